@@ -1,0 +1,63 @@
+"""Dual-function radar and communication for GNU Radio.
+
+``from gnuradio import dfrc`` gives the blocks and the design functions. Each name is imported on
+first use, so that ``gnuradio.dfrc.dsp`` works without GNU Radio and the blocks work without Qt.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_DESIGN = {
+    "Bank": "dsp.bank",
+    "DfrcWarning": "dsp.checks",
+    "InputError": "dsp.checks",
+    "design": "dsp.designer",
+    "cached_design": "io.design_cache",
+    "load_bank": "io.bank_file",
+    "save_bank": "io.bank_file",
+    "load_waveforms": "io.waveform_file",
+    "Clutter": "sim.scene",
+    "Scene": "sim.scene",
+    "Target": "sim.scene",
+    "paper_scene": "sim.scene",
+    "load_scene": "io.scene_file",
+}
+_BLOCKS = (
+    "cfar_detector",
+    "clutter_canceller",
+    "data_receiver",
+    "deframer",
+    "doppler_fft",
+    "filter_bank",
+    "framer",
+    "pulse_aligner",
+    "radar_channel",
+    "radar_receiver",
+    "radio_model",
+    "recorder",
+    "recording_source",
+    "report_log",
+    "symbol_detector",
+    "synchroniser",
+    "tracker",
+    "transmitter",
+    "waveform_source",
+)
+_DISPLAYS = ("range_doppler_display", "status_panel", "target_table")
+_MODULES = _DESIGN | {n: f"blocks.{n}" for n in _BLOCKS} | {n: f"gui.{n}" for n in _DISPLAYS}
+
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("dsp", "sim"):
+        return import_module(f".{name}", __name__)
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,167 @@
+"""What every block of ours needs to be safe in a flowgraph."""
+
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..dsp.checks import InputError
+from .messages import to_message
+
+WORK_DONE = -1
+WORK_CALLED_PRODUCE = -2
+
+_kept_for_ever: dict[int, object] = {}
+
+
+class KeptAlive:
+    """Ties a Python block's life to the flowgraph that it is connected in.
+
+    GNU Radio holds only the C++ half of a block, and crashes if the Python half is collected.
+    """
+
+    def to_basic_block(self) -> Any:
+        frame: Any = sys._getframe(1)
+        while frame and not (frame.f_code.co_name == "wrapped" and "self" in frame.f_locals):
+            frame = frame.f_back
+        owner = frame.f_locals["self"] if frame else None  # the caller of connect() or msg_connect()
+        if isinstance(owner, (gr.top_block, HierBlock)):
+            if owner is not self:
+                vars(owner).setdefault("_dfrc_blocks", {})[id(self)] = self
+        else:
+            _kept_for_ever[id(self)] = self
+        inner = vars(self)
+        return (inner["gateway"] if "gateway" in inner else inner["_impl"]).to_basic_block()
+
+
+class HierBlock(KeptAlive, gr.hier_block2):
+    """A hierarchical block. Signatures are lists of NumPy types."""
+
+    def __init__(self, name: str, in_sig: Sequence[Any], out_sig: Sequence[Any]) -> None:
+        gr.hier_block2.__init__(self, name, _signature(in_sig), _signature(out_sig))
+
+
+def _signature(types: Sequence[Any]) -> Any:
+    return gr.io_signature.makev(len(types), len(types), [np.dtype(t).itemsize for t in types] or [0])
+
+
+class Block(KeptAlive, gr.basic_block):
+    """A general block that ends the flowgraph, with a message, where a plain one would hang or abort.
+
+    Subclasses override `process`, `on_start` and `on_stop`. An exception in any of them is kept in
+    ``error`` and printed. Tags are not propagated: a block tags its own output.
+    """
+
+    #: The commands turn this off, and report ``error`` themselves.
+    print_errors = True
+
+    def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
+        gr.basic_block.__init__(self, name, in_sig, out_sig)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.error: Exception | None = None
+        self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
+        self._allocation_rate = 1.0
+        self._warned: set[str] = set()
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        """Do the work of ``general_work``."""
+        raise NotImplementedError
+
+    def on_start(self) -> None:
+        """Prepare for a run. A flowgraph can be started again after it stops."""
+
+    def on_stop(self) -> None:
+        """Finish a run."""
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self.error is None:
+            try:
+                return self.process(inputs, outputs)
+            except Exception as error:
+                self.fail(error)
+        return WORK_DONE
+
+    def start(self) -> bool:
+        self.error = None
+        self.set_relative_rate(1.0)
+        self._guarded(self.on_start)
+        return True
+
+    def stop(self) -> bool:
+        self.set_relative_rate(self._allocation_rate)
+        self._guarded(self.on_stop)
+        return True
+
+    def _guarded(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self.fail(error)
+
+    def fail(self, error: Exception) -> None:
+        """Record the first error, and end the block."""
+        if self.error is not None:
+            return
+        self.error = error
+        if self.print_errors:
+            if not isinstance(error, (InputError, OSError)):
+                traceback.print_exception(error)
+            self._say(f"error: {error}")
+        self.insert_tail(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+    def warn(self, message: str, once: str = "") -> None:
+        """Print a warning on standard error; only the first of its kind, if ``once`` names a kind."""
+        if once not in self._warned:
+            self._say(f"warning: {message}")
+        if once:
+            self._warned.add(once)
+
+    def _say(self, text: str) -> None:
+        sys.stderr.write(f"dfrc {self.name()}: {text}\n")
+
+    def request_input_buffers(self, items: int) -> None:
+        """Ask that each upstream buffer hold at least ``items``. Call it after ``set_output_multiple``.
+
+        GNU Radio sizes a buffer from its readers' relative rates, so a small rate stands until the start.
+        """
+        self._allocation_rate = min(1.0, 2 * self.output_multiple() / items)
+        self.set_relative_rate(self._allocation_rate)
+
+    def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Call ``handler`` with each PMT. If it raises `InputError`, the message is refused with a warning."""
+
+        def handle(message: Any) -> None:
+            try:
+                handler(message)
+            except InputError as error:
+                self.warn(f"refused a message on '{port}': {error}")
+            except Exception as error:
+                self.fail(error)
+
+        handle.__name__ = f"_handle_{port}"  # GNU Radio finds a handler by its name
+        setattr(self, handle.__name__, handle)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), handle)
+
+    def add_message_output(self, port: str) -> None:
+        self._ports[port] = pmt.intern(port), []
+        self.message_port_register_out(pmt.intern(port))
+
+    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
+        """Call ``callback`` with the Python value of each message on ``port``, in the block's thread.
+
+        Unlike a message connection this has no queue: a slow callback slows the block down.
+        """
+        self._ports[port][1].append(callback)
+
+    def publish(self, port: str, value: Any) -> None:
+        """Send ``value``, a PMT or plain Python data, on a message output."""
+        name, callbacks = self._ports[port]
+        for callback in callbacks:
+            callback(value)
+        if not pmt.is_null(self.message_subscribers(name)):
+            self.message_port_pub(name, value if isinstance(value, pmt.pmt_base) else to_message(value))

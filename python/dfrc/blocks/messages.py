@@ -1,0 +1,29 @@
+"""Plain Python values to and from PMT messages and stream tags."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pmt
+
+#: Tag on any sample of a frame or map that cannot be trusted. Its value is the reason, as a symbol.
+INVALID_TAG = pmt.intern("dfrc_invalid")
+
+_key = functools.lru_cache(maxsize=256)(pmt.intern)
+
+
+def to_message(value: Any) -> Any:
+    """Convert nested dicts, lists, strings and numbers, NumPy's included, to a PMT."""
+    if isinstance(value, (float, np.floating)):
+        return pmt.from_double(float(value))
+    if isinstance(value, dict):
+        message = pmt.make_dict()
+        for key, item in value.items():
+            message = pmt.dict_add(message, _key(key), to_message(item))
+        return message
+    if isinstance(value, list):
+        vector = pmt.make_vector(len(value), pmt.PMT_NIL)
+        for index, item in enumerate(value):
+            pmt.vector_set(vector, index, to_message(item))
+        return vector
+    return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)

@@ -1,0 +1,82 @@
+"""Parse the command line, run one command and turn its errors into short messages."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from .. import __version__
+
+# Each command is a module with add_arguments(parser) and run(args) -> exit status.
+COMMANDS = {
+    "demo": "run the radar and the data link on the paper's scene",
+    "design": "design a bank of waveforms and filters",
+    "simulate": "simulate a scene into a recording",
+    "process": "find the targets in a recording",
+    "send": "turn a file into a recording of pulses",
+    "receive": "recover a file from a recording",
+    "radio": "run the radar live on a radio, or on a model of one",
+    "reproduce": "remake the paper's experiments",
+    "bench": "time the receiver against GNU Radio's stock blocks",
+    "doctor": "check the installation, and register the blocks with GRC",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="dfrc", description="Dual-function radar and communication for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"dfrc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name in argv[:1]:  # importing every command would slow each one's start
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _keep_libraries_off_stdout() -> None:
+    """Send file descriptor 1, where GNU Radio logs, to standard error. ``print`` still reaches stdout."""
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = open(os.dup(1), "w", 1, sys.stdout.encoding, "backslashreplace")  # noqa: SIM115
+        os.dup2(2, 1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"dfrc: warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``dfrc``. The exit status is 0 on success, 1 if the work failed and 2 for bad input."""
+    _keep_libraries_off_stdout()
+    warnings.showwarning = _show_warning
+    try:
+        from ..dsp.checks import InputError
+
+        try:
+            args = _parse(sys.argv[1:] if argv is None else argv)
+            return int(args.run(args))
+        except InputError as error:
+            cause = str(error)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        cause = "out of memory: use a smaller bank, CPI or scene"
+    except ImportError as error:
+        cause = f"{error}. Run 'dfrc doctor' to see how to mend the installation"
+    except KeyboardInterrupt:
+        print("dfrc: interrupted", file=sys.stderr)
+        return 130
+    print(f"dfrc: error: {cause}", file=sys.stderr)
+    return 2

@@ -1,0 +1,32 @@
+"""Numba compilation for the few loops that NumPy cannot do well."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from .checks import warn
+
+try:
+    import numba
+except ImportError:
+    numba = None  # type: ignore[assignment]
+    warn("Numba is not installed, so the receiver runs about 100 times slower. Run 'dfrc doctor'.")
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Everything that lets loops vectorise, but not the assumption that there is no NaN.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+def kernel(function: F) -> F:
+    """Compile ``function`` on first use, cache it on disk and run it without the GIL.
+
+    The cache notices changes to the kernel's own file only, so kernels that call each other share a file.
+    Without Numba the function runs as plain Python.
+    """
+    if numba is None:
+        return function
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(F, numba.njit(**options)(function))

@@ -1,0 +1,32 @@
+"""Range bins and cycles per pulse, in SI units."""
+
+from dataclasses import dataclass
+
+from scipy.constants import speed_of_light
+
+from .checks import as_float
+
+
+@dataclass(frozen=True)
+class Units:
+    """The scales of a radar's axes. A rate or carrier of 0 means that it is unknown."""
+
+    pri: int
+    sample_rate_hz: float = 0.0
+    carrier_hz: float = 0.0
+
+    def __post_init__(self) -> None:
+        as_float("sample_rate_hz", self.sample_rate_hz, 0)
+        as_float("carrier_hz", self.carrier_hz, 0)
+
+    @property
+    def metres_per_bin(self) -> float | None:
+        """c / (2 fs), or None without a sample rate."""
+        return speed_of_light / (2 * self.sample_rate_hz) if self.sample_rate_hz else None
+
+    @property
+    def mps_per_doppler(self) -> float | None:
+        """The closing speed at one cycle per pulse, λ·PRF / 2, or None without a rate and a carrier."""
+        if not (self.sample_rate_hz and self.carrier_hz):
+            return None
+        return speed_of_light / self.carrier_hz * self.sample_rate_hz / self.pri / 2

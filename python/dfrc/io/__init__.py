@@ -1,0 +1,1 @@
+"""Files: banks, scenes, symbol lists and recordings."""

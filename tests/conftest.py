@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep designs cached by the tests out of the user's own cache."""
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def dfrc_command():
+    """Run the dfrc command in a new process, check its exit status and return the finished process."""
+
+    def run(*args, status=0, **options):
+        command = [sys.executable, "-m", "gnuradio.dfrc", *map(str, args)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of measured data, which is not shipped: $DFRC_TEST_DATA, or shared/data beside the checkout."""
+    folder = Path(os.environ.get("DFRC_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the measured data is absent: set DFRC_TEST_DATA to its folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def default_bank():
+    """K = 4 DPSK, 30 chips, 3 samples a chip, PRI 540, with the default alphabet and filter."""
+    from gnuradio import dfrc
+
+    return dfrc.design()
