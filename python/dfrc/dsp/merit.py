@@ -1,0 +1,75 @@
+"""How good a bank is: its sidelobes, coherence, noise cost and cross-correlation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+FLOOR_DB = -400.0  # stands for a ratio of exactly zero, so that every figure is a finite number
+
+
+@dataclass(frozen=True)
+class Merit:
+    """Figures of merit. With y_k = x_k * h_k and ȳ their mean, the first three are relative to |ȳ|² at its peak."""
+
+    peak_sidelobe_db: float  # the largest |y_k|² outside the main lobe
+    integrated_sidelobe_db: float  # the mean energy of y_k outside the main lobe
+    rsm_db: float  # range sidelobe modulation: the mean of ‖y_k − ȳ‖²
+    snr_loss_db: float  # against matched filters: mean ‖h_k‖² · mean ‖x_k‖² / |ȳ|² at the peak
+    cross_correlation_db: float  # the largest between two waveforms, at any lag
+    zero_lag_correlation_db: float  # the same at lag 0, which sets the symbol error rate
+
+
+def decibels(power_ratio: float) -> float:
+    return max(10 * math.log10(power_ratio), FLOOR_DB) if power_ratio > 0 else FLOOR_DB
+
+
+def responses(waveforms: np.ndarray, filters: np.ndarray, circular: bool) -> np.ndarray:
+    """y_k = x_k * h_k, one a row."""
+    outputs = filters.shape[1] + (0 if circular else waveforms.shape[1] - 1)
+    size = outputs if circular else scipy.fft.next_fast_len(outputs)
+    return scipy.fft.ifft(scipy.fft.fft(waveforms, size) * scipy.fft.fft(filters, size))[:, :outputs]
+
+
+def response_lags(outputs: int, delay: int, circular: bool) -> np.ndarray:
+    """The signed distance of each sample of a response from its peak."""
+    lags = np.arange(outputs) - delay
+    return (lags + outputs // 2) % outputs - outputs // 2 if circular else lags
+
+
+def rsm_db(outputs: np.ndarray, delay: int) -> float:
+    mean = outputs.mean(axis=0)
+    return decibels(np.linalg.norm(outputs - mean) ** 2 / len(outputs) / abs(mean[delay]) ** 2)
+
+
+def snr_loss_db(waveforms: np.ndarray, filters: np.ndarray, peak: complex) -> float:
+    return decibels((np.linalg.norm(waveforms) * np.linalg.norm(filters) / len(filters) / abs(peak)) ** 2)
+
+
+def cross_correlations(waveforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The K × K normalised correlation magnitudes: the peak over all lags, and the value at lag 0."""
+    units = waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)
+    spectra = scipy.fft.fft(units, scipy.fft.next_fast_len(2 * units.shape[1] - 1))
+    peaks = np.eye(len(units))
+    for k in range(1, len(units)):
+        correlations = scipy.fft.ifft(spectra[:k] * spectra[k].conj(), overwrite_x=True)
+        peaks[k, :k] = peaks[:k, k] = np.abs(correlations).max(axis=1)
+    return peaks, np.abs(units @ units.conj().T)
+
+
+def measure(waveforms: np.ndarray, filters: np.ndarray, circular: bool, delay: int, mainlobe: int) -> Merit:
+    """The figures of a bank whose sidelobes start ``mainlobe`` samples from the peak."""
+    outputs = responses(waveforms, filters, circular)
+    peak = outputs[:, delay].mean()
+    outside = np.abs(response_lags(outputs.shape[1], delay, circular)) >= mainlobe
+    sidelobes = np.abs(outputs[:, outside] / peak) ** 2
+    any_lag, zero_lag = (np.triu(matrix, 1).max() ** 2 for matrix in cross_correlations(waveforms))
+    return Merit(
+        peak_sidelobe_db=decibels(sidelobes.max(initial=0)),
+        integrated_sidelobe_db=decibels(sidelobes.sum() / len(outputs)),
+        rsm_db=rsm_db(outputs, delay),
+        snr_loss_db=snr_loss_db(waveforms, filters, peak),
+        cross_correlation_db=decibels(any_lag),
+        zero_lag_correlation_db=decibels(zero_lag),
+    )
