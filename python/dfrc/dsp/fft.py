@@ -32,12 +32,32 @@ class FftPlan:
         source[...] = 0
         target[...] = 0
 
-    def __call__(self) -> np.ndarray:
-        """Transform ``source``, and return ``target``."""
+    def __call__(self, source: np.ndarray | None = None, target: np.ndarray | None = None) -> np.ndarray:
+        """Transform ``source`` into ``target`` and return that. Both default to the planned arrays.
+
+        Others of the same shape are used where they lie if their layout allows, and copied otherwise.
+        """
+        if source is not None and not self._fits(source, self.source):
+            self.source[...] = source
+            source = None
+        source = self.source if source is None else source
+        result = target if target is not None and self._fits(target, self.target) else self.target
         if self._plan is not None:
+            self._plan.update_arrays(source, result)
             self._plan.execute()
         elif self._inverse:
-            self.target[...] = scipy.fft.ifft(self.source, axis=self._axis, norm="forward")
+            result[...] = scipy.fft.ifft(source, axis=self._axis, norm="forward")
         else:
-            self.target[...] = scipy.fft.fft(self.source, axis=self._axis)
-        return self.target
+            result[...] = scipy.fft.fft(source, axis=self._axis)
+        if target is None or target is result:
+            return result
+        target[...] = result
+        return target
+
+    def _fits(self, array: np.ndarray, planned: np.ndarray) -> bool:
+        return (
+            self._plan is not None
+            and self.source is not self.target
+            and (array.dtype, array.shape, array.strides) == (planned.dtype, planned.shape, planned.strides)
+            and pyfftw.is_byte_aligned(array, self._plan.input_alignment)
+        )

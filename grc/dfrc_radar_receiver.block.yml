@@ -1,0 +1,174 @@
+id: dfrc_radar_receiver
+label: Radar Receiver
+category: '[DFRC]'
+flags: [python]
+
+parameters:
+- id: bank
+  label: Bank
+  dtype: raw
+  default: bank
+- id: pulses
+  label: CPI (pulses)
+  dtype: real
+  default: '50'
+- id: pfa
+  label: Pfa (per cell)
+  dtype: real
+  default: 1e-6
+- id: clutter_band
+  label: Clutter Band (cycles/pulse)
+  dtype: real
+  default: '0.0'
+- id: window
+  label: Window
+  dtype: enum
+  default: "'chebyshev'"
+  options: ["'chebyshev'", "'blackman-harris'", "'blackman'", "'hamming'", "'hann'", "'rectangular'"]
+  option_labels: [Chebyshev 100 dB, Blackman-Harris, Blackman, Hamming, Hann, Rectangular]
+  hide: part
+- id: padding
+  label: Padding (bins/pulse)
+  dtype: real
+  default: '1'
+  hide: part
+- id: cfar
+  label: CFAR
+  dtype: enum
+  default: "'ca'"
+  options: ["'ca'", "'go'", "'so'", "'os'"]
+  option_labels: [Cell averaging, Greatest of, Smallest of, Ordered statistic]
+  hide: part
+- id: train
+  label: Training (cells a side)
+  dtype: real
+  default: '0'
+  hide: part
+- id: guard
+  label: Guard (cells a side)
+  dtype: real
+  default: '0'
+  hide: part
+- id: align
+  label: Alignment
+  dtype: enum
+  default: "'none'"
+  options: ["'none'", "'leakage'"]
+  option_labels: [Starts on a frame, From the leakage]
+  option_attributes:
+    aligner: [0, 1]
+- id: with_symbols
+  label: Symbols Input
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', Decode the leakage]
+  hide: part
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: '0'
+- id: maps
+  label: Map Output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+- label: symbols
+  domain: stream
+  dtype: byte
+  hide: ${ not with_symbols }
+- id: async
+  domain: message
+  optional: true
+  hide: ${ not int(align.aligner) }
+
+outputs:
+- label: maps
+  domain: stream
+  dtype: float
+  hide: ${ not maps }
+- id: detections
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
+  hide: ${ not int(align.aligner) }
+
+asserts:
+- ${ hasattr(bank, 'pri') }
+- ${ 2 <= pulses <= 16384 and pulses % 1 == 0 }
+- ${ 1e-15 <= pfa <= 0.1 }
+- ${ 0 <= clutter_band <= 0.45 }
+- ${ 1 <= padding <= 16 and padding % 1 == 0 }
+- ${ 0 <= train <= 256 and train % 1 == 0 }
+- ${ guard >= 0 and guard % 1 == 0 }
+- ${ sample_rate_hz >= 0 }
+- ${ carrier_hz >= 0 }
+- ${ pulses * padding * bank.pri <= 2**23 }
+- ${ 2 * (train + guard) < bank.pri }
+- ${ clutter_band == 0 or 8 <= pulses <= 2048 }
+- ${ with_symbols or int(align.aligner) }
+
+templates:
+  imports: from gnuradio import dfrc
+  make: |-
+    dfrc.radar_receiver(
+        bank=${bank},
+        pulses=${pulses},
+        pfa=${pfa},
+        clutter_band=${clutter_band},
+        window=${window},
+        padding=${padding},
+        cfar=${cfar},
+        train=${train},
+        guard=${guard},
+        align=${align},
+        with_symbols=${with_symbols},
+        sample_rate_hz=${sample_rate_hz},
+        carrier_hz=${carrier_hz},
+        maps=${maps},
+    )
+  callbacks:
+  - set_bank(${bank})
+
+documentation: |-
+  The whole radar receiver: Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector.
+  The Bank can change to other filters for the same waveforms while it runs; they take over between CPIs.
+
+  Input:
+    in: received samples.
+    symbols: the symbols sent, from the Transmitter.
+    async: a USRP Sink's messages, for the aligner.
+
+  Output:
+    maps: linear power, CPI x Padding rows of one PRI each, with Doppler ascending from -0.5.
+    detections: one dictionary per CPI, with cpi, valid and a list of targets (range_bin, doppler, snr_db).
+    status: the aligner's state.
+
+  Parameters:
+    Bank: the Bank variable that the transmitter uses.
+    CPI: pulses in one map.
+    Pfa: the chance that noise alone crosses the threshold in one cell.
+    Clutter Band: the clutter's Doppler half-width. Above 0 it adds the canceller, and nothing inside is reported.
+    Window: only Chebyshev and Blackman-Harris hold 70 dB of clutter in its band; they cost 3 dB.
+    Padding: Doppler bins per pulse, by zero padding.
+    CFAR: the statistic of the training cells, which lie along range.
+    Training, Guard: cells on each side; 0 chooses them to suit the bank.
+    Alignment: choose the leakage behind a real radio, whose delay is unknown.
+    Symbols Input: without it, the aligner decodes the symbols from the leakage.
+    Sample Rate, Carrier: they add range_m and velocity_mps to the reports; 0 if unknown.
+    Map Output: adds the maps port.
+
+file_format: 1

@@ -1,0 +1,57 @@
+"""CFAR Detector: complex maps in, one message of targets per CPI out."""
+
+import numpy as np
+import pmt
+
+from ..dsp.bank import Bank
+from ..dsp.cfar import Cfar
+from ..dsp.checks import InputError
+from ..dsp.doppler import DEFAULT_PULSES, MapFormat
+from ..dsp.extraction import Extractor
+from ..dsp.units import Units
+from .detections import invalid_report, report
+from .doppler_fft import FORMAT_TAG, describe
+from .frames import FrameBlock, tagged_symbols
+
+
+class cfar_detector(FrameBlock):
+    """``pulses``, ``window`` and ``padding`` repeat the Doppler FFT's. Reports leave on ``detections``."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        pfa: float = 1e-6,
+        clutter_band: float = 0.0,
+        window: str = "chebyshev",
+        padding: int = 1,
+        cfar: str = "ca",
+        train: int = 0,
+        guard: int = 0,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+    ) -> None:
+        self._form = MapFormat(bank.pri, pulses, window, padding)
+        self._units = Units(bank.pri, sample_rate_hz, carrier_hz)
+        self._extract = Extractor(bank, self._form, Cfar(bank, pfa, cfar, train, guard), clutter_band)
+        super().__init__("cfar_detector", self._form.cells, "map", 0, [])
+        self.add_message_output("detections")
+
+    def process_units(
+        self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
+    ) -> None:
+        form = self._form
+        for _, key, value in tags:
+            if pmt.eq(key, FORMAT_TAG) and str(value) != describe(form):
+                raise InputError(f"the Doppler FFT uses {value}, but this detector expects {describe(form)}")
+        invalid = self.invalid_units(tags)
+        sent = np.array(tagged_symbols(tags), np.uint8)
+        known = len(sent) == len(samples) * form.pulses  # not so if the maps came from other blocks
+        for row, cells in enumerate(samples):
+            if row in invalid:
+                self.publish("detections", invalid_report(self.units_done + row, invalid[row]))
+            else:
+                found = self._extract(
+                    cells.reshape(-1, form.pri), sent.reshape(-1, form.pulses)[row] if known else None
+                )
+                self.publish("detections", report(self.units_done + row, found, self._units))

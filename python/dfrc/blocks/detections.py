@@ -1,0 +1,27 @@
+"""The detections message."""
+
+from typing import Any
+
+from ..dsp.extraction import MAX_TARGETS, Extraction
+from ..dsp.units import Units
+
+
+def invalid_report(cpi: int, reason: str) -> dict[str, Any]:
+    return {"cpi": cpi, "valid": False, "reason": reason, "detections": []}
+
+
+def report(cpi: int, found: Extraction, units: Units) -> dict[str, Any]:
+    """One CPI's message, with ranges and velocities in SI units where the scales are known."""
+    if not found.finite:
+        return invalid_report(cpi, "NaN or infinite samples")
+    metres, mps = units.metres_per_bin, units.mps_per_doppler
+    detections = [detection._asdict() for detection in found.detections]
+    for detection in detections:
+        if metres:
+            detection["range_m"] = detection["range_bin"] * metres
+        if mps:
+            detection["velocity_mps"] = detection["doppler"] * mps
+    message = {"cpi": cpi, "valid": True, "detections": detections}
+    if not found.complete:
+        message["warning"] = f"more than {MAX_TARGETS} peaks: the weakest are left out"
+    return message

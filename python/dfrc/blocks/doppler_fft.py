@@ -1,0 +1,61 @@
+"""Doppler FFT: range profiles in, one range-Doppler map per CPI out."""
+
+import numpy as np
+import pmt
+
+from ..dsp.bank import Bank
+from ..dsp.checks import as_choice
+from ..dsp.doppler import DEFAULT_PULSES, DopplerProcessor, MapFormat, power
+from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
+from .messages import INVALID_TAG
+
+#: Tag on the first map: how the maps were made, so that the detector can refuse to misread them.
+FORMAT_TAG = pmt.intern("dfrc_map_format")
+
+
+def describe(form: MapFormat) -> str:
+    return f"{form.pulses} pulses of {form.pri} samples, a {form.window} window and padding {form.padding}"
+
+
+class doppler_fft(FrameBlock):
+    """Each map is ``pulses`` × ``padding`` Doppler rows, ascending from −0.5, of one PRI each.
+
+    ``output`` is ``complex`` for the CFAR Detector, or ``power`` for float32 maps.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        window: str = "chebyshev",
+        padding: int = 1,
+        output: str = "complex",
+    ) -> None:
+        self._form = form = MapFormat(bank.pri, pulses, window, padding)
+        self._power = as_choice("output", output, ("complex", "power")) == "power"
+        self._transform = DopplerProcessor(bank, form)
+        self._sent: list[int] = []
+        dtype = np.float32 if self._power else np.complex64
+        super().__init__("doppler_fft", form.pulses * form.pri, "CPI", 0, [(dtype, form.cells)])
+
+    def on_start(self) -> None:
+        super().on_start()
+        self._sent = []
+
+    def process_units(
+        self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
+    ) -> None:
+        form = self._form
+        if not self.units_done:
+            self.tag_output(0, FORMAT_TAG, pmt.intern(describe(form)))
+        for cpi, reason in self.invalid_units(tags).items():
+            self.tag_output(cpi * form.cells, INVALID_TAG, pmt.intern(reason))
+        self._sent += tagged_symbols(tags)
+        for cpi, (profiles, cells) in enumerate(zip(samples, outputs[0], strict=True)):
+            profiles, cells = profiles.reshape(-1, form.pri), cells.reshape(-1, form.pri)
+            sent, self._sent = self._sent[: form.pulses], self._sent[form.pulses :]
+            if self._power:
+                power(self._transform(profiles), cells)
+            else:
+                self._transform(profiles, cells)
+                self.tag_output(cpi * form.cells, SYMBOLS_TAG, symbols_value(np.array(sent)))

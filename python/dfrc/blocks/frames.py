@@ -1,0 +1,142 @@
+"""A base for blocks that work on whole frames or CPIs, whatever the scheduler hands them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .base import WORK_CALLED_PRODUCE, Block
+from .messages import INVALID_TAG
+
+#: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
+SYMBOLS_TAG = pmt.intern("dfrc_symbols")
+
+_BUFFER_SAMPLES = 1 << 20
+
+
+class FrameBlock(Block):
+    """Hands `process_units` whole units of ``unit`` samples, with ``unit_symbols`` symbols each.
+
+    Whole units are read where they lie in the input buffer. Only a unit that arrives in pieces is copied,
+    so that the block always consumes, and knows at the end what it had to leave out.
+    """
+
+    def __init__(
+        self, name: str, unit: int, unit_name: str, unit_symbols: int, outputs: Sequence[tuple[Any, int]]
+    ) -> None:
+        """``outputs`` gives each output's type and its items per unit."""
+        inputs = [np.complex64, np.uint8] if unit_symbols else [np.complex64]
+        super().__init__(name, inputs, [dtype for dtype, _ in outputs])
+        self._unit, self._unit_name, self._unit_symbols = unit, unit_name, unit_symbols
+        self._output_units = [items for _, items in outputs]
+        self._samples, self._symbols = np.empty(unit, np.complex64), np.empty(unit_symbols, np.uint8)
+        self._most = max(1, _BUFFER_SAMPLES // 4 // unit)  # units a call, so that the next block overlaps
+        if outputs:
+            self.set_output_multiple(max(self._output_units))
+        self.request_input_buffers(max(3 * unit, _BUFFER_SAMPLES))
+        self._reset()
+
+    def _reset(self) -> None:
+        self.units_done = 0
+        self._held = self._held_symbols = 0
+        self._tags: list[tuple[int, Any, Any]] = []
+
+    def process_units(
+        self,
+        samples: np.ndarray,
+        symbols: np.ndarray,
+        tags: list[tuple[int, Any, Any]],
+        outputs: list[np.ndarray],
+    ) -> None:
+        """Fill ``outputs``. Each array has a row per unit, and ``tags`` are (offset in samples, key, value)."""
+        raise NotImplementedError
+
+    def on_start(self) -> None:
+        self._reset()
+
+    def on_stop(self) -> None:
+        if self.error is None and self._held == self._unit:
+            self.warn(f"the symbols ended before the samples, after {self.units_done} {self._unit_name}s")
+        elif self.error is None and self._held:
+            self.warn(f"left out an incomplete last {self._unit_name} ({self._held} of {self._unit} samples)")
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return ([0, 1] if self._held == self._unit else [1, 0])[:ninputs]
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        samples, symbols = inputs[0], inputs[1] if self._unit_symbols else self._symbols
+        count = 0 if self._held else min(len(samples) // self._unit, self._most)
+        if self._unit_symbols:
+            count = min(count, len(symbols) // self._unit_symbols)
+        if count and outputs:
+            count = min(count, len(outputs[0]) // max(self._output_units))
+        if count:
+            samples, symbols = samples[: count * self._unit], symbols[: count * self._unit_symbols]
+            self._read_tags(len(samples))
+            self._deliver(count, samples, symbols, outputs)
+            self._consume(len(samples), len(symbols))
+            return self._produce(count)
+
+        piece = samples[: self._unit - self._held]
+        self._read_tags(len(piece))
+        self._samples[self._held : self._held + len(piece)] = piece
+        self._held += len(piece)
+        symbols = symbols[: (self._unit_symbols - self._held_symbols) * (self._held == self._unit)]
+        self._symbols[self._held_symbols : self._held_symbols + len(symbols)] = symbols
+        self._held_symbols += len(symbols)
+        self._consume(len(piece), len(symbols))
+        if (self._held, self._held_symbols) != (self._unit, self._unit_symbols):
+            return 0
+        self._held = self._held_symbols = 0
+        self._deliver(1, self._samples, self._symbols, outputs)
+        return self._produce(1)
+
+    def _read_tags(self, count: int) -> None:
+        start = self.nitems_read(0)
+        for tag in self.get_tags_in_range(0, start, start + count) if count else ():
+            self._tags.append((tag.offset - start + self._held, tag.key, tag.value))
+
+    def _deliver(
+        self, count: int, samples: np.ndarray, symbols: np.ndarray, outputs: list[np.ndarray]
+    ) -> None:
+        tags, self._tags = self._tags, []
+        rows = [
+            out[: count * n].reshape(count, n) for out, n in zip(outputs, self._output_units, strict=True)
+        ]
+        self.process_units(samples.reshape(count, -1), symbols.reshape(count, self._unit_symbols), tags, rows)
+        self.units_done += count
+
+    def _consume(self, samples: int, symbols: int) -> None:
+        self.consume(0, samples)
+        if self._unit_symbols:
+            self.consume(1, symbols)
+
+    def _produce(self, count: int) -> int:
+        for port, items in enumerate(self._output_units):
+            self.produce(port, count * items)
+        return WORK_CALLED_PRODUCE if self._output_units else 0
+
+    def tag_output(self, offset: int, key: Any, value: Any) -> None:
+        """Tag output 0, ``offset`` items into this call's units."""
+        self.add_item_tag(0, self.nitems_written(0) + offset, key, value)
+
+    def invalid_units(self, tags: list[tuple[int, Any, Any]]) -> dict[int, str]:
+        """The reasons why units are invalid, by their row in this call."""
+        reasons: dict[int, dict[str, None]] = {}
+        for offset, key, value in tags:
+            if pmt.eq(key, INVALID_TAG):
+                reasons.setdefault(offset // self._unit, {})[pmt.write_string(value)] = None
+        return {unit: "; ".join(texts) for unit, texts in reasons.items()}
+
+
+def symbols_value(symbols: np.ndarray) -> Any:
+    return pmt.init_u8vector(symbols.size, symbols.ravel().tolist())
+
+
+def tagged_symbols(tags: list[tuple[int, Any, Any]]) -> list[int]:
+    """The symbols that ``tags`` carry, in order."""
+    values = sorted(
+        ((offset, value) for offset, key, value in tags if pmt.eq(key, SYMBOLS_TAG)), key=lambda t: t[0]
+    )
+    return [symbol for _, value in values for symbol in pmt.u8vector_elements(value)]

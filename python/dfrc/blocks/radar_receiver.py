@@ -1,0 +1,85 @@
+"""Radar Receiver: received samples in, detections out."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..dsp.bank import Bank
+from ..dsp.cfar import Cfar
+from ..dsp.checks import InputError, as_choice
+from ..dsp.doppler import DEFAULT_PULSES, MapFormat
+from ..dsp.units import Units
+from .base import HierBlock
+from .clutter_canceller import clutter_canceller
+from .radar_core import radar_core
+
+ALIGNMENTS = ("none", "leakage")
+
+
+class radar_receiver(HierBlock):
+    """Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector in one block.
+
+    Input 0 is the received samples, and input 1 the symbols sent. ``align="leakage"`` adds the aligner, which
+    can also decode the symbols (``with_symbols=False``). A ``clutter_band`` above 0 adds the canceller.
+    With ``maps``, output 0 is one float32 power map per CPI.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        pfa: float = 1e-6,
+        clutter_band: float = 0.0,
+        window: str = "chebyshev",
+        padding: int = 1,
+        cfar: str = "ca",
+        train: int = 0,
+        guard: int = 0,
+        align: str = "none",
+        with_symbols: bool = True,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+        maps: bool = False,
+    ) -> None:
+        if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
+            raise InputError("only align='leakage' can work without the symbols sent")
+        form = MapFormat(bank.pri, pulses, window, padding)
+        make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
+        units = Units(bank.pri, sample_rate_hz, carrier_hz)
+        core = radar_core(bank, form, make_cfar, clutter_band, units, maps)
+        stages: list[Any] = [clutter_canceller(bank, pulses, clutter_band), core] if clutter_band else [core]
+        inputs = [np.complex64, np.uint8] if with_symbols else [np.complex64]
+        super().__init__("radar_receiver", inputs, [np.float32] if maps else [])
+        self._core = core
+        self._publishers: dict[str, Any] = {"detections": core, "status": None}
+        self.message_port_register_hier_in("async")
+        if align == "leakage":
+            from .pulse_aligner import pulse_aligner
+
+            stages.insert(0, pulse_aligner(bank, pulses, with_symbols=with_symbols))
+            self._publishers["status"] = stages[0]
+            self.msg_connect(self, "async", stages[0], "async")
+
+        for port in range(len(inputs)):
+            self.connect((self, port), (stages[0], port))
+        for stage, following in zip(stages, stages[1:], strict=False):
+            self.connect((stage, 0), (following, 0))
+            self.connect((stage, 1), (following, 1))
+        if maps:
+            self.connect(core, self)
+        for name, block in self._publishers.items():
+            self.message_port_register_hier_out(name)
+            if block is not None:
+                self.msg_connect(block, name, self, name)
+
+    def set_bank(self, bank: Bank) -> None:
+        """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
+        self._core.set_bank(bank)
+
+    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
+        """Call ``callback`` with each ``detections`` or ``status`` message, as a dict."""
+        publisher = self._publishers[as_choice("port", port, self._publishers)]
+        if publisher is not None:
+            publisher.subscribe(port, callback)

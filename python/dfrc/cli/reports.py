@@ -1,0 +1,73 @@
+"""The receiver's options and its printed reports, as ``process`` and ``radio`` share them."""
+
+import argparse
+from typing import Any
+
+from ..dsp.cfar import KINDS
+from ..dsp.doppler import DEFAULT_PULSES, WINDOWS
+from .common import print_json, whole
+
+_COLUMNS = {"range_bin": ".2f", "doppler": "+.4f", "snr_db": ".1f", "range_m": ".1f", "velocity_mps": "+.2f"}
+
+
+def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("radar receiver").add_argument
+    add(
+        "--pulses",
+        type=whole,
+        metavar="M",
+        help=f"pulses in a CPI (default: as recorded, or {DEFAULT_PULSES})",
+    )
+    add(
+        "--pfa",
+        type=float,
+        default=1e-6,
+        metavar="P",
+        help="false-alarm probability per cell (default: 1e-6)",
+    )
+    add(
+        "--clutter-band",
+        type=float,
+        default=0.0,
+        metavar="B",
+        help="the clutter's Doppler half-width in cycles per pulse: turns the clutter canceller on, "
+        "and nothing inside it is reported (default: 0)",
+    )
+    add("--window", choices=WINDOWS, default="chebyshev", help="Doppler window (default: chebyshev, 100 dB)")
+    add("--padding", type=whole, default=1, metavar="N", help="Doppler bins per pulse (default: 1)")
+    add("--cfar", choices=KINDS, default="ca", help="kind of CFAR (default: ca)")
+    add(
+        "--train",
+        type=whole,
+        default=0,
+        metavar="N",
+        help="training cells a side (default: to suit the bank)",
+    )
+    add("--guard", type=whole, default=0, metavar="N", help="guard cells a side (default: to suit the bank)")
+
+
+def receiver_options(args: argparse.Namespace, recorded_pulses: int | None = None) -> dict[str, Any]:
+    """Keyword arguments for ``radar_receiver``."""
+    options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
+    pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
+    return options | {"pulses": pulses, "train": args.train, "guard": args.guard}
+
+
+def print_report(report: dict[str, Any], as_json: bool) -> None:
+    """Print one CPI's detections message, as a line of JSON or as a table."""
+    if as_json:
+        print_json(report)
+        return
+    detections = report["detections"]
+    if not report["valid"]:
+        reason = "".join(c if c.isprintable() else "?" for c in report["reason"])
+        print(f"CPI {report['cpi']}: invalid ({reason})")
+        return
+    note = f" ({report['warning']})" if "warning" in report else ""
+    lines = [f"CPI {report['cpi']}: {len(detections)} target{'s' * (len(detections) != 1)}{note}"]
+    if detections:
+        lines.append("".join(f"{key:>14}" for key in detections[0]))
+        lines += [
+            "".join(f"{format(value, _COLUMNS[key]):>14}" for key, value in d.items()) for d in detections
+        ]
+    print("\n".join(lines))

@@ -1,0 +1,207 @@
+"""CA, GO, SO and OS CFAR along range.
+
+A cell is compared with its neighbours at the same Doppler, so a clutter ridge raises only its own rows'
+thresholds. The training window wraps round the map's edges, and so always has its full length.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .bank import Bank
+from .calibration import threshold_factor, training_lags
+from .checks import InputError, as_choice, as_float, as_int
+from .compression import filter_spectra
+from .jit import kernel
+
+KINDS = ("ca", "go", "so", "os")
+MAX_TRAIN = 256
+_CA, _GO, _SO, _OS = range(4)
+_INDEPENDENT_CELLS = 32  # on each side, by default
+_OS_QUANTILE = 0.75
+_BLOCK = 16
+
+
+class Crossings(NamedTuple):
+    """The cells that cross their thresholds, and the summed power of the rows scanned."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    thresholds: np.ndarray
+    total_power: float
+
+
+@kernel
+def _mean(cells: np.ndarray) -> float:
+    total = np.float32(0)
+    for i in range(len(cells)):
+        total += cells[i]
+    return float(total) / len(cells)
+
+
+@kernel
+def _count_below(cells: np.ndarray, level: float) -> int:
+    limit, count = np.float32(level), 0
+    for i in range(len(cells)):
+        count += cells[i] < limit
+    return count
+
+
+@kernel
+def _ranked(near: np.ndarray, far: np.ndarray, rank: int) -> float:
+    """The ``rank``-th smallest of both sides' cells."""
+    best = 0.0
+    for side in (near, far):
+        for cell in side:
+            if cell > best and _count_below(near, cell) + _count_below(far, cell) < rank:
+                best = cell
+    return best
+
+
+@kernel
+def _threshold(
+    cell: float, near: np.ndarray, far: np.ndarray, kind: int, factor: float, rank: int, alone: float
+) -> float:
+    """The threshold for ``cell``, or any value above it if it does not cross."""
+    train = len(near)
+    near_mean, far_mean = _mean(near), _mean(far)
+    low, high = min(near_mean, far_mean), max(near_mean, far_mean)
+    if kind == _OS:
+        crosses = _count_below(near, cell / factor) + _count_below(far, cell / factor) >= rank
+        threshold = factor * _ranked(near, far, rank) if crosses else np.inf
+    else:
+        threshold = factor * (high if kind == _GO else low if kind == _SO else (low + high) / 2)
+    if cell > threshold and high > 2 * low and kind in (_CA, _OS):
+        # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
+        high_side = near if near_mean > far_mean else far
+        if _count_below(high_side, low) < 0.4 * train:
+            level = _ranked(high_side, high_side, rank) if kind == _OS else high
+            threshold = max(threshold, factor * level)
+    if cell <= threshold and 2 * _count_below(near, cell / alone) > train < 2 * _count_below(
+        far, cell / alone
+    ):
+        # Far above both sides' medians: it is other targets that lift the statistic.
+        threshold = alone * max(_ranked(near, near, train), _ranked(far, far, train))
+    return threshold
+
+
+@kernel
+def _scan(
+    cells: np.ndarray,
+    rows: np.ndarray,
+    flatten: np.ndarray,
+    window: tuple[int, int, int, int],
+    factors: tuple[float, float],
+    peaks_only: bool,
+    found: np.ndarray,
+) -> tuple[int, float]:
+    train, guard, kind, rank = window
+    factor, alone = factors
+    size, reach = cells.shape[1], train + guard
+    line = np.empty(size + 2 * reach, np.float32)
+    middle = line[reach : reach + size]
+    sums = np.empty(len(line) // _BLOCK, np.float32)
+    run = train // _BLOCK - 1  # this many whole blocks lie inside any side
+    count, total = 0, 0.0
+    for row in rows:
+        values = cells[row]
+        for r in range(size):
+            middle[r] = (values[r].real * values[r].real + values[r].imag * values[r].imag) * flatten[r]
+        for r in range(reach):
+            line[r] = middle[size - reach + r]
+            line[reach + size + r] = middle[r]
+        total += _mean(middle) * size
+
+        # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
+        for b in range(len(sums)):
+            block = np.float32(0)
+            for i in range(_BLOCK):
+                block += line[np.uint64(b * _BLOCK + i)]
+            sums[b] = block
+        quietest = np.inf
+        for b in range(len(sums) - max(run, 0)):
+            stretch = 0.0
+            for i in range(run):
+                stretch += sums[np.uint64(b + i)]
+            quietest = min(quietest, stretch)
+        gate = np.float32(min(factor, alone) * quietest / train)
+
+        for r in range(size):
+            cell = middle[r]
+            if not cell > gate or peaks_only and (cell < line[reach + r - 1] or cell < line[reach + r + 1]):
+                continue
+            far = reach + r + guard + 1
+            threshold = _threshold(
+                cell, line[r : r + train], line[far : far + train], kind, factor, rank, alone
+            )
+            if cell > threshold:
+                if count < len(found):
+                    found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
+                count += 1
+    return count, total
+
+
+def noise_correlation(bank: Bank) -> np.ndarray:
+    """The correlation along range of white noise after the filters, from lag 0, averaged over the symbols."""
+    correlation = np.fft.ifft(np.mean(np.abs(filter_spectra(bank)) ** 2, axis=0))[: bank.pri]
+    return correlation / correlation[0].real
+
+
+def _noise_profile(bank: Bank) -> np.ndarray:
+    """The noise power in each range bin, relative to the highest. Linear filters overhang the frame's ends."""
+    if bank.circular:
+        return np.ones(bank.pri)
+    energy = np.concatenate([[0], np.cumsum(np.mean(np.abs(bank.filters) ** 2, axis=0))])
+    last = np.arange(bank.pri) + bank.delay + 1
+    profile = np.take(energy, last, mode="clip") - np.take(energy, last - bank.pri, mode="clip")
+    return np.maximum(profile / profile.max(), 1e-6)
+
+
+class Cfar:
+    """A CFAR test whose false-alarm probability per cell is ``pfa`` for the noise behind ``bank``.
+
+    ``train`` and ``guard`` count the cells on each side; 0 chooses them to suit the bank.
+    """
+
+    def __init__(
+        self, bank: Bank, pfa: float = 1e-6, kind: str = "ca", train: int = 0, guard: int = 0
+    ) -> None:
+        self.pfa = as_float("pfa", pfa, 1e-15, 0.1)
+        self.kind = as_choice("cfar", kind, KINDS)
+        correlation = noise_correlation(bank)
+        lobe = max(int(np.argmax(np.abs(correlation) < 0.5)), bank.samples_per_chip)
+        self.guard = as_int("guard", guard, 0) or max(1, min(2 * lobe + 2, bank.pri // 16))
+        self.train = as_int("train", train, 0, MAX_TRAIN) or max(
+            1, min(max(_INDEPENDENT_CELLS * lobe, 64), 128, bank.pri // 5)
+        )
+        span = 2 * (self.train + self.guard) + 1
+        if span > bank.pri:
+            raise InputError(f"the CFAR window of {span} cells is longer than the PRI of {bank.pri} samples")
+        self.rank = max(1, round(_OS_QUANTILE * 2 * self.train))
+        self.factor = threshold_factor(kind, self.pfa, self.train, self.guard, self.rank, correlation)
+        # The factor on a side's median that noise practically never reaches, however short the window.
+        self._alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
+        self._flatten = (1 / _noise_profile(bank)).astype(np.float32)
+        self._lags = training_lags(self.train, self.guard)
+
+    def scan(self, cells: np.ndarray, rows: np.ndarray | None = None, peaks_only: bool = False) -> Crossings:
+        """Test every cell of a complex64 map, or those of ``rows``; or only the maxima along range."""
+        if rows is None:
+            rows = np.arange(len(cells))
+        window = self.train, self.guard, KINDS.index(self.kind), self.rank
+        room = 1024
+        while True:
+            found = np.empty((room, 3))
+            count, total = _scan(
+                cells, rows, self._flatten, window, (self.factor, self._alone), peaks_only, found
+            )
+            if count <= room:
+                row, column = found[:count, :2].astype(np.int64).T
+                return Crossings(row, column, found[:count, 2], total)
+            room = count
+
+    def noise_at(self, cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The noise power at the given cells, from the mean of their training cells."""
+        training = (columns[:, None] + self._lags) % cells.shape[1]
+        powers = np.abs(cells[rows[:, None], training]) ** 2 * self._flatten[training]
+        return powers.sum(axis=1, dtype=float) / (len(self._lags) * self._flatten[columns])

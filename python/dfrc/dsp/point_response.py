@@ -1,0 +1,170 @@
+"""What one point target looks like on the map.
+
+Near its peak a target is the product of a range response and the window's Doppler response, which is
+quick to evaluate and to fit. What that leaves out differs from pulse to pulse: the motion during the pulse,
+the filters' own incoherence, and echoes that spill out of their frame. These *ghosts* spread over every
+Doppler. `echo_frames` holds all of it, at the price of a second pass through the receiver.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .bank import Bank
+from .compression import filter_spectra
+from .doppler import MapFormat, mean_peak
+from .interpolation import HALF_TAPS, delay_taps
+
+PHASES = 32  # table entries per range bin, and per Doppler row
+_MAX_LAG = 4096
+
+
+class Shape(NamedTuple):
+    """The separable response, tabulated for the fitting kernels. Both factors peak at 1."""
+
+    still: np.ndarray  # [phase + 1, reach + lag]: the mean range response to a delay of phase / PHASES
+    moving: np.ndarray  # its derivative with respect to Doppler, from the motion during the pulse
+    doppler: np.ndarray  # the window's real response, from −(rows/2 + 2) rows in steps of 1 / PHASES
+    range_envelope: np.ndarray  # bounds the range response from each lag outwards
+    doppler_envelope: np.ndarray  # likewise, by row
+    range_width: float  # the main lobe's width at half power, in range bins
+    doppler_width: float  # likewise, in rows
+    pulses: int
+    pulse_length: int
+    circular: bool
+
+
+def pulse_time(bank: Bank) -> np.ndarray:
+    """Each sample's time from the centre of the pulse, in PRIs."""
+    return (np.arange(bank.pulse_length) - (bank.pulse_length - 1) / 2) / bank.pri
+
+
+def _responses(bank: Bank, waveforms: np.ndarray, size: int) -> np.ndarray:
+    """The DFTs, of length ``size``, of waveform_k * h_k about its peak."""
+    if bank.circular:
+        spectra = filter_spectra(bank)
+    else:
+        spectra = np.fft.fft(bank.filters, size) * np.exp(2j * np.pi * np.fft.fftfreq(size) * bank.delay)
+    return np.fft.fft(waveforms, size) * spectra / mean_peak(bank)
+
+
+def _delayed(spectrum: np.ndarray, reach: int) -> np.ndarray:
+    """A response at lags −reach … reach, for each tabulated fraction of a bin."""
+    size = len(spectrum)
+    table = np.empty((PHASES + 3, 2 * reach + 1), np.complex64)
+    for phase in range(-1, PHASES + 2):
+        first, taps = delay_taps(phase / PHASES)
+        shift = np.bincount((first + np.arange(len(taps))) % size, taps, size)
+        table[phase + 1] = np.fft.ifft(spectrum * np.fft.fft(shift))[np.arange(-reach, reach + 1) % size]
+    return table
+
+
+def _envelope(magnitude: np.ndarray) -> np.ndarray:
+    """The greatest of a centred response at each distance from the centre or beyond."""
+    centre = len(magnitude) // 2
+    folded = np.maximum(magnitude[centre:], magnitude[centre::-1])
+    return np.maximum.accumulate(folded[::-1])[::-1].astype(float)
+
+
+def _half_power_width(magnitude: np.ndarray) -> float:
+    """The width of the lobe at the centre of a response that has PHASES points a bin."""
+    centre = len(magnitude) // 2
+    low = np.append(magnitude**2 < 0.5, True)
+    return float(np.argmax(low[centre:]) + np.argmax(np.append(low[centre::-1], True))) / PHASES
+
+
+class PointResponse:
+    """A point target's response for one bank and map format."""
+
+    def __init__(self, bank: Bank, form: MapFormat) -> None:
+        self._bank, self._form = bank, form
+        span = bank.pulse_length + bank.filters.shape[1] + HALF_TAPS
+        size = bank.pri if bank.circular else scipy.fft.next_fast_len(2 * span + 1)
+        reach = min((bank.pri - 1) // 2 if bank.circular else min(bank.pri, span), _MAX_LAG)
+        still = _responses(bank, bank.waveforms, size)
+        moving = _responses(bank, 2j * np.pi * pulse_time(bank) * bank.waveforms, size)
+        table = _delayed(still.mean(axis=0), reach)
+
+        steps = np.arange(-(form.rows // 2 + 2) * PHASES, (form.rows // 2 + 2) * PHASES + 1)
+        fine = form.rows * PHASES
+        window = np.fft.fft(form.taper / form.taper.sum(), fine)[steps % fine]
+        doppler = (window * np.exp(1j * np.pi * steps * (form.pulses - 1) / fine)).real
+
+        magnitude = np.abs(table[1 : PHASES + 1])
+        self.shape = Shape(
+            still=table,
+            moving=_delayed(moving.mean(axis=0), reach),
+            doppler=np.ascontiguousarray(doppler),
+            range_envelope=_envelope(magnitude.max(axis=0)),
+            doppler_envelope=_envelope(np.abs(doppler[2 * PHASES : -2 * PHASES]))[::PHASES].copy(),
+            range_width=max(_half_power_width(magnitude[::-1].T.ravel()[PHASES - 1 :]), 0.8),
+            doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
+            pulses=form.pulses,
+            pulse_length=bank.pulse_length,
+            circular=bool(bank.circular),
+        )
+
+        self._incoherence = np.fft.ifft(still).var(axis=0).max()
+        self._motion_scatter = np.fft.ifft(moving).var(axis=0).max()
+        self._mean_motion = np.abs(self.shape.moving).max()
+        energy = np.sum(np.abs(bank.waveforms) ** 2) / bank.num_symbols
+        self._filter_gain = np.sum(np.abs(bank.filters) ** 2) / bank.num_symbols / abs(mean_peak(bank)) ** 2
+        self._leak = min(1.0, self._filter_gain * energy * 8 * self.shape.range_width / bank.pulse_length)
+
+    def symbol_spread(self, symbols: np.ndarray) -> float:
+        """The greatest share of a per-symbol deviation's power that these symbols put in one Doppler row.
+
+        It is a few times 1/pulses for random data, and near 1 for a repeated symbol.
+        """
+        count, taper = self._bank.num_symbols, self._form.taper
+        used = np.flatnonzero(np.bincount(symbols))
+        weights = ((symbols == used[:, None]) - 1 / count) * (taper / taper.sum())
+        return float((np.abs(np.fft.rfft(weights)) ** 2).sum(axis=0).max()) + (count - len(used)) / count**2
+
+    def ghost_level(self, range_bin: np.ndarray, doppler: np.ndarray, spread: float) -> np.ndarray:
+        """The RMS amplitude of each target's strongest ghosts, relative to its peak."""
+        bank = self._bank
+        late = np.maximum(range_bin - bank.max_range_bin, 0) + np.maximum(-range_bin, 0)
+        margin = np.maximum(np.minimum(range_bin, bank.max_range_bin - range_bin), 0)
+        tails = np.sin(np.pi * range_bin) ** 2 * np.maximum(1 / (1 + margin) - 1 / HALF_TAPS, 0) ** 2 / 20
+        spill = np.minimum((late + tails) / bank.pulse_length, 1) * self._leak
+        scatter = self._incoherence + doppler**2 * self._motion_scatter
+        second_order = (2 * np.pi * doppler * pulse_time(bank)[-1]) ** 2 / 24
+        return np.sqrt(spread * scatter + spill + second_order**2)
+
+    def motion_level(self, doppler: np.ndarray) -> np.ndarray:
+        """By how much of its peak the separable response changes if a target is frozen during the pulse."""
+        return np.abs(doppler) * self._mean_motion
+
+    def echo_frames(
+        self,
+        range_bins: np.ndarray,
+        dopplers: np.ndarray,
+        peaks: np.ndarray,
+        symbols: np.ndarray,
+        moving: bool,
+    ) -> np.ndarray:
+        """The frames received from targets whose complex peaks on the map are ``peaks``."""
+        bank, form = self._bank, self._form
+        pri, pulses = bank.pri, form.pulses
+        used, index = np.unique(symbols, return_inverse=True)
+        peak = mean_peak(bank)
+        gain = (
+            form.taper.sum() * np.linalg.norm(bank.waveforms) / np.sqrt(bank.num_symbols) * peak / abs(peak)
+        )
+        margin = -(-(HALF_TAPS + bank.pulse_length) // pri) + 1
+        stream = np.zeros((pulses + 2 * margin + 1) * pri, np.complex64)
+        for range_bin, doppler, amplitude in zip(range_bins, dopplers, peaks / gain, strict=True):
+            first, taps = delay_taps(range_bin)
+            length = bank.pulse_length + len(taps) - 1
+            size = scipy.fft.next_fast_len(length)
+            turned = bank.waveforms[used] * np.exp(2j * np.pi * doppler * moving * pulse_time(bank))
+            shapes = scipy.fft.ifft(scipy.fft.fft(turned, size) * scipy.fft.fft(taps, size))[:, :length]
+            phases = amplitude * np.exp(2j * np.pi * doppler * (np.arange(pulses) - (pulses - 1) / 2))
+            echoes = shapes.astype(np.complex64)[index] * phases.astype(np.complex64)[:, None]
+            for offset in range(0, length, pri):  # an echo can be longer than a frame
+                part = echoes[:, offset : offset + pri]
+                start = margin * pri + first + offset
+                stream[start : start + pulses * pri].reshape(pulses, pri)[:, : part.shape[1]] += part
+        return stream[margin * pri : (margin + pulses) * pri].reshape(pulses, pri)

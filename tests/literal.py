@@ -1,0 +1,98 @@
+"""Slow, literal radar models that share no code with the package."""
+
+import numpy as np
+
+
+def pulse_train(bank, symbols):
+    frames = np.zeros((len(symbols), bank.pri), complex)
+    frames[:, : bank.pulse_length] = bank.waveforms[symbols]
+    return frames
+
+
+def noise(rng, shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def delayed(stream, delay):
+    """A stream delayed by a phase ramp, which is the ideal band-limited delay."""
+    size = len(stream) + 4096
+    return np.fft.ifft(np.fft.fft(stream, size) * np.exp(-2j * np.pi * np.fft.fftfreq(size) * delay))[
+        : len(stream)
+    ]
+
+
+def echoes(bank, symbols, targets, frozen=False):
+    """Frames from (range_bin, doppler, complex amplitude) targets."""
+    train = pulse_train(bank, symbols)
+    time = np.arange(train.size).reshape(train.shape)
+    time = time // bank.pri if frozen else time / bank.pri
+    total = np.zeros(train.size, complex)
+    for range_bin, doppler, amplitude in targets:
+        total += amplitude * delayed((train * np.exp(2j * np.pi * doppler * time)).ravel(), range_bin)
+    return total.reshape(train.shape)
+
+
+def still_clutter(rng, bank, symbols, cnr_db, gates):
+    train = pulse_train(bank, symbols)
+    taps = noise(rng, gates) * np.sqrt(10 ** (cnr_db / 10) / bank.pulse_length)
+    size = train.size + gates
+    return np.fft.ifft(np.fft.fft(train.ravel(), size) * np.fft.fft(taps, size))[: train.size].reshape(
+        train.shape
+    )
+
+
+def moving_clutter(rng, bank, symbols, cnr_db, band, frozen=False, tones=40):
+    """Clutter in every gate up to PRI - L, as a sum of tones at random Dopplers within the band."""
+    train = pulse_train(bank, symbols)
+    time = np.arange(len(symbols))[:, None] + (0 if frozen else np.arange(bank.pri) / bank.pri)
+    total = np.zeros(train.shape, complex)
+    for doppler in (np.arange(tones) + rng.random(tones)) / tones * 2 * band - band:
+        gates = np.fft.fft(noise(rng, bank.pri - bank.pulse_length), bank.pri)
+        total += np.fft.fft(train * np.exp(2j * np.pi * doppler * time)) * gates
+    return np.fft.ifft(total) * np.sqrt(10 ** (cnr_db / 10) / bank.pulse_length / tones)
+
+
+def profiles(bank, frames, symbols):
+    rows = []
+    for frame, symbol in zip(frames, symbols, strict=True):
+        if bank.circular:
+            rows.append(
+                np.convolve(np.tile(frame, 3), bank.filters[symbol])[bank.pri + bank.delay :][: bank.pri]
+            )
+        else:
+            rows.append(np.convolve(frame, bank.filters[symbol])[bank.delay :][: bank.pri])
+    return np.array(rows)
+
+
+def doppler_map(bank, range_profiles, window, padding=1):
+    """The complex map on the documented scale, for a bank whose response peaks at 1."""
+    scale = np.sqrt(np.mean(np.sum(np.abs(bank.waveforms) ** 2, axis=1)) / np.sum(window**2))
+    spectrum = np.fft.fft(range_profiles * window[:, None], padding * len(window), axis=0)
+    return scale * np.fft.fftshift(spectrum, axes=0)
+
+
+def match(detections, targets, bins=1.0, doppler=0.012):
+    """How many (range_bin, doppler, ...) targets have a detection of their own, and how many are left over."""
+    spare = [(d["range_bin"], d["doppler"]) if isinstance(d, dict) else d[:2] for d in detections]
+    found = 0
+    for target in targets:
+        near = [
+            d
+            for d in spare
+            if abs(d[0] - target[0]) <= bins and abs((d[1] - target[1] + 0.5) % 1 - 0.5) <= doppler
+        ]
+        if near:
+            spare.remove(min(near, key=lambda d: abs(d[0] - target[0])))
+            found += 1
+    return found, len(spare)
+
+
+PAPER_TARGETS = [(225, 0.3), (228, 0.3), (221, 0.3), (235, -0.3), (215, -0.25), (245, 0.2)]
+
+
+def paper_cpi(rng, bank, cnr_db, frozen):
+    """(frames, symbols) of the paper's scene, with random target phases."""
+    symbols = rng.integers(bank.num_symbols, size=50)
+    targets = [(*t, np.sqrt(10) * np.exp(2j * np.pi * rng.random())) for t in PAPER_TARGETS]
+    frames = echoes(bank, symbols, targets, frozen) + moving_clutter(rng, bank, symbols, cnr_db, 0.1, frozen)
+    return frames + noise(rng, frames.shape), symbols
