@@ -1,0 +1,103 @@
+"""Symbol lists: the symbol of each pulse, one integer a line."""
+
+import os
+import re
+import string
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..dsp.bank import MAX_SYMBOLS
+from ..dsp.checks import InputError, as_symbols
+from .atomic import atomic_write
+from .text import quoted, read_text
+
+MAX_BYTES = 1 << 29
+_CHUNK = 1 << 20
+_SKIPPED, _BAD = -1, -2
+_PADDING = string.whitespace + "\xa0\u200b\ufeff\"'"
+_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*|,0+)?([eE][+-]?[0-9]+)?")
+_HEADING = re.compile(r"[\s\"']*(sent|(sent[ _])?symbols?([ _]sent)?)[ \t\"',;]*\n", re.IGNORECASE)
+_ROW = re.compile(r"[0-9][0-9.eE+,; \t]*")
+
+
+def _cell(line: str) -> str:
+    """A line without its comment, quotes and empty trailing columns."""
+    return line.partition("#")[0].rstrip(_PADDING + ",;").lstrip(_PADDING)
+
+
+def _number(cell: str) -> float | None:
+    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else None
+
+
+class _Spellings(dict[str, int]):
+    """The symbol that a line stands for. A list repeats a few lines, so each is parsed once."""
+
+    def __init__(self, num_symbols: int) -> None:
+        self._valid = range(num_symbols)
+
+    def __missing__(self, line: str) -> int:
+        cell = _cell(line)
+        value = _number(cell)
+        if value is not None and value.is_integer() and int(value) in self._valid:
+            symbol = int(value)
+        else:
+            symbol = _BAD if cell else _SKIPPED
+        if len(self) < 16 * MAX_SYMBOLS:
+            self[line] = symbol
+        return symbol
+
+
+def _line_batches(text: str) -> Iterator[list[str]]:
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _CHUNK)
+        stop = len(text) if stop < 0 else stop
+        yield text[start:stop].split("\n")
+        start = stop + 1
+
+
+def _complaint(line: str, num_symbols: int) -> str:
+    cell = _cell(line)
+    value = _number(cell)
+    if value is not None and value.is_integer():
+        return f"symbol {value:.15g} is out of range: the bank has symbols 0 to {num_symbols - 1}"
+    return f"{quoted(cell)} is not a symbol: write one integer a line, and start a comment with #"
+
+
+def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
+    """Read a symbol list as uint8, each below ``num_symbols``.
+
+    Blank lines, # comments, a heading such as "symbol" and whole floats (2.0e+00) are accepted.
+    So is a file that is one row of numbers, as MATLAB saves a row vector.
+    """
+    text = read_text(path, MAX_BYTES).rstrip()
+    place = "line"
+    if heading := _HEADING.match(text):
+        text = "\n" * heading[0].count("\n") + text[heading.end() :]
+    elif _ROW.fullmatch(text.lstrip(" \t")):
+        text, place = re.sub(r"[,; \t]+", "\n", text.lstrip()), "column"
+    spellings, parts, lines_before = _Spellings(num_symbols), [np.zeros(0, np.uint8)], 0
+    for lines in _line_batches(text):
+        values = np.fromiter(map(spellings.__getitem__, lines), np.int16, len(lines))
+        if values.min() == _BAD:
+            bad = int(values.argmin())
+            raise InputError(
+                f"{path}, {place} {lines_before + bad + 1}: {_complaint(lines[bad], num_symbols)}"
+            )
+        parts.append(values[values != _SKIPPED].astype(np.uint8))
+        lines_before += len(lines)
+    symbols = np.concatenate(parts)
+    if not symbols.size:
+        raise InputError(f"{path} holds no symbols: write one integer a line")
+    return symbols
+
+
+def save_symbols(symbols: ArrayLike, path: str | os.PathLike[str]) -> None:
+    """Write a symbol list."""
+    values = as_symbols(symbols, MAX_SYMBOLS).ravel()
+    lines = np.array([b"%d\n" % symbol for symbol in range(MAX_SYMBOLS)])  # padded with NULs
+    with atomic_write(path) as file:
+        for start in range(0, len(values), _CHUNK):
+            file.write(lines[values[start : start + _CHUNK]].tobytes().replace(b"\0", b""))

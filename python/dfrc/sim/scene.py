@@ -1,0 +1,298 @@
+"""What a simulated radar looks at. Every class here is immutable: change one with `dataclasses.replace`.
+
+Levels are power per sample over the noise, at the receiver's input, for pulses sent at a peak amplitude of 1.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.constants import Boltzmann, speed_of_light
+
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError, as_float, as_int
+from ..dsp.units import Units
+
+MAX_DELAY = 1 << 20  # samples
+MAX_CLUTTER_GATES = 1 << 16  # in all patches together; a moving gate holds 6 kB
+MAX_TARGETS = 1000
+MAX_PATCHES = 100
+MAX_LEVEL_DB = 200.0
+_MAX_DOPPLER = 1e6
+_REFERENCE_TEMPERATURE_K = 290.0
+
+
+def _check(
+    owner: Any, name: str, convert: Callable[..., Any], *limits: float, optional: bool = False
+) -> None:
+    value = getattr(owner, name)
+    if value is not None or not optional:
+        object.__setattr__(owner, name, convert(name, value, *limits))
+
+
+def _as_level(name: str, value: Any) -> float:
+    return as_float(name, value, -MAX_LEVEL_DB, MAX_LEVEL_DB)
+
+
+def _as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, (int, np.bool_)) or value not in (0, 1):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _as_tuple(name: str, value: Any, kind: type, limit: int) -> tuple[Any, ...]:
+    items = () if value is None else (value,) if isinstance(value, kind) else value
+    if not isinstance(items, (Sequence, np.ndarray)) or not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{name} must be a list of {kind.__name__} objects")
+    if len(items) > limit:
+        raise InputError(f"{name} has {len(items)} entries, and the limit is {limit}")
+    return tuple(items)
+
+
+def _check_alternatives(owner: Any) -> None:
+    for plain, physical in owner.ALTERNATIVES.items():
+        if getattr(owner, plain) and getattr(owner, physical) is not None:
+            raise InputError(f"give {plain} or {physical}, not both")
+
+
+def _in_bins(name: str, metres: float, units: Units) -> float:
+    if units.metres_per_bin is None:
+        raise InputError(f"{name} needs the scene's sample_rate_hz")
+    return as_float(name, metres, 0, MAX_DELAY * units.metres_per_bin) / units.metres_per_bin
+
+
+def _in_cycles(name: str, speed_mps: float, units: Units, limit: float) -> float:
+    if units.mps_per_doppler is None:
+        raise InputError(f"{name} needs the scene's sample_rate_hz and carrier_hz")
+    fastest = limit * units.mps_per_doppler
+    return as_float(name, speed_mps, -fastest, fastest) / units.mps_per_doppler
+
+
+@dataclass(frozen=True)
+class Target:
+    """A point scatterer. ``range_m``, ``velocity_mps`` and ``rcs_m2`` can each stand in for a plain field."""
+
+    ALTERNATIVES = {"range_bin": "range_m", "doppler": "velocity_mps", "snr_db": "rcs_m2"}
+
+    range_bin: float = 0.0  # round-trip delay in samples; it may exceed the PRI
+    doppler: float = 0.0  # cycles per pulse, positive when approaching; it may exceed 0.5
+    snr_db: float = 0.0
+    _: KW_ONLY
+    range_rate: float | None = None  # bins per pulse. None: as velocity_mps says, or else 0
+    swerling: int = 0  # 0 is steady; 1 and 3 change each CPI, 2 and 4 each pulse
+    phase_rad: float | None = None  # at the centre of the first pulse. None: random
+    range_m: float | None = None
+    velocity_mps: float | None = None  # positive when approaching
+    rcs_m2: float | None = None  # needs the scene's `Radar`
+
+    def __post_init__(self) -> None:
+        _check(self, "range_bin", as_float, 0, MAX_DELAY)
+        _check(self, "doppler", as_float, -_MAX_DOPPLER, _MAX_DOPPLER)
+        _check(self, "snr_db", _as_level)
+        _check(self, "range_rate", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
+        _check(self, "swerling", as_int, 0, 4)
+        _check(self, "phase_rad", as_float, optional=True)
+        _check(self, "range_m", as_float, 0, optional=True)
+        _check(self, "velocity_mps", as_float, optional=True)
+        _check(self, "rcs_m2", as_float, 1e-20, 1e20, optional=True)
+        _check_alternatives(self)
+
+
+@dataclass(frozen=True)
+class Clutter:
+    """A patch of Gaussian clutter: an independent scatterer in each gate from ``start_bin`` up to ``stop_bin``."""
+
+    ALTERNATIVES = {"doppler_band": "band_mps", "start_bin": "start_m", "stop_bin": "stop_m"}
+
+    cnr_db: float  # where the patch's echoes of one pulse overlap most
+    doppler_band: float = 0.0  # half-width of the flat spectrum, in cycles per pulse; 0 is still
+    _: KW_ONLY
+    start_bin: int = 0
+    stop_bin: int | None = None  # the first gate left empty. None: PRI − L, so that no echo leaves its frame
+    band_mps: float | None = None
+    start_m: float | None = None
+    stop_m: float | None = None
+
+    def __post_init__(self) -> None:
+        _check(self, "cnr_db", _as_level)
+        _check(self, "doppler_band", as_float, 0, 0.5)
+        _check(self, "start_bin", as_int, 0, MAX_DELAY)
+        _check(self, "stop_bin", as_int, self.start_bin + 1, MAX_DELAY, optional=True)
+        for name in self.ALTERNATIVES.values():
+            _check(self, name, as_float, 0, optional=True)
+        _check_alternatives(self)
+
+    def gates(self, bank: Bank, units: Units) -> range:
+        """The range bins that the patch fills."""
+        start, stop = self.start_bin, self.stop_bin
+        if self.start_m is not None:
+            start = math.ceil(_in_bins("start_m", self.start_m, units))
+        if self.stop_m is not None:
+            stop = math.ceil(_in_bins("stop_m", self.stop_m, units))
+        if stop is None:
+            stop = max(bank.pri - bank.pulse_length, 1)
+        if start >= stop:
+            raise InputError(
+                f"clutter from bin {start} up to bin {stop} is empty: raise its stop_bin or stop_m"
+            )
+        return range(start, stop)
+
+    def band(self, units: Units) -> float:
+        """The Doppler half-width in cycles per pulse."""
+        return (
+            self.doppler_band if self.band_mps is None else _in_cycles("band_mps", self.band_mps, units, 0.5)
+        )
+
+
+@dataclass(frozen=True)
+class Radar:
+    """The terms of the radar equation that belong to the radar."""
+
+    peak_power_w: float
+    tx_gain_dbi: float = 0.0
+    rx_gain_dbi: float = 0.0
+    noise_figure_db: float = 0.0
+    losses_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check(self, "peak_power_w", as_float, 1e-20, 1e20)
+        for name in ("tx_gain_dbi", "rx_gain_dbi"):
+            _check(self, name, _as_level)
+        for name in ("noise_figure_db", "losses_db"):
+            _check(self, name, as_float, 0, MAX_LEVEL_DB)
+
+    def snr_db(self, rcs_m2: float, range_m: Any, sample_rate_hz: float, carrier_hz: float) -> Any:
+        """P·Gt·Gr·λ²·σ / ((4π)³·R⁴·k·T0·F·fs·losses), per sample. R counts as one wavelength at least."""
+        wavelength = speed_of_light / carrier_hz
+        noise_w = Boltzmann * _REFERENCE_TEMPERATURE_K * sample_rate_hz
+        at_one_metre = self.peak_power_w * wavelength**2 * rcs_m2 / ((4 * np.pi) ** 3 * noise_w)
+        gain_db = self.tx_gain_dbi + self.rx_gain_dbi - self.noise_figure_db - self.losses_db
+        snr_db = 10 * np.log10(at_one_metre) + gain_db - 40 * np.log10(np.maximum(range_m, wavelength))
+        return np.clip(snr_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A measured scene: pulse m is convolved with row m of ``profiles``. The rows repeat when they run out."""
+
+    profiles: np.ndarray  # pulses × range bins
+    gain_db: float = 0.0  # applied to the profiles, whatever the noise level
+    start_bin: int = 0  # the range bin of the first column
+
+    def __post_init__(self) -> None:
+        profiles = np.asarray(self.profiles)
+        if profiles.dtype.kind not in "iufc" or profiles.ndim != 2 or not profiles.size:
+            raise InputError(
+                f"a replay must be a pulses × range array of numbers, not {profiles.dtype} of shape {profiles.shape}"
+            )
+        if not (np.abs(profiles) < 1e15).all():
+            raise InputError("a replay must hold no NaN and no magnitude of 1e15 or more")
+        profiles = profiles.astype(np.result_type(profiles.dtype, np.complex64))
+        profiles.flags.writeable = False
+        object.__setattr__(self, "profiles", profiles)
+        _check(self, "gain_db", _as_level)
+        _check(self, "start_bin", as_int, 0)
+        as_int("the replay's last range bin", self.start_bin + profiles.shape[1] - 1, 0, MAX_DELAY)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Targets, clutter, leakage and noise. ``targets`` and ``clutter`` take a list, one object or None."""
+
+    targets: Sequence[Target] = ()
+    clutter: Sequence[Clutter] = ()
+    _: KW_ONLY
+    leakage_db: float | None = None  # the direct path from transmitter to receiver, over the noise
+    leakage_bin: float = 0.0
+    noise: bool = True  # without noise, the other levels stay as they were
+    noise_db: float = 0.0  # power per complex sample; 0 dB is 1
+    pulses: int = 50  # in a CPI
+    cpis: int = 1  # how long a recording of the scene is; a channel runs for ever
+    seed: int = 0
+    frozen: bool = False  # scatterers stand still during each pulse, as in the paper
+    sample_rate_hz: float = 0.0
+    carrier_hz: float = 0.0
+    radar: Radar | None = None
+    replay: Replay | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "targets", _as_tuple("targets", self.targets, Target, MAX_TARGETS))
+        object.__setattr__(self, "clutter", _as_tuple("clutter", self.clutter, Clutter, MAX_PATCHES))
+        _check(self, "leakage_db", _as_level, optional=True)
+        _check(self, "leakage_bin", as_float, 0, MAX_DELAY)
+        _check(self, "noise_db", as_float, -MAX_LEVEL_DB, 100)
+        _check(self, "seed", as_int, 0)
+        for name in ("noise", "frozen"):
+            _check(self, name, _as_flag)
+        for name in ("pulses", "cpis"):
+            _check(self, name, as_int, 1, 1 << 40)
+        for name in ("sample_rate_hz", "carrier_hz"):
+            _check(self, name, as_float, 1e-3 if getattr(self, name) else 0, 1e16)
+        for name, kind in (("radar", Radar), ("replay", Replay)):
+            if not isinstance(getattr(self, name), (kind, type(None))):
+                raise InputError(f"{name} must be a {kind.__name__} or None")
+
+    def units(self, bank: Bank) -> Units:
+        return Units(bank.pri, self.sample_rate_hz, self.carrier_hz)
+
+    def in_bins(self, target: Target, bank: Bank) -> Target:
+        """The same target with its range, range rate and Doppler in bins and pulses."""
+        units = self.units(bank)
+        range_bin, doppler, rate = target.range_bin, target.doppler, target.range_rate
+        if target.range_m is not None:
+            range_bin = _in_bins("range_m", target.range_m, units)
+        if target.velocity_mps is not None:
+            doppler = _in_cycles("velocity_mps", target.velocity_mps, units, _MAX_DOPPLER)
+            if rate is None:
+                rate = (
+                    -doppler * self.sample_rate_hz / self.carrier_hz
+                )  # a cycle is one period of the carrier
+        if target.rcs_m2 is not None and not (self.radar and units.mps_per_doppler):
+            raise InputError(
+                "rcs_m2 needs the scene's sample_rate_hz, carrier_hz and radar (with peak_power_w)"
+            )
+        return replace(
+            target,
+            range_bin=range_bin,
+            doppler=doppler,
+            range_rate=rate or 0.0,
+            range_m=None,
+            velocity_mps=None,
+        )
+
+    def snr_db(self, target: Target, range_bin: Any) -> Any:
+        """A target's mean SNR when it is at ``range_bin``, which may be an array."""
+        if target.rcs_m2 is None or self.radar is None:
+            return target.snr_db
+        range_m = range_bin * speed_of_light / (2 * self.sample_rate_hz)
+        return self.radar.snr_db(target.rcs_m2, range_m, self.sample_rate_hz, self.carrier_hz)
+
+    def targets_at(self, bank: Bank, pulse: float = 0.0) -> list[Target]:
+        """The truth at a given pulse: the targets still in range, in bins, cycles per pulse and dB."""
+        truth = []
+        for target in (self.in_bins(target, bank) for target in self.targets):
+            range_bin = target.range_bin + (target.range_rate or 0.0) * pulse
+            if 0 <= range_bin <= MAX_DELAY:
+                truth.append(
+                    replace(target, range_bin=range_bin, snr_db=self.snr_db(target, range_bin), rcs_m2=None)
+                )
+        return truth
+
+
+_PAPER_TARGETS = ((225, 0.3), (228, 0.3), (221, 0.3), (235, -0.3), (215, -0.25), (245, 0.2))
+
+
+def paper_scene(
+    cnr_db: float | None = 70.0, frozen: bool = False, seed: int = 0, snr_db: float = 10.0, **options: Any
+) -> Scene:
+    """The paper's six targets in clutter of ±0.1 cycles per pulse. ``options`` set other `Scene` fields."""
+    scene = Scene(
+        [Target(range_bin, doppler, snr_db) for range_bin, doppler in _PAPER_TARGETS],
+        [] if cnr_db is None else [Clutter(cnr_db, 0.1)],
+        frozen=frozen,
+        seed=seed,
+        sample_rate_hz=3000.0,
+    )
+    return replace(scene, **options)
