@@ -1,0 +1,72 @@
+id: dfrc_recording_source
+label: Recording Source
+category: '[DFRC]'
+flags: [python]
+
+parameters:
+- id: path
+  label: Recording
+  dtype: file_open
+  default: run.sigmf-meta
+- id: bank
+  label: Bank
+  dtype: raw
+  default: bank
+  hide: part
+- id: with_symbols
+  label: Symbols Output
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+- id: datatype
+  label: Raw Sample Type
+  dtype: string
+  default: ''
+  hide: part
+- id: channel
+  label: Channel
+  dtype: real
+  default: '0'
+  hide: part
+
+outputs:
+- label: samples
+  domain: stream
+  dtype: complex
+- label: symbols
+  domain: stream
+  dtype: byte
+  hide: ${ not with_symbols }
+
+asserts:
+- ${ len(path) > 0 }
+- ${ channel >= 0 and channel == int(channel) }
+
+templates:
+  imports: from gnuradio import dfrc
+  make: |-
+    dfrc.recording_source(
+        path=${path},
+        bank=${bank},
+        datatype=${datatype},
+        channel=${channel},
+        with_symbols=${with_symbols})
+
+documentation: |-
+  Replays a SigMF pair, a SigMF archive or a raw file once, as fast as it is taken. For real time, add a Throttle.
+
+  Input: none.
+
+  Output:
+    samples: complex, with integers scaled to ±1. The tags that a Recorder stored come back where they were. Samples that another tool lost become zeros, and their CPIs are marked invalid.
+    symbols: the symbols that a Recorder or 'dfrc simulate' stored.
+
+  Parameters:
+    Recording: either file of a SigMF pair, an archive, or a raw .cf32, .ci16 or .cu8 file.
+    Bank: gives the frame length for marking gaps; it may be None. The bank of a recorded run is NAME.dfrc-bank.npz, which a Bank block can load.
+    Symbols Output: choose No for a recording that holds no symbols.
+    Raw Sample Type: such as ci16 or cf32_be, where the end of a raw file's name does not tell.
+    Channel: which channel of a SigMF recording, from 0.
+
+file_format: 1

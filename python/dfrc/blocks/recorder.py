@@ -1,0 +1,144 @@
+"""Recorder: store a run as SigMF, so that its replay gives the same detections."""
+
+import functools
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pmt
+
+from ..dsp.bank import Bank
+from ..io.recording_writer import RecordingWriter
+from .base import WORK_DONE, Block, HierBlock
+from .messages import INVALID_TAG
+
+_BUFFER_SAMPLES = 1 << 18
+_SPARE_SYMBOLS = 1 << 20
+_RX_TIME = pmt.intern("rx_time")
+
+
+class recorder(HierBlock):
+    """Input 0 is the samples. With ``with_symbols``, input 1 is the symbols sent, at any pace.
+
+    ``aligned`` says that the samples start on a frame and hold no unfilled gaps: it is False before the
+    Pulse Aligner. A flowgraph that is started again records to NAME-2, NAME-3 and so on. ``path`` may
+    be a `RecordingWriter`, as from ``write_recording``, which has its own settings.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        path: str | os.PathLike[str] | RecordingWriter,
+        with_symbols: bool = True,
+        aligned: bool = True,
+        pulses: int = 50,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+    ) -> None:
+        create = functools.partial(
+            RecordingWriter,
+            bank=bank,
+            pulses=pulses,
+            sample_rate_hz=sample_rate_hz,
+            carrier_hz=carrier_hz,
+            aligned=aligned,
+        )
+        writer = path if isinstance(path, RecordingWriter) else create(path)
+        super().__init__("recorder", [np.complex64, np.uint8][: 2 if with_symbols else 1], [])
+        # Two sinks, because one block with two inputs would end as soon as either did.
+        self._take = _Take(writer, create, 2 if with_symbols else 1)
+        self.connect((self, 0), _Samples(self._take))
+        if with_symbols:
+            self.connect((self, 1), _Symbols(self._take, bank.pri))
+
+
+class _Take:
+    """The recording that the sinks share. The first to start opens it, and the last to stop closes it."""
+
+    def __init__(
+        self, writer: RecordingWriter, create: Callable[[Path], RecordingWriter], sinks: int
+    ) -> None:
+        self.writer = writer
+        self.samples_ended = False
+        self._first_path, self._create, self._sinks = writer.path, create, sinks
+        self._lock = threading.Lock()
+        self._running = 0
+        self._number = 1
+
+    def start(self, sink: Block) -> None:
+        with self._lock:
+            if self._running:
+                return
+            self._running, self.samples_ended = self._sinks, False
+            if self.writer.closed:
+                self._number += 1
+                first = self._first_path
+                self.writer = self._create(first.with_stem(f"{first.stem}-{self._number}"))
+                sink.warn(f"the flowgraph started again, so this run goes to {self.writer.path}")
+
+    def stop(self) -> None:
+        with self._lock:
+            self._running -= 1
+            if not self._running:
+                self.writer.close()
+
+
+class _Sink(Block):
+    def __init__(self, take: _Take, item_type: type) -> None:
+        super().__init__("recorder", [item_type], None)
+        self._take = take
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def on_start(self) -> None:
+        self._take.start(self)
+
+    def on_stop(self) -> None:
+        self._take.stop()
+
+
+class _Samples(_Sink):
+    def __init__(self, take: _Take) -> None:
+        super().__init__(take, np.complex64)
+        self.request_input_buffers(_BUFFER_SAMPLES)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        writer, count = self._take.writer, len(inputs[0])
+        for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
+            if pmt.eq(tag.key, INVALID_TAG):
+                if writer.raw:
+                    self.warn("a raw file cannot mark the frames that are invalid: record as SigMF", "raw")
+                writer.mark_invalid(tag.offset, str(tag.value))
+            elif pmt.eq(tag.key, _RX_TIME):
+                self._store_time(tag.offset, tag.value)
+        writer.write(inputs[0])
+        self.consume(0, count)
+        return 0
+
+    def _store_time(self, sample: int, value: object) -> None:
+        try:
+            seconds, fraction = pmt.to_python(value)
+            self._take.writer.mark_time(sample, seconds, fraction)
+        except (TypeError, ValueError):
+            self.warn(f"left out an rx_time tag that is not (seconds, fraction), at sample {sample}", "time")
+
+    def on_stop(self) -> None:
+        self._take.samples_ended = True
+        super().on_stop()
+
+
+class _Symbols(_Sink):
+    def __init__(self, take: _Take, pri: int) -> None:
+        super().__init__(take, np.uint8)
+        self._pri = pri
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        writer = self._take.writer
+        if self._take.samples_ended and writer.num_symbols > writer.num_samples // self._pri + _SPARE_SYMBOLS:
+            return WORK_DONE  # an endless source of symbols must not fill the disk
+        writer.write_symbols(inputs[0])
+        self.consume(0, len(inputs[0]))
+        return 0

@@ -1,0 +1,103 @@
+"""Recording Source: replay a SigMF or raw recording, with its tags and its symbols."""
+
+import os
+
+import numpy as np
+import pmt
+
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError
+from ..io.recording import Recording, open_recording
+from .base import WORK_DONE, Block, HierBlock
+from .messages import INVALID_TAG
+
+_BATCH = 1 << 16
+_GAP_TAG_SPACING = 64  # without a bank: closer than the frames of any practical one
+_RX_TIME = pmt.intern("rx_time")
+
+
+class recording_source(HierBlock):
+    """Output 0 is the samples. With ``with_symbols``, output 1 is the stored symbols; each ends by itself.
+
+    ``path`` names a recording, as for `open_recording` with ``datatype`` and ``channel``, or is an open one.
+    Lost samples come out as zeros with an invalid tag in each frame of ``bank``.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | Recording,
+        bank: Bank | None = None,
+        datatype: str | None = None,
+        channel: int = 0,
+        with_symbols: bool = False,
+    ) -> None:
+        recording = path if isinstance(path, Recording) else open_recording(path, datatype or None, channel)
+        symbols = recording.symbols if with_symbols else None
+        if with_symbols and symbols is None:
+            raise InputError(f"{recording.name} holds no symbols: replay it without them")
+        super().__init__("recording_source", [], [np.complex64, np.uint8][: 2 if with_symbols else 1])
+        self.recording = recording
+        self._samples = _Samples(recording, bank.pri if bank else _GAP_TAG_SPACING)
+        self.connect(self._samples, (self, 0))
+        if symbols is not None:
+            self.connect(_Symbols(symbols), (self, 1))
+
+    @property
+    def progress(self) -> float:
+        """The fraction of the samples sent so far."""
+        return self._samples.progress
+
+
+class _Samples(Block):
+    def __init__(self, recording: Recording, pri: int) -> None:
+        super().__init__("recording_source", None, [np.complex64])
+        self._recording = recording
+        self.progress = 0.0
+        invalid = [(mark.samples, mark.reason) for mark in recording.invalid]
+        for gap in recording.gaps:
+            invalid += [(gap[:-1:pri], "gap"), (gap[-1:], "gap")]
+        self._tags = [(samples, INVALID_TAG, pmt.intern(reason)) for samples, reason in invalid]
+        for sample, seconds, fraction in recording.timestamps:
+            time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+            self._tags.append((range(sample, sample + 1), _RX_TIME, time))
+        spans = [[min(end, recording.num_samples) for end in (r.start, r.stop)] for r, _, _ in self._tags]
+        self._starts, self._stops = np.array(spans, np.int64).reshape(-1, 2).T
+        self.on_stop()
+
+    def on_start(self) -> None:
+        self.set_output_multiple(1)
+
+    def on_stop(self) -> None:
+        self.set_output_multiple(_BATCH)  # GNU Radio sizes the buffer from it, before the start
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        start, total = self.nitems_written(0), self._recording.num_samples
+        count = min(len(outputs[0]), total - start)
+        if count == 0:
+            self.progress = 1.0
+            if self._recording.fails_checksum():
+                self.warn(f"{self._recording.name} does not match its core:sha512: it was changed or damaged")
+            return WORK_DONE
+        self._recording.read_into(start, outputs[0][:count])
+        if self._tags:
+            self._add_tags(start, start + count)
+        self.progress = (start + count) / total
+        return count
+
+    def _add_tags(self, start: int, stop: int) -> None:
+        for index in np.flatnonzero((self._starts < stop) & (self._stops > start)):
+            samples, key, value = self._tags[index]
+            first = max(samples.start, start + (samples.start - start) % samples.step)
+            for sample in range(first, min(samples.stop, stop), samples.step):
+                self.add_item_tag(0, sample, key, value)
+
+
+class _Symbols(Block):
+    def __init__(self, symbols: np.ndarray) -> None:
+        super().__init__("recording_source", None, [np.uint8])
+        self._symbols = symbols
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        symbols = self._symbols[self.nitems_written(0) :][: len(outputs[0])]
+        outputs[0][: len(symbols)] = symbols
+        return len(symbols) or WORK_DONE

@@ -1,0 +1,35 @@
+"""The arguments with which ``process`` and ``receive`` name a recording."""
+
+import argparse
+
+from ..dsp.checks import as_float
+from ..io.recording import Recording, open_recording
+from .common import whole
+
+
+def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add RECORDING, --datatype, --channel, --sample-rate and --carrier."""
+    parser.add_argument(
+        "recording",
+        metavar="RECORDING",
+        help="either file of a SigMF pair, a SigMF archive, or a raw .cf32, .ci16 or .cu8 file",
+    )
+    group = parser.add_argument_group("reading the recording")
+    group.add_argument(
+        "--datatype", metavar="TYPE", help="a raw file's sample type: cf32, ci16, cu8, ci16_be, ..."
+    )
+    group.add_argument(
+        "--channel", type=whole, default=0, metavar="N", help="the channel to read (default 0)"
+    )
+    group.add_argument("--sample-rate", type=float, metavar="HZ", help="in place of the recording's own")
+    group.add_argument("--carrier", type=float, metavar="HZ", help="in place of the recording's own")
+
+
+def open_from_arguments(args: argparse.Namespace) -> Recording:
+    """Open the recording, with ``sample_rate_hz`` and ``carrier_hz`` as the arguments give them."""
+    recording = open_recording(args.recording, args.datatype, args.channel)
+    if args.sample_rate is not None:
+        recording.sample_rate_hz = as_float("--sample-rate", args.sample_rate, 0)
+    if args.carrier is not None:
+        recording.carrier_hz = as_float("--carrier", args.carrier, 0)
+    return recording

@@ -1,0 +1,219 @@
+"""Read SigMF and raw recordings of any size, a piece at a time."""
+
+import bisect
+import functools
+import hashlib
+import io
+import os
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError, as_int, warn
+from . import recording_files as files
+from .bank_file import load_bank
+from .recording_layout import lay_out
+from .recording_metadata import Fields, add_journal, check_metadata, parse_metadata
+from .recording_samples import RAW_SUFFIXES, SampleType
+
+MAX_CHANNELS = 4096
+MAX_CHECKSUM_BYTES = 32 << 20
+_MAX_ATTACHMENT_BYTES = 2 << 30
+_PIECE_BYTES = 1 << 20
+
+
+class Recording:
+    """One channel of a recording, as complex64. Get one from `open_recording`.
+
+    Samples are counted along time: those that were lost (``gaps``) read as zeros, so that the pulse
+    count holds. A ``sample_rate_hz`` or ``carrier_hz`` of 0 is unknown. ``aligned`` is False if the
+    recorder sat before the Pulse Aligner, and ``complete`` is False if it was cut short.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        metadata: Fields,
+        data: files.Member,
+        channel: int,
+        container: files.Folder | files.Archive | None = None,
+    ) -> None:
+        self.name = name
+        self._fields, self._data, self._container = metadata["global"], data, container
+        self._type = SampleType.parse(self._fields["core:datatype"])
+        self._channels = as_int(
+            "core:num_channels", self._fields.get("core:num_channels", 1), 1, MAX_CHANNELS
+        )
+        self._channel = as_int("channel", channel, 0)
+        if self._channel >= self._channels:
+            raise InputError(f"there is no channel {channel}: it has {self._channels}, numbered from 0")
+        self._stride = self._type.size * self._channels
+        layout = lay_out(name, metadata, data.size, self._stride)
+        self._segments = layout.segments
+        self.num_samples: int = layout.segments[-1].samples.stop
+        self.gaps, self.invalid, self.timestamps = layout.gaps, layout.invalid, layout.timestamps
+        self.sample_rate_hz = float(self._fields.get("core:sample_rate", 0))
+        self.carrier_hz = layout.carrier_hz
+        self.pulses: int | None = self._fields.get("dfrc:pulses")
+        self.aligned: bool = self._fields.get("dfrc:aligned", True)
+        self.complete: bool = self._fields.get("dfrc:complete", True)
+        if not self.complete:
+            warn(f"{name} was cut short, or is still being recorded: it holds {self.num_samples} samples")
+
+    def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
+        """Return ``count`` samples from ``start``, or as many as are left."""
+        start = as_int("start", start, 0, self.num_samples)
+        left = self.num_samples - start
+        samples = np.empty(left if count is None else min(left, as_int("count", count, 0)), np.complex64)
+        self.read_into(start, samples)
+        return samples
+
+    def read_into(self, start: int, out: np.ndarray) -> None:
+        """Fill the contiguous complex64 array ``out`` with the samples from ``start``."""
+        stop = start + len(out)
+        if not 0 <= start <= stop <= self.num_samples:
+            raise InputError(f"{self.name} has {self.num_samples} samples: cannot read {start} to {stop}")
+        index = bisect.bisect_right(self._segments, start, key=lambda segment: segment.samples.stop)
+        at = start
+        while at < stop:
+            kept, position = self._segments[index]
+            first, last = min(max(at, kept.start), stop), min(kept.stop, stop)
+            out[at - start : first - start] = 0
+            if first < last:
+                self._read_stored(
+                    position + (first - kept.start) * self._stride, out[first - start : last - start]
+                )
+            at, index = last, index + 1
+
+    def _read_stored(self, position: int, out: np.ndarray) -> None:
+        if self._type.component == np.float32 and self._channels == 1:
+            self._data.read_into(position, out.view(np.uint8))
+            return
+        piece = _PIECE_BYTES // self._stride
+        for first in range(0, len(out), piece):
+            target = out[first : first + piece]
+            stored = np.empty(len(target) * self._stride, np.uint8)
+            self._data.read_into(position + first * self._stride, stored)
+            components = stored.view(self._type.component).reshape(-1, self._channels, 2)
+            self._type.convert(components[:, self._channel], target)
+
+    def fails_checksum(self) -> bool:
+        """Whether the data differs from its ``core:sha512``. Over 32 MiB it is not checked."""
+        expected = self._fields.get("core:sha512", "").lower()
+        if not expected or self._data.size > MAX_CHECKSUM_BYTES:
+            return False
+        digest = hashlib.sha512()
+        for position in range(0, self._data.size, _PIECE_BYTES):
+            piece = bytearray(min(_PIECE_BYTES, self._data.size - position))
+            self._data.read_into(position, piece)
+            digest.update(piece)
+        return digest.hexdigest() != expected
+
+    @functools.cached_property
+    def symbols(self) -> np.ndarray | None:
+        """The symbols sent, if they were stored. A live run may leave more or fewer than its frames."""
+        content = self._attachment("dfrc:symbols", files.SYMBOLS)
+        if content is None:
+            return None
+        if self._fields.get("dfrc:symbols_crc32") not in (None, zlib.crc32(content)):
+            raise InputError(f"the symbols stored with {self.name} are damaged, or are another recording's")
+        return np.frombuffer(content, np.uint8) if content else None
+
+    @functools.cached_property
+    def bank(self) -> Bank | None:
+        """The bank in use, if it was stored."""
+        content = self._attachment("dfrc:bank", files.BANK)
+        try:
+            return None if content is None else load_bank(io.BytesIO(content))
+        except InputError as error:
+            raise InputError(f"the bank stored with {self.name}: {error}") from error
+
+    def _attachment(self, key: str, suffix: str) -> bytearray | None:
+        """Read the file that shares the recording's name, which may have changed, or else ``key``'s."""
+        if self._container is None or key not in self._fields:
+            return None
+        for name in (files.base_name(self._container.meta_name) + suffix, _file_name(self._fields, key)):
+            if self._container.has(name):
+                return self._container.open(name).read_all(_MAX_ATTACHMENT_BYTES)
+        warn(f"{self.name} was stored with {self._fields[key]!r}, which is missing")
+        return None
+
+
+def open_recording(path: str | os.PathLike[str], datatype: str | None = None, channel: int = 0) -> Recording:
+    """Open a SigMF pair, by either file or their common name; a SigMF archive; or a raw file.
+
+    ``datatype`` is a raw file's sample type, such as ``ci16``, where the end of its name does not tell.
+    """
+    if not os.fspath(path):
+        raise InputError("no recording is named")
+    path = Path(path).expanduser()
+    container = _find_sigmf(path)
+    if container is None:
+        if datatype is None and path.suffix.lower() == files.DATA:
+            files.open_member(path)
+            raise InputError(
+                f"{path} has no {files.META} file beside it: restore that, or give the sample type"
+            )
+        data, datatype = files.open_member(path), datatype or RAW_SUFFIXES.get(path.suffix.lower())
+        if not datatype:
+            raise InputError(
+                f"cannot tell what {path} holds: name a SigMF recording or a raw .cf32, .ci16 or .cu8 file, "
+                "or give the sample type (--datatype)"
+            )
+        metadata = {"global": {"core:datatype": datatype}, "captures": [{}], "annotations": []}
+    else:
+        metadata, data = _open_sigmf(container)
+    try:
+        stored = metadata["global"]["core:datatype"]
+        if datatype and SampleType.parse(datatype) != SampleType.parse(stored):
+            raise InputError(f"its metadata gives the sample type as {stored!r}, not {datatype}")
+        return Recording(str(path), metadata, data, channel, container)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _find_sigmf(path: Path) -> files.Folder | files.Archive | None:
+    """The SigMF recording that ``path`` names, or None for a raw file."""
+    name = path.name.lower()
+    if name.endswith(files.ARCHIVES):
+        return files.Archive(path)
+    if name.endswith(files.META):
+        return files.Folder(path)
+    if name.endswith(".sigmf-collection"):
+        raise InputError(f"{path} is a SigMF collection: name one of its recordings")
+    meta = path.parent / (files.base_name(path.name) + files.META)
+    if not os.path.isfile(path) or name.endswith(files.DATA):
+        return files.Folder(meta) if os.path.exists(meta) else None
+    for candidate in (meta, path.with_suffix(files.META)):  # the data file of a non-conforming dataset
+        fields = parse_metadata(files.open_member(candidate))["global"] if os.path.isfile(candidate) else {}
+        if fields.get("core:dataset") == path.name:
+            return files.Folder(candidate)
+    return None
+
+
+def _open_sigmf(container: files.Folder | files.Archive) -> tuple[Fields, files.Member]:
+    base = files.base_name(container.meta_name)
+    metadata = parse_metadata(container.open(container.meta_name))
+    if metadata["global"].get("dfrc:complete") is False:
+        if container.has(base + files.JOURNAL):
+            add_journal(metadata, container.open(base + files.JOURNAL))
+        else:
+            warn(f"{base + files.JOURNAL!r} is missing, so the gaps in {container.path} are unknown")
+    try:
+        metadata = check_metadata(metadata)
+        fields = metadata["global"]
+        name = _file_name(fields, "core:dataset") if "core:dataset" in fields else base + files.DATA
+        if not container.has(name):
+            raise InputError(f"its data file {name!r} is missing")
+    except InputError as error:
+        raise InputError(f"{container.path}: {error}") from error
+    return metadata, container.open(name)
+
+
+def _file_name(fields: Fields, key: str) -> str:
+    name = str(fields[key])
+    if "/" in name or not name.isprintable():
+        raise InputError(f"{key} must name a file beside the metadata, not {name!r}")
+    return name
