@@ -1,0 +1,184 @@
+"""Radar Channel: the echoes of a simulated scene."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from numpy.typing import ArrayLike
+
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError
+from ..io.scene_changes import apply_changes, target_tables
+from ..io.scene_file import load_scene
+from ..sim.channel import Channel
+from ..sim.scene import Scene
+from .base import Block, HierBlock
+
+_BUFFER_SAMPLES = 1 << 15
+_DEFAULT_BAND = 0.1
+
+
+class radar_channel(HierBlock):
+    """Transmitted samples in, as many received samples out. Messages on "scene" change the scene.
+
+    Give ``scene``, a `Scene` or a scene file, or else the plain parameters after it. Changes take effect at
+    the start of a CPI. The setters suit sliders: any thread may call them, and a bad value only gets a warning.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        scene: Scene | str | os.PathLike[str] | None = None,
+        *,
+        range_bins: ArrayLike = (),
+        dopplers: ArrayLike = 0.0,
+        snrs_db: ArrayLike = 0.0,
+        range_rates: ArrayLike = 0.0,
+        swerling: ArrayLike = 0,
+        cnr_db: float | None = None,
+        clutter_band: float = _DEFAULT_BAND,
+        leakage_db: float | None = None,
+        leakage_bin: float = 0.0,
+        noise_db: float = 0.0,
+        frozen: bool = False,
+        pulses: int = 50,
+        seed: int = 0,
+    ) -> None:
+        empty = Scene(
+            leakage_db=leakage_db,
+            leakage_bin=leakage_bin,
+            noise_db=noise_db,
+            frozen=frozen,
+            pulses=pulses,
+            seed=seed,
+        )
+        targets = target_tables(range_bins, dopplers, snrs_db, range_rates, swerling)
+        plain = apply_changes(
+            empty, {"targets": targets, "cnr_db": cnr_db, "clutter_band": clutter_band}, 0.0
+        )
+        if scene is not None and (plain != Scene() or clutter_band != _DEFAULT_BAND):
+            raise InputError("give a scene or plain parameters, not both")
+        self._echoes = _Echoes(bank, plain if scene is None else _as_scene(scene), clutter_band)
+        super().__init__("radar_channel", [np.complex64], [np.complex64])
+        self.connect(self, self._echoes.inlet, self._echoes, self)
+        self.message_port_register_hier_in("scene")
+        self.msg_connect(self, "scene", self._echoes, "scene")
+
+    def scene(self) -> Scene:
+        """The scene, with every change asked for so far."""
+        return self._echoes.scene
+
+    def set_scene(self, scene: Scene | str | os.PathLike[str]) -> None:
+        with self._echoes.changing():
+            self._echoes.set_scene(_as_scene(scene))
+
+    def set_targets(
+        self,
+        range_bins: ArrayLike,
+        dopplers: ArrayLike = 0.0,
+        snrs_db: ArrayLike = 0.0,
+        range_rates: ArrayLike = 0.0,
+        swerling: ArrayLike = 0,
+    ) -> None:
+        with self._echoes.changing():
+            self._echoes.change(
+                {"targets": target_tables(range_bins, dopplers, snrs_db, range_rates, swerling)}
+            )
+
+    def set_cnr_db(self, cnr_db: float | None) -> None:
+        """Set the first patch's level, and move the others with it. None removes the clutter."""
+        self._set(cnr_db=cnr_db)
+
+    def set_clutter_band(self, clutter_band: float) -> None:
+        self._set(clutter_band=clutter_band)
+
+    def set_leakage(self, leakage_db: float | None, leakage_bin: float = 0.0) -> None:
+        self._set(leakage_db=leakage_db, leakage_bin=leakage_bin)
+
+    def set_noise_db(self, noise_db: float) -> None:
+        self._set(noise_db=noise_db)
+
+    def _set(self, **changes: Any) -> None:
+        with self._echoes.changing():
+            self._echoes.change(changes)
+
+
+def _as_scene(scene: Scene | str | os.PathLike[str]) -> Scene:
+    return load_scene(scene) if isinstance(scene, (str, os.PathLike)) else scene
+
+
+class _Echoes(Block):
+    """Runs a `Channel`. Python cannot ask whether an input has ended, so it watches the block that feeds it."""
+
+    def __init__(self, bank: Bank, scene: Scene, spare_band: float) -> None:
+        self._channel = Channel(bank, scene)
+        super().__init__("radar_channel", [np.complex64], [np.complex64])
+        self.scene = scene
+        self.inlet = blocks.copy(gr.sizeof_gr_complex)
+        self._bank, self._spare_band = bank, spare_band
+        self._lock = threading.RLock()
+        self._ready = np.zeros(0, np.complex64)
+        self._owed = 0  # samples consumed and not yet produced
+        self._used = False
+        self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
+        self.request_input_buffers(_BUFFER_SAMPLES)
+        self.add_message_input("scene", lambda message: self.change(_as_changes(message)))
+
+    @contextlib.contextmanager
+    def changing(self) -> Iterator[None]:
+        """Turn a refusal into a warning: an exception in a slider's callback would abort a Qt program."""
+        try:
+            yield
+        except InputError as error:
+            self.warn(f"left the scene as it was: {error}")
+
+    def set_scene(self, scene: Scene) -> None:
+        with self._lock:
+            self._channel.set_scene(scene)
+            self.scene = scene
+
+    def change(self, changes: Any) -> None:
+        with self._lock:
+            self.set_scene(apply_changes(self.scene, changes, self._spare_band))
+            self._spare_band = changes.get("clutter_band", self._spare_band)
+
+    def on_start(self) -> None:
+        if self._used and self.nitems_read(0) == 0:  # a new run; after lock() and unlock() the count goes on
+            with self._lock:
+                self._channel = Channel(self._bank, self.scene)
+            self._ready, self._owed = self._ready[:0], 0
+        self._used = True
+
+    def _input_ended(self) -> bool:
+        return self.inlet.detail().done() and self.inlet.nitems_written(0) == self.nitems_read(0)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if len(self._ready) or (self._owed and self._input_ended()) else 1]
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not len(self._ready):
+            sent = inputs[0][: len(outputs[0])]
+            self._ready = self._channel(sent) if len(sent) else self._channel.flush()
+            self._owed += len(sent)
+            self.consume(0, len(sent))
+        count = min(len(self._ready), len(outputs[0]))
+        outputs[0][:count], self._ready = np.split(self._ready, [count])
+        self._owed -= count
+        return count
+
+
+def _as_changes(message: Any) -> Any:
+    """A PMT dictionary, a (key . value) pair or a PDU's metadata, as a Python dictionary."""
+    if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+        message = pmt.list1(message)
+    elif pmt.is_pair(message) and not pmt.is_dict(message):
+        message = pmt.car(message)
+    try:
+        return pmt.to_python(message)
+    except (TypeError, ValueError) as error:
+        raise InputError("expected a dictionary or a (key . value) pair") from error

@@ -1,0 +1,151 @@
+"""dfrc simulate: run a scene through the real blocks into a recording."""
+
+import argparse
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..blocks.radar_channel import radar_channel
+from ..blocks.recorder import recorder
+from ..blocks.waveform_source import waveform_source
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError, warn
+from ..io.bank_file import load_bank
+from ..io.recording_files import base_name
+from ..io.recording_writer import RecordingWriter, write_recording
+from ..io.scene_file import load_scene
+from ..io.symbol_file import load_symbols, save_symbols
+from ..sim.channel import check_scene
+from ..sim.echoes import Draw, generator
+from ..sim.scene import Scene
+from .common import Progress, print_json, whole
+from .flowgraph import run_flowgraph
+
+MAX_PULSES = 100_000_000
+_LIST_SUFFIX = ".sent.txt"
+_OVERRIDES = ("cpis", "pulses", "seed", "frozen", "sample_rate_hz", "carrier_hz")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scene", metavar="SCENE.toml", help="the scene; examples/scenes/ has some")
+    parser.add_argument("--bank", required=True, metavar="BANK.npz", help="from 'dfrc design'")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="RECORDING", help="SigMF, or raw samples if it ends in .cf32"
+    )
+    parser.add_argument(
+        "--sent", metavar="SYMBOLS.txt", help="the symbols to send (default: random, from the seed)"
+    )
+    parser.add_argument("--json", action="store_true", help="print what was written, and the truth, as JSON")
+    group = parser.add_argument_group("in place of the scene's own settings")
+    group.add_argument(
+        "--cpis", type=whole, metavar="N", help="the length (with --sent, the default is the whole list)"
+    )
+    group.add_argument("--pulses", type=whole, metavar="M", help="pulses in a CPI")
+    group.add_argument("--seed", type=whole, metavar="N", help="for symbols, clutter, phases and noise")
+    group.add_argument("--frozen", action=argparse.BooleanOptionalAction, help="no motion during a pulse")
+    group.add_argument(
+        "--sample-rate", dest="sample_rate_hz", type=float, metavar="HZ", help="samples a second"
+    )
+    group.add_argument("--carrier", dest="carrier_hz", type=float, metavar="HZ", help="the carrier frequency")
+
+
+def run(args: argparse.Namespace) -> int:
+    overrides = {name: getattr(args, name) for name in _OVERRIDES if getattr(args, name) is not None}
+    scene = replace(load_scene(args.scene), **overrides)
+    bank = load_bank(args.bank)
+    try:
+        check_scene(bank, scene)
+    except InputError as error:
+        raise InputError(f"{args.scene}: {error}") from error
+    symbols = _listed_symbols(args, bank, scene) if args.sent else _random_symbols(bank, scene)
+    if scene.replay and len(symbols) > len(scene.replay.profiles):
+        warn(f"the replay has {len(scene.replay.profiles)} pulses, so it repeats within these {len(symbols)}")
+
+    with write_recording(
+        args.output,
+        bank=bank,
+        pulses=scene.pulses,
+        sample_rate_hz=scene.sample_rate_hz,
+        carrier_hz=scene.carrier_hz,
+        description=f"A simulated radar scene, seed {scene.seed}",
+    ) as writer:
+        name = writer.path.stem if writer.raw else base_name(writer.path.name)
+        listing = Path(args.output).expanduser().with_name(name + _LIST_SUFFIX)
+        is_input = bool(args.sent) and listing.exists() and listing.samefile(args.sent)
+        _check_room(writer.path.parent, len(symbols) * (8 * bank.pri + 6))
+        _record(bank, scene, symbols, writer)
+        if not is_input:
+            save_symbols(symbols, listing)
+    _report(bank, scene, len(symbols), writer.path, listing, args.json)
+    return 0
+
+
+def _random_symbols(bank: Bank, scene: Scene) -> np.ndarray:
+    count = scene.cpis * scene.pulses
+    if count > MAX_PULSES:
+        raise InputError(f"cpis × pulses is {count}, and the limit is {MAX_PULSES}")
+    return generator(scene.seed, Draw.SYMBOLS).integers(0, bank.num_symbols, count, np.uint8)
+
+
+def _listed_symbols(args: argparse.Namespace, bank: Bank, scene: Scene) -> np.ndarray:
+    symbols = load_symbols(args.sent, bank.num_symbols)
+    count = len(symbols) if args.cpis is None else scene.cpis * scene.pulses
+    if len(symbols) < count:
+        raise InputError(f"{args.sent} has {len(symbols)} symbols, but {scene.cpis} CPIs need {count}")
+    if count % scene.pulses:
+        warn(
+            f"{count} symbols leave the last CPI incomplete: it has {count % scene.pulses} of {scene.pulses} pulses"
+        )
+    return symbols[:count]
+
+
+def _check_room(folder: Path, size: int) -> None:
+    free = shutil.disk_usage(folder).free
+    if size > free:
+        raise InputError(
+            f"the recording needs {size / 1e9:.3g} GB, and the disk has {free / 1e9:.3g} GB free"
+        )
+
+
+def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
+    writer.write_symbols(symbols)
+    progress = Progress("simulating")
+    with tempfile.NamedTemporaryFile() as file:  # a Vector Source would need them as a Python list
+        file.write(symbols.tobytes())
+        file.flush()
+        graph, source = gr.top_block(), waveform_source(bank)
+        sink = recorder(bank, writer, with_symbols=False)
+        graph.connect(blocks.file_source(gr.sizeof_char, file.name), source, radar_channel(bank, scene), sink)
+        graph.connect((source, 1), blocks.null_sink(gr.sizeof_char))
+        run_flowgraph(graph, lambda: progress(writer.num_samples / (len(symbols) * bank.pri)))
+    progress(1.0)
+
+
+def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Path, as_json: bool) -> None:
+    truth = [
+        {
+            "range_bin": target.range_bin,
+            "doppler": target.doppler,
+            "snr_db": target.snr_db,
+            "range_rate": target.range_rate,
+        }
+        for target in scene.targets_at(bank)
+    ]
+    if as_json:
+        sizes = {"samples": pulses * bank.pri, "cpis": pulses // scene.pulses, "pulses": scene.pulses}
+        print_json(
+            {"recording": str(recording), "sent": str(listing), **sizes, "seed": scene.seed, "targets": truth}
+        )
+        return
+    print(
+        f"Wrote {recording}: {pulses} pulses of {bank.pri} samples, {scene.pulses} to a CPI, seed {scene.seed}."
+    )
+    print(f"The symbols sent are in {listing}.")
+    if truth:
+        print("Targets at the first pulse:\n  range_bin   doppler  snr_db (per sample)")
+    for target in truth:
+        print("  {range_bin:9.2f}  {doppler:8.4f}  {snr_db:6.1f}".format(**target))

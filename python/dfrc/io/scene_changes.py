@@ -1,0 +1,73 @@
+"""Changes to a running scene, as they come from sliders and messages."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..dsp.checks import InputError, as_float, as_int
+from ..sim.scene import Clutter, Scene, Target
+from .scene_file import check_keys, field_names, read_targets
+
+_TARGET_KEYS = field_names(Target)
+_LEVELS = ("leakage_db", "leakage_bin", "noise_db")
+_KEYS = ("targets", "index", *_TARGET_KEYS, "cnr_db", "clutter_band", *_LEVELS)
+
+
+def target_tables(
+    range_bins: Any, dopplers: Any, snrs_db: Any, range_rates: Any, swerling: Any
+) -> list[dict[str, Any]]:
+    """A table for each of ``range_bins``. Each other argument is a list as long, or one value for all."""
+    ranges = np.array(range_bins, object, ndmin=1).tolist()
+    tables = [{"range_bin": value} for value in ranges]
+    for key, name, given in (
+        ("doppler", "dopplers", dopplers),
+        ("snr_db", "snrs_db", snrs_db),
+        ("range_rate", "range_rates", range_rates),
+        ("swerling", "swerling", swerling),
+    ):
+        values = np.array(given, object, ndmin=1).tolist()
+        if len(values) not in (1, len(ranges)):
+            raise InputError(
+                f"{name} has {len(values)} values for {len(ranges)} range_bins: give as many, or one"
+            )
+        for index, table in enumerate(tables):
+            table[key] = values[index % len(values)]
+    return tables
+
+
+def apply_changes(scene: Scene, changes: Any, spare_band: float) -> Scene:
+    """Return ``scene`` with a dictionary of changes made. New clutter gets the Doppler band ``spare_band``."""
+    check_keys(changes, _KEYS)
+    targets = read_targets(changes["targets"]) if "targets" in changes else list(scene.targets)
+    if fields := {key: changes[key] for key in _TARGET_KEYS if key in changes}:
+        index = as_int("index", changes.get("index", 0), 0)
+        if index >= len(targets):
+            raise InputError(f"there is no target with index {index}: the scene has {len(targets)}")
+        targets[index] = _changed_target(targets[index], fields)
+    patches = list(scene.clutter)
+    if "cnr_db" in changes:
+        patches = _at_level(patches or [Clutter(0, spare_band)], changes["cnr_db"])
+    if "clutter_band" in changes:
+        band = as_float("clutter_band", changes["clutter_band"], 0, 0.5)
+        patches[:1] = [replace(patch, doppler_band=band, band_mps=None) for patch in patches[:1]]
+    return replace(
+        scene, targets=targets, clutter=patches, **{key: changes[key] for key in _LEVELS if key in changes}
+    )
+
+
+def _changed_target(target: Target, fields: dict[str, Any]) -> Target:
+    """A field takes over from its twin in the other units."""
+    cleared: dict[str, Any] = {}
+    for plain, physical in Target.ALTERNATIVES.items():
+        if plain in fields or physical in fields:
+            cleared |= {plain: 0.0, physical: None}
+    return replace(target, **(cleared | fields))
+
+
+def _at_level(patches: list[Clutter], cnr_db: float | None) -> list[Clutter]:
+    """The first patch at ``cnr_db``, and the others as far from it as before."""
+    if cnr_db is None:
+        return []
+    level = as_float("cnr_db", cnr_db)
+    return [replace(patch, cnr_db=level + (patch.cnr_db - patches[0].cnr_db)) for patch in patches]
