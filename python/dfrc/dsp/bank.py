@@ -118,7 +118,7 @@ def build_bank(
     plan: FilterPlan,
     progress: Callable[[float], None] = ignore_progress,
 ) -> Bank:
-    """Solve for the planned filters, scale them so that the mean response peaks at 1, and warn of a poor bank."""
+    """Solve for the planned filters, scale the mean response to peak at 1, and warn of a poor bank."""
     filters = plan.solve(waveforms, progress)
     outputs = responses(waveforms, filters, plan.circular)
     mean = outputs.mean(axis=0)
@@ -135,8 +135,6 @@ def build_bank(
         )
         warn(f"the {plan.name} filter has a large SNR loss of {loss:.1f} dB; {cure}")
     if plan.coherent and (rsm := rsm_db(outputs, delay)) > _INCOHERENT_RSM_DB:
-        warn(
-            f"the waveforms are ill-conditioned, so the {plan.name} filter reaches an RSM of only {rsm:.0f} dB"
-        )
+        warn(f"the waveforms are ill-conditioned: the {plan.name} filter has an RSM as high as {rsm:.0f} dB")
     filters = filters / mean[delay]
     return Bank(waveforms, filters, plan.circular, delay, pri, plan.name, samples_per_chip, plan.mainlobe)

@@ -1,7 +1,7 @@
-"""Tabu search for chip sequences whose spectra have no dips, which is what makes coherent filters noisy.
+"""Tabu search for chip sequences whose spectra have no dips, since dips make coherent filters noisy.
 
 Both modulations are linear in a vector of signs b, so a spectrum is X = Σ b_n·B_n and flipping one sign is
-one subtraction. The cost is the shaped filter's noise gain, Σ_f |Y|² / |X|².
+one addition. The cost is the shaped filter's noise gain, Σ_f |Y|² / |X|², on a coarse grid of frequencies.
 
 Every machine takes the same path: the tables are rounded to integers, the rest is single IEEE operations on
 each element, and each term of a sum is rounded down to an integer, so the order of summing does not matter.
@@ -15,90 +15,82 @@ import scipy.fft
 from .circular_filters import default_mainlobe, quietest_response
 from .waveforms import modulate
 
-COST_SCALE = 2**20  # the cost of a perfectly flat spectrum; sums are exact up to 16 times this
-
+_COST_SCALE = 2**20  # the cost of a flat spectrum
+_COST_CEILING = 2**24  # single precision sums whole numbers exactly up to here
 _SPECTRUM_SCALE = 1000 * np.pi  # irrational, so that no table entry falls on a rounding tie
-_WEIGHT_FLOOR = 0.02  # the share of the cost that is spread evenly, to keep nulls out of the weak bins too
+_WEIGHT_KEPT = 0.95  # the search ignores the weak bins that make up the rest of the cost
 _MOVES = 32  # flips tried in one step
-_TENURE = 4  # steps for which a flipped sign stays fixed
+_TENURE = 3  # a flipped sign stays fixed for this many steps, and up to two more
+_STEPS_PER_CHIP = 3
 _BATCH_VALUES = 2**16  # keeps a step's arrays in the processor's cache
 
 
-def chips_from_signs(signs: np.ndarray, modulation: str) -> np.ndarray:
-    """The chips whose waveform is linear in ``signs``. MSK's signs are its phases at the chip edges."""
+def walk_work(chips: int, samples_per_chip: int) -> int:
+    """About how many spectrum values one walk computes."""
+    return _STEPS_PER_CHIP * chips * min(_MOVES, chips) * chips * (3 + min(samples_per_chip, 3))
+
+
+def _chips_from_signs(signs: np.ndarray, modulation: str) -> np.ndarray:
+    """DPSK is linear in its chips, and MSK in the signs of its samples at the chip edges."""
     if modulation == "dpsk":
         return signs
-    return signs * np.concatenate([np.ones_like(signs[..., :1]), signs[..., :-1]], axis=-1)
-
-
-def random_signs(bits: np.random.PCG64, shape: tuple[int, int]) -> np.ndarray:
-    """±1 from the generator's raw bits, which NumPy keeps the same in every version."""
-    return np.where(bits.random_raw(shape) >> np.uint64(63), 1, -1).astype(np.int8)
+    return signs * np.concatenate([np.ones_like(signs[:, :1]), signs[:, :-1]], axis=1)
 
 
 class ChipSearch:
-    """The search for one modulation and pulse size, judged on a DFT of ``bins`` points."""
+    """The search for one modulation and pulse size."""
 
-    def __init__(self, modulation: str, chips: int, samples_per_chip: int, bins: int) -> None:
+    def __init__(self, modulation: str, chips: int, samples_per_chip: int) -> None:
+        self._modulation = modulation
+        self._groups = -(-chips // _MOVES)  # a step tries every n-th sign
         signs = np.vstack([np.ones(chips), 1 - 2 * np.eye(chips)])
-        pulses = modulate(chips_from_signs(signs, modulation), modulation, samples_per_chip)
+        pulses = modulate(_chips_from_signs(signs, modulation), modulation, samples_per_chip)
         basis = (pulses[0] - pulses[1:]) / 2
+        # The grid holds the multiples of a quarter of the chip rate, where exact nulls are most common.
+        bins = 4 * samples_per_chip * -(-3 * chips // 4)
         spectra = scipy.fft.fft(np.vstack([basis, pulses[0] - basis.sum(axis=0)]), bins)
         power = (np.abs(spectra) ** 2).sum(axis=0)  # the mean over all signs
         power = np.maximum(power, 1e-9 * power.max())
-        mainlobe = min(default_mainlobe(samples_per_chip), (bins + 1) // 2)
-        weights = np.abs(quietest_response(1 / power, mainlobe)) ** 2 / power
-        weights = (1 - _WEIGHT_FLOOR) * weights / weights.sum() + _WEIGHT_FLOOR / bins
 
-        spectra *= _SPECTRUM_SCALE / np.sqrt(power)
-        table = np.rint(np.stack([spectra.real, spectra.imag])).astype(np.float32)
+        weights = np.abs(quietest_response(1 / power, default_mainlobe(samples_per_chip))) ** 2 / power
+        weights = np.floor(weights / weights.sum() * _COST_SCALE * np.e)
+        strongest = np.argsort(-weights, kind="stable")
+        kept = strongest[: 1 + np.searchsorted(np.cumsum(weights[strongest]), _WEIGHT_KEPT * weights.sum())]
+        spectra = spectra[:, kept] * _SPECTRUM_SCALE / np.sqrt(power[kept])
+        table = np.ascontiguousarray(np.rint([spectra.real, spectra.imag]), np.float32)
         self._basis, self._fixed = table[:, :-1], table[:, -1]
-        self._weights = (np.rint(weights * COST_SCALE * 16) * (_SPECTRUM_SCALE**2 // 16)).astype(np.float32)
-        self._chips, self._bins = chips, bins
-        self._moves = min(_MOVES, chips)
+        self._weights = (weights[kept] * (_SPECTRUM_SCALE**2 // np.e)).astype(np.float32)
 
-    def costs(self, signs: np.ndarray) -> np.ndarray:
-        """The noise gain of each row of signs, times `COST_SCALE`."""
-        return self._cost(self._spectra(signs))
-
-    def improve(self, starts: np.ndarray, steps: int) -> Iterator[np.ndarray]:
-        """Walk ``steps`` flips from each row of ``starts``. Yield the best rows met, a batch at a time."""
-        batch = max(1, _BATCH_VALUES // (self._moves * self._bins))
+    def walks(self, starts: np.ndarray) -> Iterator[np.ndarray]:
+        """Walk from each row of signs in ``starts``. Yield the best chips of each walk, a batch at a time."""
+        batch = max(1, _BATCH_VALUES // (_MOVES * self._weights.size))
         for first in range(0, len(starts), batch):
-            yield self._walk(starts[first : first + batch].copy(), steps)
-
-    def _spectra(self, signs: np.ndarray) -> np.ndarray:
-        """Real and imaginary parts, along the first axis."""
-        return signs.astype(np.float32) @ self._basis + self._fixed[:, None]
+            yield _chips_from_signs(self._walk(starts[first : first + batch].copy()), self._modulation)
 
     def _cost(self, spectra: np.ndarray) -> np.ndarray:
-        """Overwrites ``spectra``."""
+        """``spectra`` has its real and imaginary parts along the first axis, and is overwritten."""
         power, imaginary = np.square(spectra, out=spectra)
         power += imaginary
         power += 1
         terms = np.floor(np.divide(self._weights, power, out=power), out=power)
-        costs = np.einsum("...f->...", terms).astype(float)
-        inexact = costs >= 2**24
-        costs[inexact] = terms[inexact].sum(axis=-1, dtype=float)
-        return costs
+        return np.minimum(np.einsum("...f->...", terms), _COST_CEILING)
 
-    def _walk(self, signs: np.ndarray, steps: int) -> np.ndarray:
+    def _walk(self, signs: np.ndarray) -> np.ndarray:
         walkers = np.arange(len(signs))
-        spectra = self._spectra(signs)
+        spectra = signs.astype(np.float32) @ self._basis + self._fixed[:, None]
         changes = -2 * signs[:, :, None] * self._basis[:, None]
         best, best_costs = signs.copy(), self._cost(spectra.copy())
         free_from = np.zeros(signs.shape, int)
-        groups = -(-self._chips // self._moves)
-        for step in range(steps):
-            group = slice(step % groups, None, groups)
+        for step in range(_STEPS_PER_CHIP * signs.shape[1]):
+            group = slice(step % self._groups, None, self._groups)
             costs = self._cost(spectra[:, :, None] + changes[:, :, group])
             costs[(free_from[:, group] > step) & (costs >= best_costs[:, None])] = np.inf
             choices = costs.argmin(axis=1)
-            flips = step % groups + groups * choices
+            flips, reached = group.start + group.step * choices, costs[walkers, choices]
             spectra += changes[:, walkers, flips]
             changes[:, walkers, flips] *= -1
             signs[walkers, flips] *= -1
             free_from[walkers, flips] = step + 1 + _TENURE + step % 3
-            better = costs[walkers, choices] < best_costs
-            best[better], best_costs[better] = signs[better], costs[walkers, choices][better]
+            better = reached < best_costs
+            best[better], best_costs[better] = signs[better], reached[better]
         return best

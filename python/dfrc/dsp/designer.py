@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from .alphabets import ALPHABETS, optimized_alphabet, random_alphabet
+from .alphabets import ALPHABETS, Alphabet
 from .bank import Bank, build_bank
 from .checks import as_choice, as_int
 from .filter_plan import ignore_progress, plan_filter
@@ -72,8 +72,7 @@ def design(
     pri = DEFAULT_PRI_PULSES * length if pri is None else as_int("pri", pri, 1)
     plan = plan_filter(filter, (symbols, length), pri, samples_per_chip, taps, mainlobe, iterations, loading)
 
-    if waveforms is None and alphabet == "random":
-        pulses = random_alphabet(modulation, symbols, chips, samples_per_chip, seed)
-    elif waveforms is None:
-        pulses = optimized_alphabet(modulation, symbols, chips, samples_per_chip, pri, seed, progress)
+    if waveforms is None:
+        wanted = Alphabet(modulation, symbols, chips, samples_per_chip)
+        pulses = wanted.random(seed) if alphabet == "random" else wanted.optimized(pri, seed, progress)
     return build_bank(pulses, pri, samples_per_chip, plan, progress)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .checks import InputError, as_choice, as_float, as_int
+from .checks import InputError, as_choice, as_float, as_int, warn
 from .circular_filters import circular_filters, default_mainlobe
 from .fir_filters import least_squares_filters, linear_filters
 
@@ -90,7 +90,7 @@ def plan_filter(
     for option, value in given.items():
         if value is not None and option not in FILTERS[name]:
             takers = ", ".join(other for other in FILTERS if option in FILTERS[other])
-            raise InputError(f"the {name} filter takes no {option} setting, which is for: {takers}")
+            warn(f"{option} has no effect on the {name} filter, only on {takers}")
 
     if name == "shaped":
         widest = min((pri + 1) // 2, MAX_MAINLOBE)
@@ -100,10 +100,10 @@ def plan_filter(
         return FilterPlan(name, pri if name == "circular" else length, samples_per_chip, 0, loading)
     if taps is None:  # for linear, the constraints then use up three quarters of the taps at most
         taps = 4 * length * (max(symbols - 1, 3) if name == "linear" else 3) // 3 + 1
-    if iterations is None:
-        iterations = DEFAULT_ITERATIONS if name == "jls" else 0
-    iterations = as_int("iterations", iterations, 0, 100_000)
-    plan = FilterPlan(name, as_int("taps", taps, 1), samples_per_chip, iterations, loading)
+    rounds = 0
+    if name == "jls":
+        rounds = DEFAULT_ITERATIONS if iterations is None else as_int("iterations", iterations, 0, 1e12)
+    plan = FilterPlan(name, as_int("taps", taps, 1, 1e12), samples_per_chip, rounds, loading)
     _check_fir_size(plan, symbols, length)
     check_bank_size(symbols, length, pri, plan.taps)
     return plan

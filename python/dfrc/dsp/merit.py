@@ -1,6 +1,7 @@
 """How good a bank is: its sidelobes, coherence, noise cost and cross-correlation."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ FLOOR_DB = -400.0  # stands for a ratio of exactly zero, so that every figure is
 
 @dataclass(frozen=True)
 class Merit:
-    """Figures of merit. With y_k = x_k * h_k and ȳ their mean, the first three are relative to |ȳ|² at its peak."""
+    """With y_k = x_k * h_k and ȳ their mean, the first three figures are relative to |ȳ|² at its peak."""
 
     peak_sidelobe_db: float  # the largest |y_k|² outside the main lobe
     integrated_sidelobe_db: float  # the mean energy of y_k outside the main lobe
@@ -56,6 +57,32 @@ def cross_correlations(waveforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         correlations = scipy.fft.ifft(spectra[:k] * spectra[k].conj(), overwrite_x=True)
         peaks[k, :k] = peaks[:k, k] = np.abs(correlations).max(axis=1)
     return peaks, np.abs(units @ units.conj().T)
+
+
+def half_height_width(lobe: np.ndarray) -> float:
+    """The width, in samples, at half the height of a lobe that peaks at index 0 and wraps round."""
+    width = 0.0
+    for side in (lobe / lobe[0], np.roll(lobe[::-1], 1) / lobe[0]):
+        below = int(np.argmax(side < 0.5))
+        width += below - (0.5 - side[below]) / (side[below - 1] - side[below]) if below else lobe.size / 2
+    return float(width)
+
+
+def resolution_bins(outputs: np.ndarray, delay: int) -> float:
+    """The width of the mean response at half power, interpolated between samples."""
+    oversampling = 16
+    spectrum = scipy.fft.fftshift(scipy.fft.fft(np.roll(outputs.mean(axis=0), -delay)))
+    power = np.abs(scipy.fft.ifft(spectrum, oversampling * spectrum.size)) ** 2
+    return half_height_width(power) / oversampling
+
+
+def ambiguity(
+    waveform: np.ndarray, taps: np.ndarray, circular: bool, dopplers: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The filter's response to an echo that turns during the pulse, at each Doppler in cycles per sample."""
+    for doppler in dopplers:
+        echo = waveform * np.exp(2j * np.pi * doppler * np.arange(waveform.size))
+        yield responses(echo[None], taps[None], circular)[0]
 
 
 def measure(waveforms: np.ndarray, filters: np.ndarray, circular: bool, delay: int, mainlobe: int) -> Merit:

@@ -5,6 +5,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .checks import InputError, as_choice
+from .merit import half_height_width
 
 MODULATIONS = ("dpsk", "msk")
 MAX_SYMBOLS = 256  # a symbol travels as one byte
@@ -73,8 +74,4 @@ def estimate_samples_per_chip(waveforms: np.ndarray) -> int:
     """The width of the mean autocorrelation at half its height, which is one chip for a binary code."""
     length = waveforms.shape[1]
     power = (np.abs(scipy.fft.fft(waveforms, 2 * length)) ** 2).sum(axis=0)
-    correlation = np.abs(scipy.fft.ifft(power))
-    correlation /= correlation[0]
-    below = int(np.argmax(correlation < 0.5))
-    half_width = below - (0.5 - correlation[below]) / (correlation[below - 1] - correlation[below])
-    return int(np.clip(2 * half_width + 0.25, 1, length))
+    return int(np.clip(half_height_width(np.abs(scipy.fft.ifft(power))) + 0.3, 1, length))

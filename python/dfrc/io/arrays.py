@@ -1,4 +1,4 @@
-"""Read NumPy arrays from files that cannot be trusted: no pickles, and no more memory than a bank can need."""
+"""Read NumPy arrays from untrusted files: no pickles, and no more memory than a bank can need."""
 
 import math
 from typing import IO
