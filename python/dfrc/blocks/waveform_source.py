@@ -1,31 +1,59 @@
 """Waveform Source: symbols in, a continuous pulse train out."""
 
 import numpy as np
+import pmt
+from gnuradio.gr.gateway import py_io_signature
 
 from ..dsp.bank import Bank
-from ..dsp.checks import as_float, as_symbols
-from .base import WORK_CALLED_PRODUCE, Block
+from ..dsp.checks import as_float, as_int, as_symbols
+from ..dsp.packets import idle_symbols
+from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block
+
+#: Tag on the last symbol of a stream. It ends a source that would otherwise go on with idle symbols.
+END_TAG = pmt.intern("dfrc_end")
 
 
 class waveform_source(Block):
-    """Send one pulse per symbol. Output 0 is the pulse train, and output 1 the symbols sent."""
+    """Send one pulse per symbol. Output 0 is the pulse train, and the optional output 1 the symbols sent.
 
-    def __init__(self, bank: Bank, amplitude: float = 1.0) -> None:
-        scale = as_float("amplitude", amplitude, 0) / np.abs(bank.waveforms).max()
-        super().__init__("waveform_source", [np.uint8], [np.complex64, np.uint8])
-        self._frames = np.zeros((bank.num_symbols, bank.pri), np.complex64)
-        self._frames[:, : bank.pulse_length] = scale * bank.waveforms
+    ``amplitude`` is the peak magnitude. With ``idle``, random symbols from ``seed`` go out whenever the
+    input is empty; they are made as they are sent, so that new symbols never queue behind them.
+    """
+
+    def __init__(self, bank: Bank, amplitude: float = 1.0, idle: bool = False, seed: int = 0) -> None:
+        self._unit_pulses = bank.waveforms / np.abs(bank.waveforms).max()
+        self.set_amplitude(amplitude)
+        self._pri, self._idle, self._seed = bank.pri, bool(idle), as_int("seed", seed, 0)
+        super().__init__("waveform_source", [np.uint8], py_io_signature(1, 2, [np.complex64, np.uint8]))
         self.set_output_multiple(bank.pri)
 
+    def set_amplitude(self, amplitude: float) -> None:
+        """Set the peak magnitude, from the next pulse on."""
+        self._pulses = (as_float("amplitude", amplitude, 0) * self._unit_pulses).astype(np.complex64)
+
+    def on_start(self) -> None:
+        self._rng = np.random.default_rng(self._seed)
+        self._ended = False
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [0 if self._idle else 1]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        count, pri = self._frames.shape
-        symbols = as_symbols(inputs[0][: len(outputs[0]) // pri], count, self.nitems_read(0))
-        outputs[0][: len(symbols) * pri] = self._frames[symbols].ravel()
-        outputs[1][: len(symbols)] = symbols
-        self.consume(0, len(symbols))
-        self.produce(0, len(symbols) * pri)
-        self.produce(1, len(symbols))
+        count, length = self._pulses.shape
+        room = len(outputs[0]) // self._pri
+        if len(inputs[0]):
+            symbols = as_symbols(inputs[0][:room], count, self.nitems_read(0))
+            self._ended = self._idle and bool(self.get_tags_in_window(0, 0, len(symbols), END_TAG))
+        elif self._ended:
+            return WORK_DONE
+        else:
+            symbols = idle_symbols(room, count, self._rng)
+        frames = outputs[0][: len(symbols) * self._pri].reshape(-1, self._pri)
+        frames[:, :length] = self._pulses[symbols]
+        frames[:, length:] = 0
+        if len(outputs) > 1:
+            outputs[1][: len(symbols)] = symbols
+            self.produce(1, len(symbols))
+        self.produce(0, frames.size)
+        self.consume(0, min(len(symbols), len(inputs[0])))
         return WORK_CALLED_PRODUCE

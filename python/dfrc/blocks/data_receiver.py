@@ -1,0 +1,57 @@
+"""Data Receiver: a Synchroniser, symbol detection and a Deframer."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..dsp.bank import Bank
+from ..dsp.checks import as_choice
+from ..dsp.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
+from ..dsp.rake import DEFAULT_SPREAD_CHIPS
+from ..dsp.symbol_detection import RULES
+from .base import HierBlock
+from .deframer import deframer
+from .symbol_detector import symbol_detector
+from .synchroniser import synchroniser
+
+
+class data_receiver(HierBlock):
+    """Recover packets from raw samples. They go out on ``pdus``, and the link's state on ``status``.
+
+    ``rule`` is the Symbol Detector's, and the other arguments are the Synchroniser's.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        rule: str = "matched",
+        max_carrier_offset: float = DEFAULT_CARRIER_OFFSET,
+        max_clock_offset_ppm: float = DEFAULT_CLOCK_OFFSET_PPM,
+        delay_spread_chips: float = DEFAULT_SPREAD_CHIPS,
+        sample_rate_hz: float = 0.0,
+    ) -> None:
+        output = "soft" if as_choice("rule", rule, RULES) == "matched" else "frames"
+        packets = deframer(bank, soft=True)
+        pulses = synchroniser(
+            bank, output, max_carrier_offset, max_clock_offset_ppm, delay_spread_chips, sample_rate_hz
+        )
+        super().__init__("data_receiver", [np.complex64], [])
+        self._deframer = packets
+        self.connect(self, pulses)
+        if output == "soft":
+            self.connect(pulses, packets)
+        else:
+            detector = symbol_detector(bank, rule)
+            self.connect(pulses, detector, blocks.null_sink(gr.sizeof_char))
+            self.connect((detector, 1), packets)
+        # All messages leave through the last block: a message sink ends with the first feeder that ends.
+        pulses.subscribe("status", lambda status: packets.publish("status", status))
+        for port in ("pdus", "status"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(packets, port, self, port)
+
+    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
+        """Call ``callback`` with each `Packet` on ``pdus``, or each dict on ``status``."""
+        self._deframer.subscribe(port, callback)
