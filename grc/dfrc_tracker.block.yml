@@ -1,0 +1,92 @@
+id: dfrc_tracker
+label: Tracker
+category: '[DFRC]'
+flags: [python]
+
+parameters:
+- id: bank
+  label: Bank
+  dtype: raw
+  default: bank
+- id: pulses
+  label: CPI (pulses)
+  dtype: real
+  default: '50'
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: '0'
+- id: confirm_hits
+  label: Confirm (hits)
+  dtype: real
+  default: '3'
+  hide: part
+- id: confirm_cpis
+  label: Confirm Within (CPIs)
+  dtype: real
+  default: '5'
+  hide: part
+- id: coast
+  label: Coast (CPIs)
+  dtype: real
+  default: '8'
+- id: agility
+  label: Agility (cells/CPI^2)
+  dtype: real
+  default: '0.01'
+  hide: part
+
+inputs:
+- id: detections
+  domain: message
+
+outputs:
+- id: tracks
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(bank, 'pri') }
+- ${ 2 <= pulses <= 16384 and pulses % 1 == 0 }
+- ${ sample_rate_hz >= 0 }
+- ${ carrier_hz >= 0 }
+- ${ 1 <= confirm_hits <= confirm_cpis <= 100 }
+- ${ confirm_hits % 1 == 0 and confirm_cpis % 1 == 0 }
+- ${ 0 <= coast <= 1000 and coast % 1 == 0 }
+- ${ 0 <= agility <= 10 }
+
+templates:
+  imports: from gnuradio import dfrc
+  make: |-
+    dfrc.tracker(
+        bank=${bank},
+        pulses=${pulses},
+        sample_rate_hz=${sample_rate_hz},
+        carrier_hz=${carrier_hz},
+        confirm_hits=${confirm_hits},
+        confirm_cpis=${confirm_cpis},
+        coast=${coast},
+        agility=${agility},
+    )
+
+documentation: |-
+  Turns detections into numbered tracks. A track keeps its number through missed detections, invalid CPIs and crossings.
+
+  Input:
+    detections: from the Radar Receiver or the CFAR Detector.
+
+  Output:
+    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting).
+
+  Parameters:
+    Bank, CPI: as in the receiver. They give the size of a resolution cell.
+    Sample Rate, Carrier: they add range_m and velocity_mps to the tracks; 0 if unknown.
+    Confirm, Confirm Within: a track gets its number after this many detections in its first so many CPIs.
+    Coast: valid CPIs in a row without a detection that a track outlives. Invalid CPIs do not count.
+    Agility: a target's RMS acceleration. Raise it if a turning target changes number; lower it for smoother tracks.
+
+file_format: 1

@@ -1,0 +1,52 @@
+"""Tracker: detections in, numbered tracks out."""
+
+from typing import Any
+
+from ..dsp.bank import Bank
+from ..dsp.tracking import MAX_TRACKS, Track, Tracker
+from ..dsp.units import Units
+from .consumer import MessageConsumer, read_detections
+
+
+class tracker(MessageConsumer):
+    """Answer each message on "detections" with one on "tracks". See `dsp.tracking.Tracker`."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = 50,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+        confirm_hits: int = 3,
+        confirm_cpis: int = 5,
+        coast: int = 8,
+        agility: float = 0.01,
+    ) -> None:
+        units = Units(bank.pri, sample_rate_hz, carrier_hz)
+        bins_per_cycle = sample_rate_hz / carrier_hz if carrier_hz else 0.0
+        range_cell = max(bank.samples_per_chip, 2)  # a peak is never placed much better than at 2
+        core = Tracker(pulses, range_cell, bins_per_cycle, confirm_hits, confirm_cpis, coast, agility)
+        super().__init__("tracker")
+        self._units, self._tracker = units, core
+        self.add_bounded_input("detections", self._on_detections)
+        self.add_message_output("tracks")
+
+    def on_start(self) -> None:
+        super().on_start()
+        self._tracker.reset()
+
+    def _on_detections(self, message: Any) -> None:
+        report = read_detections(message)
+        rows = [(found["range_bin"], found["doppler"], found["snr_db"]) for found in report.pop("detections")]
+        tracks = self._tracker.update(report["cpi"], rows if report["valid"] else None)
+        if self._tracker.left_out:
+            self.warn(f"over {MAX_TRACKS} tracks: the weakest new detections start none", once="full")
+        self.publish("tracks", report | {"tracks": [self._entry(track) for track in tracks]})
+
+    def _entry(self, track: Track) -> dict[str, Any]:
+        entry = track._asdict()
+        if self._units.metres_per_bin:
+            entry["range_m"] = track.range_bin * self._units.metres_per_bin
+        if self._units.mps_per_doppler:
+            entry["velocity_mps"] = track.doppler * self._units.mps_per_doppler
+        return entry

@@ -1,0 +1,240 @@
+"""Numbered tracks from the detections of successive CPIs.
+
+Range and Doppler each have a constant-rate Kalman filter, with time counted in CPIs. The range rate is
+learnt from the ranges and not tied to the Doppler, which is ambiguous, and which a simulated target can
+have while it stays in one range bin. Inside, both axes are in resolution cells.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linear_sum_assignment
+
+from .checks import InputError, as_float, as_int
+
+MAX_TRACKS = 512
+MAX_BLIND_CPIS = 100  # invalid or missing CPIs in a row that a track outlives
+
+_RANGE, _DOPPLER = 0, 1
+_GATE = -2 * np.log(1e-5)  # chi-squared with two degrees of freedom: loses one true detection in 100 000
+_PEAK_WIDTH = np.array([1.0, 2.0])  # in cells: a window doubles the Doppler lobe
+_LEAST_ERROR = 0.15  # in cells: what a neighbour or a model error adds at any SNR
+_FIRST_RATE = np.array([0.7, 0.3])  # in cells per CPI: the spread of a new track's rates
+_MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
+
+_STATE = np.dtype(
+    [
+        ("position", float, 2),
+        ("rate", float, 2),
+        ("position_variance", float, 2),
+        ("covariance", float, 2),
+        ("rate_variance", float, 2),
+        ("snr_db", float),
+        ("number", np.int64),  # 0 until confirmed
+        ("born", np.int64),
+        ("last_hit", np.int64),
+        ("hits", np.int64),
+        ("looks", np.int64),
+        ("misses", float),
+    ]
+)
+
+
+class Track(NamedTuple):
+    id: int  # from 1, never used twice
+    range_bin: float
+    doppler: float  # cycles per pulse, in [−0.5, 0.5)
+    snr_db: float  # of the last detection
+    bins_per_cpi: float  # the range rate; positive moves away
+    age_cpis: int
+    coasting: bool  # true if this CPI gave no detection, so that the position is a prediction
+
+
+class Tracker:
+    """Global nearest-neighbour tracking of up to `MAX_TRACKS` targets.
+
+    Args:
+        pulses: pulses in a CPI, which makes the Doppler cell 1 / pulses.
+        range_cell: the range resolution, in bins.
+        bins_per_cycle: range bins per half wavelength (sample rate / carrier), or 0 if unknown.
+            It lets a new track expect the range rate that its Doppler implies.
+        confirm_hits, confirm_cpis: a track gets its number after that many detections in its first
+            ``confirm_cpis`` valid CPIs.
+        coast: valid CPIs in a row without a detection that a numbered track outlives.
+        agility: the RMS acceleration of a target, in resolution cells per CPI².
+    """
+
+    def __init__(
+        self,
+        pulses: int = 50,
+        range_cell: float = 3.0,
+        bins_per_cycle: float = 0.0,
+        confirm_hits: int = 3,
+        confirm_cpis: int = 5,
+        coast: int = 8,
+        agility: float = 0.01,
+    ) -> None:
+        self._pulses = as_int("pulses", pulses, 2)
+        self._cell = np.array([as_float("range_cell", range_cell, 1), 1 / self._pulses])
+        self._bins_per_cycle = as_float("bins_per_cycle", bins_per_cycle, 0)
+        self._confirm_hits = as_int("confirm_hits", confirm_hits, 1, 100)
+        self._confirm_cpis = as_int("confirm_cpis", confirm_cpis, self._confirm_hits, 100)
+        self._coast = as_int("coast", coast, 0, 1000)
+        self._agility = as_float("agility", agility, 0, 10)
+        self._next_number = 1
+        #: Detections that started no track because there were `MAX_TRACKS` already.
+        self.left_out = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """End every track. Their numbers are not used again."""
+        self._tracks = np.zeros(0, _STATE)
+        self._cpi = self._last_valid = -1
+
+    def update(self, cpi: int, detections: Sequence[ArrayLike] | None) -> list[Track]:
+        """Take one CPI's (range_bin, doppler, snr_db) rows, or None if it is invalid; return the tracks.
+
+        CPIs that are skipped count as invalid. If ``cpi`` goes back, the radar has restarted: all tracks end.
+        """
+        cpi = as_int("cpi", cpi, 0, 2**62)
+        rows = None if detections is None else _as_rows(detections)
+        if cpi <= self._cpi or cpi - self._last_valid > MAX_BLIND_CPIS + (rows is not None):
+            self.reset()
+        self._predict(float(cpi - self._cpi))
+        self._cpi = cpi
+        if rows is not None:
+            self._last_valid = cpi
+            self._observe(rows[:, :2] / self._cell, rows[:, 2])
+        return self._report()
+
+    def _predict(self, steps: float) -> None:
+        """x ← F·x and P ← F·P·Fᵀ + Q, for continuous white acceleration."""
+        t, q = self._tracks, self._agility**2
+        t["position"] += steps * t["rate"]
+        t["position_variance"] += (
+            2 * steps * t["covariance"] + steps**2 * t["rate_variance"] + q * steps**3 / 3
+        )
+        t["covariance"] += steps * t["rate_variance"] + q * steps**2 / 2
+        t["rate_variance"] += q * steps
+
+    def _gap(self, to: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """``to`` − ``start``, the short way round in Doppler."""
+        gap = to - start
+        gap[..., _DOPPLER] = (gap[..., _DOPPLER] + self._pulses / 2) % self._pulses - self._pulses / 2
+        return gap
+
+    def _observe(self, measured: np.ndarray, snr_db: np.ndarray) -> None:
+        t = self._tracks
+        noise = _LEAST_ERROR**2 + _PEAK_WIDTH**2 / (2 * 10 ** (snr_db.clip(0, 100)[:, None] / 10))
+        given = self._assign(measured, noise)
+        hit = given >= 0
+        gap, variance = np.zeros((len(t), 2)), np.full((len(t), 2), np.inf)
+        gap[hit] = self._gap(measured[given[hit]], t["position"][hit])
+        variance[hit] = noise[given[hit]]
+        hidden = self._share_merged(hit, gap, variance)
+        self._correct(gap, variance)
+
+        t["snr_db"][hit] = snr_db[given[hit]]
+        t["last_hit"][hit] = self._cpi
+        t["hits"] += hit
+        t["looks"] += 1
+        t["misses"] = np.where(hit, 0, t["misses"] + np.where(hidden, _MERGED_MISS, 1))
+        hopeful = t["looks"] - t["hits"] <= self._confirm_cpis - self._confirm_hits
+        self._tracks = t[np.where(t["number"] > 0, t["misses"] <= self._coast, hopeful)]
+
+        unused = np.setdiff1d(np.arange(len(measured)), given)
+        self._start(measured[unused], noise[unused], snr_db[unused])
+        t = self._tracks
+        for index in np.flatnonzero((t["number"] == 0) & (t["hits"] >= self._confirm_hits)):
+            t["number"][index] = self._next_number
+            self._next_number += 1
+
+    def _assign(self, measured: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Each track's detection, or −1: the likeliest pairing inside the gates, numbered tracks first."""
+        t = self._tracks
+        spread = t["position_variance"][:, None] + noise
+        distance = np.sum(self._gap(measured, t["position"][:, None]) ** 2 / spread, axis=-1)
+        cost = distance + np.log(spread).sum(axis=-1)
+        allowed = distance < _GATE
+        given = np.full(len(t), -1)
+        for group in (t["number"] > 0, t["number"] == 0):
+            inside = allowed & group[:, None]
+            rows, columns = np.flatnonzero(inside.any(axis=1)), np.flatnonzero(inside.any(axis=0))
+            if len(rows):
+                # A pair is worth what it saves on the dearest one; a pair outside its gate is worth nothing.
+                saving = np.where(inside, max(_GATE, cost[inside].max() + 1) - cost, 0)[np.ix_(rows, columns)]
+                i, j = linear_sum_assignment(saving, maximize=True)
+                paired = saving[i, j] > 0
+                given[rows[i[paired]]] = columns[j[paired]]
+                allowed[:, columns[j[paired]]] = False
+        return given
+
+    def _share_merged(self, hit: np.ndarray, gap: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Let two tracks within one peak share its detection. Returns the tracks that had none of their own.
+
+        The detection then marks their common centre. Moving both by the same gap keeps their relative
+        motion, which is all that tells them apart when they separate.
+        """
+        t = self._tracks
+        hidden = np.zeros(len(t), bool)
+        seen = np.flatnonzero(hit & (t["number"] > 0))
+        for lost in np.flatnonzero(~hit & (t["number"] > 0)) if len(seen) else ():
+            apart = self._gap(t["position"][lost], t["position"][seen])
+            nearness = np.sum((apart / _PEAK_WIDTH) ** 2, axis=1)
+            if nearness.min() < 1:
+                host = seen[nearness.argmin()]
+                hidden[lost] = True
+                gap[host] = gap[lost] = gap[host] - apart[nearness.argmin()] / 2
+                variance[host] = variance[lost] = variance[host] + (_PEAK_WIDTH / 2) ** 2
+        return hidden
+
+    def _correct(self, gap: np.ndarray, variance: np.ndarray) -> None:
+        """x ← x + K·gap and P ← (I − K·H)·P. An infinite variance leaves a track as it is."""
+        t = self._tracks
+        spread = t["position_variance"] + variance
+        position_gain, rate_gain = t["position_variance"] / spread, t["covariance"] / spread
+        t["position"] += position_gain * gap
+        t["rate"] += rate_gain * gap
+        t["rate_variance"] -= rate_gain * t["covariance"]
+        t["covariance"] *= 1 - position_gain
+        t["position_variance"] *= 1 - position_gain
+
+    def _start(self, measured: np.ndarray, noise: np.ndarray, snr_db: np.ndarray) -> None:
+        chosen = np.sort(np.argsort(-snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
+        self.left_out += len(measured) - len(chosen)
+        new = np.zeros(len(chosen), _STATE)
+        new["position"], new["position_variance"] = measured[chosen], noise[chosen]
+        # Halfway between standing still and the rate that the Doppler implies, with both in reach.
+        new["rate"][:, _RANGE] = -measured[chosen, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE] / 2
+        new["rate_variance"] = _FIRST_RATE**2 + new["rate"] ** 2
+        new["snr_db"] = snr_db[chosen]
+        new["born"] = new["last_hit"] = self._cpi
+        new["hits"] = new["looks"] = 1
+        self._tracks = np.concatenate([self._tracks, new])
+
+    def _report(self) -> list[Track]:
+        t = self._tracks[self._tracks["number"] > 0]
+        range_bin, doppler = (self._gap(t["position"], np.zeros(2)) * self._cell).T
+        columns = (
+            t["number"],
+            range_bin.clip(min=0),
+            doppler,
+            t["snr_db"],
+            t["rate"][:, _RANGE] * self._cell[_RANGE],
+            self._cpi - t["born"],
+            t["last_hit"] < self._cpi,
+        )
+        return sorted(map(Track, *(column.tolist() for column in columns)))
+
+
+def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
+    problem = "each detection must be three finite numbers: range_bin, doppler and snr_db"
+    try:
+        rows = np.array(detections, float) if len(detections) else np.empty((0, 3))
+    except (TypeError, ValueError):
+        raise InputError(problem) from None
+    if rows.shape[1:] != (3,) or not np.all(np.abs(rows) < 1e15):
+        raise InputError(problem)
+    return rows

@@ -1,0 +1,87 @@
+"""What the displays share.
+
+The flowgraph's threads only leave data where a display can find it. A timer in the GUI thread draws the
+newest, so no widget is touched from another thread and a busy window holds nothing up.
+"""
+
+import traceback
+from typing import Any
+
+from PyQt5 import QtCore, QtWidgets, sip
+
+from ..blocks.consumer import MessageConsumer
+from ..dsp.checks import InputError
+
+GOOD, BAD, IDLE = "#2fb574", "#e5534b", "#8b949e"
+ALIGN_RIGHT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
+
+
+class Display(MessageConsumer):
+    """A block with a Qt widget, ``widget``. Make it in the GUI thread."""
+
+    backlog = 256
+    widget: Any  # a QWidget
+
+    def __init__(self, name: str, in_sig: Any = None) -> None:
+        application = QtWidgets.QApplication.instance()
+        if not isinstance(application, QtWidgets.QApplication):
+            raise InputError(f"{name} needs a QApplication: in GRC, set Generate Options to QT GUI")
+        super().__init__(name, in_sig)
+        self._application, self._stopped = application, False
+
+    def refresh(self) -> None:
+        """Bring the widget up to date."""
+        raise NotImplementedError
+
+    def attach(self, widget: QtWidgets.QWidget, refresh_hz: float) -> None:
+        self.widget = widget
+        # Qt owns it: Python's collector could delete it in any thread, or in the middle of a paint.
+        sip.transferto(widget, self._application)
+        self._timer = QtCore.QTimer(widget)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start(round(1000 / refresh_hz))
+
+    def _tick(self) -> None:
+        try:
+            if self._stopped:
+                self.drain()
+            self.refresh()
+        except InputError as error:
+            self.warn(f"refused a message: {error}", once=str(error)[:20])
+        except Exception:  # PyQt would abort the process, and the radar with it
+            self._timer.stop()
+            self.warn(f"the display has stopped:\n{traceback.format_exc()}")
+
+    def on_start(self) -> None:
+        super().on_start()
+        self._stopped = False
+
+    def on_stop(self) -> None:
+        super().on_stop()
+        self._stopped = True
+
+
+def plain_label(text: str = "", bold: bool = False) -> QtWidgets.QLabel:
+    """A label that never reads its text as markup."""
+    label = QtWidgets.QLabel()
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    label.setText(text)
+    if bold:
+        label.setStyleSheet("font-weight: bold")
+    return label
+
+
+def elastic_label() -> QtWidgets.QLabel:
+    """A plain label whose changing text never resizes the window."""
+    label = plain_label()
+    label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+    return label
+
+
+def describe_cpi(report: dict[str, Any]) -> str:
+    """Such as "CPI 12: 3 tracks" or "CPI 13 is invalid: overflow"."""
+    if not report["valid"]:
+        return f"CPI {report['cpi']} is invalid: {report.get('reason', 'no reason given')}"
+    kind = "tracks" if "tracks" in report else "detections"
+    count = len(report[kind])
+    return f"CPI {report['cpi']}: {count} {kind[:-1] if count == 1 else kind}"

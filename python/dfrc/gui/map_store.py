@@ -1,0 +1,68 @@
+"""Holds the last few maps and reports between the flowgraph's thread and the GUI's."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+_MAPS_KEPT = 3  # so that one is at hand whose detections have arrived
+_REPORTS_KEPT = 256
+
+
+class MapStore:
+    """Cuts a stream into maps, and pairs map n with the reports of CPI n. Its memory is bounded."""
+
+    def __init__(self, rows: int, columns: int) -> None:
+        self._shape = rows, columns
+        self._lock = threading.Lock()
+        self._maps: deque[tuple[int, np.ndarray]] = deque(maxlen=_MAPS_KEPT)
+        self._reports: dict[str, deque[tuple[int, Any]]] = {
+            kind: deque(maxlen=_REPORTS_KEPT) for kind in ("detections", "tracks")
+        }
+        self._filling = np.zeros(rows * columns, np.float32)
+        self.clear()
+
+    def clear(self) -> None:
+        with self._lock:
+            self._maps.clear()
+            for reports in self._reports.values():
+                reports.clear()
+            self.shown = self.dropped = 0
+
+    def add_cells(self, cells: np.ndarray, first: int) -> None:
+        """Take the next part of the stream, which starts at its item number ``first``."""
+        while len(cells):
+            cpi, start = divmod(first, len(self._filling))
+            part = cells[: len(self._filling) - start]
+            self._filling[start : start + len(part)] = part
+            cells, first = cells[len(part) :], first + len(part)
+            if start + len(part) == len(self._filling):
+                with self._lock:
+                    full = len(self._maps) == _MAPS_KEPT
+                    spare = self._maps.popleft()[1].ravel() if full else np.zeros_like(self._filling)
+                    self.dropped += full
+                    self._maps.append((cpi, self._filling.reshape(self._shape)))
+                self._filling = spare
+
+    def add_report(self, kind: str, cpi: int, report: Any) -> None:
+        with self._lock:
+            self._reports[kind].append((cpi, report))
+
+    def take_map(self) -> tuple[int, np.ndarray] | None:
+        """The newest map that has its detections, or else the newest. Older ones are dropped."""
+        with self._lock:
+            if not self._maps:
+                return None
+            reported = {cpi for cpi, _ in self._reports["detections"]}
+            ready = [index for index, (cpi, _) in enumerate(self._maps) if cpi in reported]
+            for _ in range(ready[-1] if ready else len(self._maps) - 1):
+                self._maps.popleft()
+                self.dropped += 1
+            self.shown += 1
+            return self._maps.popleft()
+
+    def report(self, kind: str, cpi: int, oldest: int) -> Any:
+        """The newest report of a CPI from ``oldest`` to ``cpi``, or None."""
+        with self._lock:
+            return next((report for n, report in reversed(self._reports[kind]) if oldest <= n <= cpi), None)

@@ -1,0 +1,213 @@
+"""The range-Doppler picture: a map in dB with detections, track trails and a cursor read-out."""
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from PyQt5 import QtCore, QtWidgets
+
+# isort: split
+import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
+
+from ..dsp.units import Units
+from .display import ALIGN_RIGHT, elastic_label, plain_label
+
+TRAIL_POINTS = 600
+MAX_LABELS = 40
+_BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
+_DETECTION, _TRACK = "#ffffff", "#4fe3ff"
+_LEAST_POWER = 1e-30
+_FLOOR_STEP_DB = 3.0  # the automatic floor stays put until the noise has moved this far
+
+
+class Axis(NamedTuple):
+    name: str
+    unit: str
+    scale: float  # units in one range bin, or in one cycle per pulse
+
+    def text(self, value: float, step: float) -> str:
+        """``value`` in this axis's unit, with enough decimals to show ``step``."""
+        decimals = max(0, math.ceil(-math.log10(step * self.scale)))
+        return f"{value * self.scale:.{decimals}f} {self.unit}"
+
+
+def axes_of(units: Units) -> tuple[Axis, Axis]:
+    metres, speed = units.metres_per_bin, units.mps_per_doppler
+    return (
+        Axis("Range", "m", metres) if metres else Axis("Range", "bins", 1.0),
+        Axis("Closing speed", "m/s", speed) if speed else Axis("Doppler", "cycles per pulse", 1.0),
+    )
+
+
+def pool(power: np.ndarray, axis: int, factor: int) -> np.ndarray:
+    """The largest of every ``factor`` cells, so that a peak survives a window smaller than the map."""
+    return power if factor == 1 else np.maximum.reduceat(power, np.arange(0, power.shape[axis], factor), axis)
+
+
+class _Canvas(pg.ViewBox):
+    """A view in which the left button points, if anyone listens, and otherwise pans."""
+
+    pointed = QtCore.pyqtSignal(float, float)
+
+    def mouseClickEvent(self, event: Any) -> None:
+        if not self._point(event):
+            super().mouseClickEvent(event)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        if axis is not None or not self._point(event):
+            super().mouseDragEvent(event, axis)
+
+    def _point(self, event: Any) -> bool:
+        if event.button() != QtCore.Qt.MouseButton.LeftButton or not self.receivers(self.pointed):
+            return False
+        event.accept()
+        where = self.mapSceneToView(event.scenePos())
+        self.pointed.emit(where.x(), where.y())
+        return True
+
+
+class MapWidget(QtWidgets.QWidget):
+    """Takes positions in range bins and cycles per pulse, and shows them in SI units where it can."""
+
+    def __init__(self, units: Units, rows: int, floor_db: float | None, span_db: float, title: str) -> None:
+        super().__init__()
+        self._rows, self._columns = rows, units.pri
+        self._x, self._y = axes_of(units)
+        self._bottom = -(rows // 2 + 0.5) / rows
+        self._fixed_floor_db, self._span_db = floor_db, span_db
+        self._power: np.ndarray | None = None
+        self._cursor: QtCore.QPointF | None = None
+        self._trails: dict[int, deque[tuple[float, float]]] = {}
+
+        self.view = _Canvas(enableMenu=False)
+        self.plot = pg.PlotWidget(viewBox=self.view, background=_BACKGROUND, enableMenu=False)
+        self.image = pg.ImageItem(axisOrder="row-major")
+        self.marks = pg.ScatterPlotItem(size=15, symbol="o", pen=pg.mkPen(_DETECTION, width=1.2), brush=None)
+        self.trails = pg.PlotCurveItem(pen=pg.mkPen(_TRACK), connect="finite")
+        self.labels: list[pg.TextItem] = []
+        for item in (self.image, self.trails, self.marks):
+            self.view.addItem(item, ignoreBounds=item is not self.image)
+        self.colour_bar = pg.ColorBarItem(width=14, colorMap=pg.colormap.get("inferno"), interactive=False)
+        self.colour_bar.setImageItem(self.image, insert_in=self.plot.getPlotItem())
+        self._set_floor(floor_db or 0.0)
+        self._dress_axes()
+        self.caption, self.readout = elastic_label(), elastic_label()
+        self.caption.setText("Waiting for the first CPI")
+        self._lay_out(title)
+        self.view.sigRangeChanged.connect(self._draw)
+        self.view.sigResized.connect(self._draw)
+        self.plot.scene().sigMouseMoved.connect(self._move_cursor)
+
+    def _dress_axes(self) -> None:
+        for axis, label in (
+            (self.plot.getAxis("bottom"), f"{self._x.name} ({self._x.unit})"),
+            (self.plot.getAxis("left"), f"{self._y.name} ({self._y.unit})"),
+            (self.colour_bar.getAxis("right"), "Power (dB)"),
+        ):
+            axis.enableAutoSIPrefix(False)
+            axis.setLabel(label)
+            axis.setPen(_FOREGROUND)
+            axis.setTextPen(_FOREGROUND)
+        left, right = -0.5 * self._x.scale, (self._columns - 0.5) * self._x.scale
+        bottom, top = self._bottom * self._y.scale, (self._bottom + 1) * self._y.scale
+        self.view.setLimits(xMin=left, xMax=right, yMin=bottom, yMax=top)
+        self.view.setRange(xRange=(left, right), yRange=(bottom, top), padding=0)
+        self.plot.getPlotItem().layout.setContentsMargins(4, 12, 8, 4)
+
+    def _lay_out(self, title: str) -> None:
+        self.readout.setAlignment(ALIGN_RIGHT)
+        self.plot.setMinimumSize(480, 280)
+        header = QtWidgets.QHBoxLayout()
+        header.setSpacing(12)
+        header.addWidget(plain_label(title, bold=True))
+        header.addWidget(self.caption, 1)
+        header.addWidget(self.readout, 1)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addLayout(header)
+        layout.addWidget(self.plot, 1)
+
+    def _set_floor(self, floor_db: float) -> None:
+        self._floor_db = floor_db
+        self.colour_bar.setLevels((floor_db, floor_db + self._span_db))
+
+    def to_cells(self, x: float, y: float) -> tuple[float, float]:
+        """The range bin and Doppler at a point of the view, kept inside the map."""
+        range_bin, doppler = x / self._x.scale, y / self._y.scale
+        return min(max(range_bin, 0.0), self._columns - 1.0), min(max(doppler, -0.5), 0.5 - 1e-9)
+
+    def _to_view(self, entry: dict[str, Any]) -> tuple[float, float]:
+        doppler = (entry["doppler"] - self._bottom) % 1 + self._bottom  # the first row straddles the wrap
+        return entry["range_bin"] * self._x.scale, doppler * self._y.scale
+
+    def show_map(self, power: np.ndarray) -> None:
+        self._power = power
+        if self._fixed_floor_db is None:
+            sample = power[:, :: max(1, power.size // 4096)]
+            sample = sample[np.isfinite(sample) & (sample > 0)]
+            median_db = 10 * math.log10(np.median(sample)) if sample.size else self._floor_db
+            if abs(median_db - self._floor_db) > _FLOOR_STEP_DB:
+                self._set_floor(round(median_db))
+        self._draw()
+        self._read_cursor()
+
+    def _draw(self) -> None:
+        if self._power is None:
+            return
+        (left, right), (bottom, top) = self.view.viewRange()
+        across = max(1, math.ceil((right - left) / self._x.scale / max(self.view.width(), 1)))
+        down = max(1, math.ceil((top - bottom) / self._y.scale * self._rows / max(self.view.height(), 1)))
+        power = pool(pool(self._power, 1, across), 0, down)
+        self.image.setImage(10 * np.log10(np.fmin(np.fmax(power, _LEAST_POWER), 1e38)), autoLevels=False)
+        width, height = power.shape[1] * across, power.shape[0] * down / self._rows
+        x, y = self._x.scale, self._y.scale
+        self.image.setRect(QtCore.QRectF(-0.5 * x, self._bottom * y, width * x, height * y))
+
+    def show_detections(self, detections: list[dict[str, Any]]) -> None:
+        self.marks.setData(pos=np.reshape([self._to_view(entry) for entry in detections], (-1, 2)))
+
+    def show_tracks(self, tracks: list[dict[str, Any]]) -> None:
+        """Add a point to each track's trail, and forget the tracks that have ended."""
+        self._trails = {t["id"]: self._trails.get(t["id"], deque(maxlen=TRAIL_POINTS)) for t in tracks}
+        lines = [np.empty((0, 2))]
+        for track in tracks:
+            trail, point = self._trails[track["id"]], self._to_view(track)
+            if trail and abs(point[1] - trail[-1][1]) > self._y.scale / 2:
+                trail.append((math.nan, math.nan))  # no line across the map where the Doppler wraps
+            trail.append(point)
+            lines += [np.array(trail), np.full((1, 2), math.nan)]
+        self.trails.setData(*np.concatenate(lines).T, connect="finite")
+
+        while len(self.labels) < min(len(tracks), MAX_LABELS):
+            self.labels.append(pg.TextItem(color=_TRACK, anchor=(-0.15, 1.05)))
+            self.view.addItem(self.labels[-1], ignoreBounds=True)
+        for index, label in enumerate(self.labels):
+            label.setVisible(index < len(tracks))
+            if index < len(tracks):
+                label.setText(str(tracks[index]["id"]))
+                label.setOpacity(0.5 if tracks[index].get("coasting") else 1.0)
+                label.setPos(*self._to_view(tracks[index]))
+
+    def _move_cursor(self, position: QtCore.QPointF) -> None:
+        self._cursor = position
+        self._read_cursor()
+
+    def leaveEvent(self, event: QtCore.QEvent) -> None:
+        self._cursor = None
+        self._read_cursor()
+
+    def _read_cursor(self) -> None:
+        if (
+            self._power is None
+            or self._cursor is None
+            or not self.view.sceneBoundingRect().contains(self._cursor)
+        ):
+            self.readout.clear()
+            return
+        where = self.view.mapSceneToView(self._cursor)
+        range_bin, doppler = self.to_cells(where.x(), where.y())
+        row = (round(doppler * self._rows) + self._rows // 2) % self._rows
+        level_db = 10 * math.log10(max(float(self._power[row, round(range_bin)]), _LEAST_POWER))
+        position = f"{self._x.text(range_bin, 0.5)},  {self._y.text(doppler, 0.1 / self._rows)}"
+        self.readout.setText(f"{position},  {level_db:.1f} dB")

@@ -1,0 +1,114 @@
+"""Range-Doppler Display: power maps, with their detections and tracks."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..blocks.consumer import read_report
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError, as_float, as_int
+from ..dsp.doppler import MapFormat
+from ..dsp.units import Units
+from .display import BAD, Display, describe_cpi
+from .map_store import MapStore
+from .map_widget import MapWidget
+
+_CPI = pmt.intern("cpi")
+_TRACK_LAG = 64  # CPIs by which the tracks drawn may trail the map
+
+
+class range_doppler_display(Display):
+    """Show the newest map of the input stream, and count the ones that there was no time for.
+
+    "detections" and "tracks" take the messages of those names. "status" gives the frame counts. With
+    ``pointer``, a click or a drag on the map sends its range bin and Doppler on "pointer".
+    ``floor_db`` is the bottom of the colour scale; None follows the map's median.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = 50,
+        padding: int = 1,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+        floor_db: float | None = None,
+        span_db: float = 60.0,
+        refresh_hz: float = 20.0,
+        pointer: bool = False,
+        title: str = "Range-Doppler map",
+    ) -> None:
+        form = MapFormat(bank.pri, pulses, padding=padding)
+        units = Units(bank.pri, sample_rate_hz, carrier_hz)
+        floor_db = None if floor_db is None else as_float("floor_db", floor_db, -300, 300)
+        span_db = as_float("span_db", span_db, 1, 300)
+        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
+        super().__init__("range_doppler_display", [np.float32])
+        self.request_input_buffers(2 * form.cells)
+        self._store = MapStore(form.rows, form.pri)
+        self._cpi: int | None = None
+        self._detections = self._tracks = None  # the messages that are drawn
+        for port in ("detections", "tracks"):
+            self.add_bounded_input(port, functools.partial(self._keep, port))
+        self.add_message_output("status")
+        self.add_message_output("pointer")
+        self.attach(MapWidget(units, form.rows, floor_db, span_db, str(title)), refresh_hz)
+        if pointer:
+            self.widget.view.pointed.connect(self._point)
+
+    def on_start(self) -> None:
+        super().on_start()
+        self._store.clear()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        self._store.add_cells(inputs[0], self.nitems_read(0))
+        self.consume(0, len(inputs[0]))
+        return 0
+
+    def _keep(self, kind: str, message: Any) -> None:
+        """File a report by its CPI. Only the few that get drawn are converted in full."""
+        try:
+            cpi = pmt.to_python(pmt.dict_ref(message, _CPI, pmt.PMT_NIL))
+        except (ValueError, TypeError, RuntimeError):
+            raise InputError("a report is a dictionary with a 'cpi'") from None
+        self._store.add_report(kind, as_int("cpi", cpi, 0), message)
+
+    def refresh(self) -> None:
+        if taken := self._store.take_map():
+            self._cpi, power = taken
+            self.widget.show_map(power)
+            counts = {"shown_frames": self._store.shown, "dropped_frames": self._store.dropped}
+            self.publish("status", {"source": "display"} | counts)
+        if self._cpi is None:
+            return
+        detections = self._store.report("detections", self._cpi, self._cpi)
+        if taken or detections is not self._detections:
+            self._detections = detections
+            self._show_detections(detections)
+        tracks = self._store.report("tracks", self._cpi, self._cpi - _TRACK_LAG)
+        if tracks is not self._tracks:
+            self._tracks = tracks
+            self.widget.show_tracks([] if tracks is None else _entries(read_report(tracks), "tracks"))
+
+    def _show_detections(self, message: Any) -> None:
+        report = None if message is None else read_report(message)
+        self.widget.show_detections(_entries(report, "detections") if report else [])
+        self.widget.caption.setText(describe_cpi(report) if report else f"CPI {self._cpi}")
+        style = f"color: {BAD}" if report and not report["valid"] else ""
+        if style != self.widget.caption.styleSheet():
+            self.widget.caption.setStyleSheet(style)
+
+    def _point(self, x: float, y: float) -> None:
+        range_bin, doppler = self.widget.to_cells(x, y)
+        self.publish("pointer", {"range_bin": range_bin, "doppler": doppler})
+
+
+def _entries(report: dict[str, Any], kind: str) -> list[dict[str, Any]]:
+    if kind not in report:
+        raise InputError(f"the port '{kind}' got a report without {kind}: are the two ports swapped?")
+    return report[kind]

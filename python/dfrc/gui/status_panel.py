@@ -1,0 +1,138 @@
+"""Status Panel: alignment, link and display health, and the text received."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import pmt
+from PyQt5 import QtCore, QtWidgets
+
+from ..blocks.consumer import read_message
+from ..dsp.checks import InputError, as_float
+from .display import BAD, GOOD, IDLE, Display, plain_label
+
+MAX_SOURCES = 12
+MAX_PACKETS = 200  # that the panel remembers
+_MAX_LETTERS = 400
+_TITLES = {
+    "aligner": "Alignment",
+    "link": "Link",
+    "framer": "Sent",
+    "deframer": "Received",
+    "display": "Display",
+}
+_UNITS = {"db": "dB", "hz": "Hz", "ppm": "ppm", "m": "m", "s": "s", "mps": "m/s", "samples": "samples"}
+_ACRONYMS = {"snr": "SNR", "cpi": "CPI", "cpis": "CPIs", "crc": "CRC", "dc": "DC", "esn0": "Es/N0"}
+
+
+def describe_status(status: dict[Any, Any]) -> str:
+    """Such as "locked, SNR 18.2 dB". A key's last word gives its unit."""
+    parts = [("locked" if status["locked"] else "not locked")] if "locked" in status else []
+    for key, value in status.items():
+        if key in ("source", "locked") or value is None or value is False:
+            continue
+        words = [_ACRONYMS.get(word, word) for word in str(key).split("_")]
+        unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
+        if isinstance(value, float):
+            value = f"{value:.3g}" if 0 < abs(value) < 0.1 and not unit else f"{value:.1f}"
+        words += [] if value is True else [str(value), unit]
+        parts.append("\N{NO-BREAK SPACE}".join(filter(None, words)))
+    return ", ".join(parts)[:_MAX_LETTERS]
+
+
+def describe_packet(data: bytes) -> str:
+    """The text of a packet, on one line; or its size and first bytes if it is not text."""
+    text = data.decode(errors="replace")
+    if text.count("\N{REPLACEMENT CHARACTER}") + sum(byte < 9 for byte in data) > len(text) / 4:
+        return f"[{len(data)} bytes] {data[:12].hex(' ')}{' …' * (len(data) > 12)}"
+    text = "".join(letter if letter.isprintable() else " " for letter in text.rstrip())
+    return text[:_MAX_LETTERS] + "…" * (len(text) > _MAX_LETTERS)
+
+
+class status_panel(Display):
+    """Show the newest message on "status" from each source, and the packets on "pdus" as text."""
+
+    def __init__(self, refresh_hz: float = 4.0, title: str = "Status") -> None:
+        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
+        super().__init__("status_panel")
+        self._lock = threading.Lock()
+        self._statuses: dict[str, dict[Any, Any]] = {}
+        self._packets: deque[Any] = deque(maxlen=MAX_PACKETS)
+        self._arrived = 0  # packets since the last refresh
+        self.add_bounded_input("status", self._keep_status)
+        self.add_bounded_input("pdus", self._keep_packet)
+        self.attach(_PanelWidget(str(title)), refresh_hz)
+
+    def _keep_status(self, message: Any) -> None:
+        status = read_message(message)
+        if not isinstance(status, dict) or not isinstance(status.get("source"), str):
+            raise InputError("a status is a dictionary with a 'source'")
+        with self._lock:
+            if status["source"] not in self._statuses and len(self._statuses) == MAX_SOURCES:
+                raise InputError(f"the panel shows at most {MAX_SOURCES} sources")
+            self._statuses[status["source"]] = dict(
+                reversed(status.items())
+            )  # a PMT lists its last key first
+
+    def _keep_packet(self, message: Any) -> None:
+        if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+            raise InputError("a packet is a PDU of bytes")
+        with self._lock:
+            self._packets.append(pmt.cdr(message))
+            self._arrived += 1
+
+    def refresh(self) -> None:
+        with self._lock:
+            statuses, packets, arrived = dict(self._statuses), list(self._packets), self._arrived
+            self._packets.clear()
+            self._arrived = 0
+        self.widget.show_statuses(statuses)
+        lines = [describe_packet(bytes(pmt.u8vector_elements(packet))) for packet in packets]
+        if arrived > len(packets):
+            lines.insert(0, f"[{arrived - len(packets)} packets not shown]")
+        if lines:
+            self.widget.show_text("\n".join(lines))
+
+
+class _PanelWidget(QtWidgets.QWidget):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.rows: dict[str, tuple[QtWidgets.QLabel, QtWidgets.QLabel]] = {}
+        self.text = QtWidgets.QPlainTextEdit()
+        self.text.setReadOnly(True)
+        self.text.setMaximumBlockCount(MAX_PACKETS + 1)
+        self._text_title = plain_label("Text received", bold=True)
+        self._grid = QtWidgets.QGridLayout()
+        self._grid.setColumnStretch(2, 1)
+        self._grid.setHorizontalSpacing(8)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(plain_label(title, bold=True))
+        layout.addLayout(self._grid)
+        for widget in (self._text_title, self.text):
+            layout.addWidget(widget, 100 * (widget is self.text))
+            widget.hide()  # a radar without a link has no use for them
+        layout.addStretch(1)
+
+    def show_statuses(self, statuses: dict[str, dict[Any, Any]]) -> None:
+        for source, status in statuses.items():
+            lamp, details = self.rows.get(source) or self._add_row(source)
+            style = f"color: {(GOOD if status['locked'] else BAD) if 'locked' in status else IDLE}"
+            if lamp.styleSheet() != style:
+                lamp.setStyleSheet(style)
+            details.setText(describe_status(status))
+
+    def _add_row(self, source: str) -> tuple[QtWidgets.QLabel, QtWidgets.QLabel]:
+        row = list(_TITLES).index(source) if source in _TITLES else len(_TITLES) + len(self.rows)
+        lamp, details = plain_label("●"), plain_label()
+        details.setWordWrap(True)
+        for column, label in enumerate((lamp, plain_label(_TITLES.get(source, source[:20])), details)):
+            label.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
+            self._grid.addWidget(label, row, column)
+        self.rows[source] = lamp, details
+        return lamp, details
+
+    def show_text(self, text: str) -> None:
+        self._text_title.show()
+        self.text.show()
+        self.text.appendPlainText(text)

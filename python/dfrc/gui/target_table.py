@@ -1,0 +1,91 @@
+"""Target Table: the newest detections or tracks, a row each."""
+
+from typing import Any, NamedTuple
+
+from PyQt5 import QtGui, QtWidgets
+
+from ..blocks.consumer import read_report
+from ..dsp.checks import as_float
+from .display import ALIGN_RIGHT, IDLE, Display, describe_cpi, elastic_label, plain_label
+
+MAX_ROWS = 100
+
+
+class _Column(NamedTuple):
+    key: str
+    heading: str
+    format: str
+
+
+# For each column, the first choice that the report has.
+_COLUMNS = (
+    (_Column("id", "Track", "d"),),
+    (_Column("range_m", "Range (m)", ".1f"), _Column("range_bin", "Range (bins)", ".2f")),
+    (_Column("velocity_mps", "Speed (m/s)", "+.2f"), _Column("doppler", "Doppler", "+.4f")),
+    (_Column("snr_db", "SNR (dB)", ".1f"),),
+)
+
+
+class target_table(Display):
+    """List the newest message on "reports". A coasting track is grey."""
+
+    def __init__(self, refresh_hz: float = 4.0, title: str = "Targets") -> None:
+        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
+        super().__init__("target_table")
+        self._newest = self._shown = None
+        self.add_bounded_input("reports", self._keep)
+        self.attach(_TableWidget(str(title)), refresh_hz)
+
+    def _keep(self, message: Any) -> None:
+        self._newest = message
+
+    def refresh(self) -> None:
+        if self._newest is not self._shown:
+            self._shown = self._newest
+            self.widget.show_report(read_report(self._shown))
+
+
+class _TableWidget(QtWidgets.QWidget):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.caption = elastic_label()
+        self.table = QtWidgets.QTableWidget()
+        self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
+        self.table.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectRows)
+        self.table.setAlternatingRowColors(True)
+        self.table.setShowGrid(False)
+        self.table.setMinimumWidth(48 * self.fontMetrics().averageCharWidth())
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        self.table.horizontalHeader().setDefaultAlignment(ALIGN_RIGHT)
+        layout = QtWidgets.QGridLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setHorizontalSpacing(12)
+        layout.addWidget(plain_label(title, bold=True), 0, 0)
+        layout.addWidget(self.caption, 0, 1)
+        layout.addWidget(self.table, 1, 0, 1, 2)
+        layout.setColumnStretch(1, 1)
+
+    def show_report(self, report: dict[str, Any]) -> None:
+        entries = report["tracks" if "tracks" in report else "detections"]
+        caption = describe_cpi(report)
+        if len(entries) > MAX_ROWS:
+            least = sorted(entry["snr_db"] for entry in entries)[-MAX_ROWS]
+            entries = [entry for entry in entries if entry["snr_db"] >= least][:MAX_ROWS]
+            caption += f" (the strongest {MAX_ROWS})"
+        self.caption.setText(caption)
+        self.table.setRowCount(len(entries))
+        if not entries:
+            return
+        present = [[c for c in choices if all(c.key in entry for entry in entries)] for choices in _COLUMNS]
+        columns = [choices[0] for choices in present if choices]
+        self.table.setColumnCount(len(columns))
+        self.table.setHorizontalHeaderLabels([column.heading for column in columns])
+        for row, entry in enumerate(entries):
+            for index, column in enumerate(columns):
+                item = QtWidgets.QTableWidgetItem(format(entry[column.key], column.format))
+                item.setTextAlignment(ALIGN_RIGHT)
+                if entry.get("coasting"):
+                    item.setForeground(QtGui.QColor(IDLE))
+                self.table.setItem(row, index, item)

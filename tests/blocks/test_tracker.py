@@ -1,0 +1,59 @@
+import threading
+
+import pmt
+import pytest
+from gnuradio import dfrc
+from report_tools import detections, feed
+
+
+def run(block, messages):
+    reports = []
+    block.subscribe("tracks", reports.append)
+    feed(messages, block, "detections").run()
+    return reports
+
+
+def test_tracks_come_in_si_units_and_coast_over_an_invalid_cpi(default_bank):
+    messages = [detections(cpi, (100 + cpi, 0.25)) for cpi in range(6)] + [detections(6, reason="overflow")]
+    reports = run(dfrc.tracker(default_bank, pulses=5e1, sample_rate_hz=1e6, carrier_hz=3e9), messages)
+    assert [len(report["tracks"]) for report in reports] == [0, 0, 1, 1, 1, 1, 1]
+    (track,) = reports[-1].pop("tracks")
+    assert reports[-1] == {"cpi": 6, "valid": False, "reason": "overflow"}
+    assert (track["id"], track["coasting"], track["age_cpis"]) == (1, True, 6)
+    assert track["range_m"] == pytest.approx(106 * 149.896, rel=1e-3)
+    assert track["velocity_mps"] == pytest.approx(0.25 * 1e6 / 540 * 0.09993 / 2, rel=1e-3)
+
+
+def test_what_is_not_a_detections_message_is_refused_and_the_rest_go_on(default_bank, capsys):
+    bad = [
+        "text",
+        None,
+        pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(3, 0)),
+        {"cpi": 0, "valid": True, "tracks": []},
+        {"cpi": -1, "valid": True, "detections": []},
+        {"cpi": 0, "valid": True, "detections": [{"range_bin": 1.0}]},
+        detections(0, (float("nan"), 0)),
+    ]
+    assert len(run(dfrc.tracker(default_bank), [*bad, detections(0)])) == 1
+    assert capsys.readouterr().err.count("refused a message") == len(bad)
+
+
+def test_a_backlog_is_cut_to_the_newest_messages_with_a_warning(default_bank, capsys):
+    block, seen, all_sent = dfrc.tracker(default_bank), [], threading.Event()
+    block.backlog = 10
+    block.subscribe("tracks", lambda report: (all_sent.wait(60), seen.append(report["cpi"])))
+    top = feed([detections(cpi) for cpi in range(100)], block, "detections")
+    (source,) = (other for other in top._dfrc_blocks.values() if other is not block)
+    source.on_stop = all_sent.set
+    top.run()
+    assert seen[-10:] == list(range(90, 100))
+    assert len(seen) + block.dropped_messages == 100
+    assert f"dropped {block.dropped_messages} messages" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options", [{"confirm_hits": 6}, {"coast": 1.5}, {"carrier_hz": -1}, {"pulses": "50"}]
+)
+def test_bad_settings_are_refused(default_bank, options):
+    with pytest.raises(dfrc.InputError, match="must be"):
+        dfrc.tracker(default_bank, **options)

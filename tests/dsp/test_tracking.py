@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from gnuradio.dfrc.dsp.checks import InputError
+from gnuradio.dfrc.dsp.tracking import MAX_BLIND_CPIS, MAX_TRACKS, Tracker
+
+
+def wrap(doppler):
+    return (doppler + 0.5) % 1 - 0.5
+
+
+def observe(truth, rng, detection_probability=0.8, false_alarms=0.5):
+    """Noisy detections of two targets, which merge into one when they share a resolution cell."""
+    seen = truth[rng.random(len(truth)) < detection_probability]
+    if len(seen) == 2 and abs(seen[0, 0] - seen[1, 0]) < 2 and abs(wrap(seen[0, 1] - seen[1, 1])) < 0.02:
+        seen = seen.mean(axis=0, keepdims=True)
+    rows = [(r + rng.normal(0, 0.25), wrap(d + rng.normal(0, 0.002)), 20) for r, d in seen]
+    rows += [(rng.uniform(0, 450), rng.uniform(-0.5, 0.5), 12) for _ in range(rng.poisson(false_alarms))]
+    return [rows[i] for i in rng.permutation(len(rows))]
+
+
+def keeps_numbers(start, rate, seed, **options):
+    """Whether each target has one and the same number well before and well after they cross at CPI 40."""
+    rng, tracker, numbers = np.random.default_rng(seed), Tracker(**options), []
+    for cpi in range(80):
+        truth = np.array(start) + (cpi - 40) * np.array(rate)
+        tracks = tracker.update(cpi, None if cpi in (38, 39, 55) else observe(truth, rng))
+        if cpi in (25, 79):
+            for r, d in truth:
+                near = [t.id for t in tracks if abs(t.range_bin - r) < 3 and abs(wrap(t.doppler - d)) < 0.02]
+                numbers.append(near)
+    return numbers[:2] == numbers[2:] and sorted(map(len, numbers)) == [1] * 4 and numbers[0] != numbers[1]
+
+
+CROSSINGS = {
+    "opposite Dopplers": ([(200, 0.3), (200, -0.3)], [(-1, 0), (1, 0)]),
+    "the same Doppler": ([(200, 0.3), (200, 0.3)], [(-0.5, 0), (0.5, 0)]),
+    "one overtakes": ([(200, 0.30), (200, 0.31)], [(-1, 0), (-1.6, 0)]),
+    "in Doppler at one range": ([(200, 0.25), (200, 0.25)], [(0, 0.003), (0, -0.003)]),
+}
+
+
+@pytest.mark.parametrize("crossing", CROSSINGS)
+def test_crossing_targets_keep_their_numbers_through_misses_and_false_alarms(crossing):
+    assert sum(keeps_numbers(*CROSSINGS[crossing], seed) for seed in range(20)) >= 19
+
+
+@pytest.mark.parametrize("rate", [0.0, -15.0])
+def test_with_a_known_carrier_a_target_may_follow_its_doppler_or_stand_still(rate):
+    tracker = Tracker(pulses=50, bins_per_cycle=1.0)  # 0.3 cycles per pulse is then 15 bins per CPI
+    for cpi in range(20):
+        tracks = tracker.update(cpi, [(400 + rate * cpi, 0.3, 25)])
+    assert [track.id for track in tracks] == [1]
+    assert tracks[0].age_cpis == 19
+    assert tracks[0].bins_per_cpi == pytest.approx(rate, abs=0.01)
+
+
+def test_without_process_noise_the_filter_is_a_straight_line_fit():
+    ranges = 100 + 0.7 * np.arange(60) + np.random.default_rng(0).normal(0, 0.3, 60)
+    tracker = Tracker(agility=0)
+    for cpi, range_bin in enumerate(ranges):
+        tracks = tracker.update(cpi, [(range_bin, 0.2, 20)])
+    slope, offset = np.polyfit(np.arange(60), ranges, 1)
+    assert (tracks[0].range_bin, tracks[0].bins_per_cpi) == pytest.approx(
+        (offset + 59 * slope, slope), abs=1e-3
+    )
+
+
+def test_a_track_follows_its_doppler_round_the_wrap():
+    tracker = Tracker()
+    for cpi in range(40):
+        doppler = wrap(0.45 + 0.003 * cpi)
+        tracks = tracker.update(cpi, [(50, doppler, 30)])
+        assert all(-0.5 <= track.doppler < 0.5 and abs(track.doppler - doppler) < 1e-3 for track in tracks)
+    assert [track.id for track in tracks] == [1]
+
+
+@pytest.mark.parametrize(
+    ("hits", "confirmed"), [("xxx", True), ("x.x.x", True), ("xx", False), ("x..x.x", False)]
+)
+def test_three_hits_in_five_confirm(hits, confirmed):
+    tracker = Tracker()
+    for cpi, mark in enumerate(hits):
+        tracks = tracker.update(cpi, [(50, 0.2, 20)] if mark == "x" else [])
+    assert bool(tracks) == confirmed
+
+
+def established():
+    tracker = Tracker(coast=4)
+    for cpi in range(10):
+        tracker.update(cpi, [(100 + cpi, 0.2, 30)])
+    return tracker
+
+
+def test_a_track_coasts_and_ends_and_its_number_is_not_used_again():
+    tracker = established()
+    for cpi in range(10, 14):
+        (track,) = tracker.update(cpi, [])
+        assert track.coasting
+        assert track.range_bin == pytest.approx(100 + cpi, abs=0.05)
+    assert tracker.update(14, []) == []
+    for cpi in range(15, 18):
+        tracks = tracker.update(cpi, [(100 + cpi, 0.2, 30)])
+    assert [track.id for track in tracks] == [2]
+
+
+def test_invalid_and_skipped_cpis_are_not_misses():
+    tracker = established()
+    for cpi in range(10, 30):
+        assert tracker.update(cpi, None)[0].coasting
+    (track,) = tracker.update(50, [(150, 0.2, 30)])
+    assert (track.id, track.coasting) == (1, False)
+    assert tracker.update(50 + MAX_BLIND_CPIS, None)
+    assert not tracker.update(51 + MAX_BLIND_CPIS, None)
+
+
+def test_a_restart_ends_every_track():
+    assert established().update(0, [(110, 0.2, 30)]) == []
+
+
+def test_false_alarms_alone_make_no_track():
+    rng, tracker = np.random.default_rng(1), Tracker()
+    assert not any(tracker.update(cpi, observe(np.empty((0, 2)), rng, false_alarms=1)) for cpi in range(300))
+
+
+def test_past_the_limit_the_strongest_are_tracked_and_the_rest_counted():
+    tracker = Tracker(confirm_hits=1)
+    tracks = tracker.update(0, [(20 * i, 0.2, 10 + i / 100) for i in range(MAX_TRACKS + 7)])
+    assert (len(tracks), tracker.left_out) == (MAX_TRACKS, 7)
+    assert min(track.range_bin for track in tracks) == pytest.approx(140)
+
+
+@pytest.mark.parametrize("detections", [[(1, 2)], [(np.nan, 0, 0)], [("a", 0, 0)], [(1, 0, 0), (1,)]])
+def test_bad_detections_are_refused(detections):
+    with pytest.raises(InputError, match="three finite numbers"):
+        Tracker().update(0, detections)

@@ -1,0 +1,155 @@
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.blocks.messages import to_message
+from grc_tools import qt_application, run_python
+from report_tools import detections, feed
+
+QtCore = pytest.importorskip("PyQt5.QtCore")
+pytest.importorskip("pyqtgraph")
+
+
+@pytest.fixture(autouse=True)
+def application():
+    return qt_application()
+
+
+def post(block, port, value):
+    """Deliver a message as the scheduler would."""
+    block.insert_tail(pmt.intern(port), value if isinstance(value, pmt.pmt_base) else to_message(value))
+    block.drain()
+
+
+def play(display, count, rows=50):
+    """Run ``count`` maps through the display. Map n is 0 dB, with 40 dB at range bin 100 + n in row 40."""
+    maps = np.ones((count, rows, 540), np.float32)
+    maps[np.arange(count), 40, 100 + np.arange(count)] = 1e4
+    top = gr.top_block()
+    top.connect(blocks.vector_source_f(maps.ravel().tolist()), display)
+    top.run(max_noutput_items=9973)
+    display.widget.resize(1000, 500)
+    display.widget.show()
+    qt_application().sendPostedEvents()
+
+
+def brightest(widget):
+    """Where the drawn image peaks, in the units of the axes."""
+    row, column = np.unravel_index(widget.image.image.argmax(), widget.image.image.shape)
+    point = widget.image.mapToView(QtCore.QPointF(column + 0.5, row + 0.5))
+    return point.x(), point.y()
+
+
+def test_a_window_that_never_draws_holds_nothing_up_and_the_drops_are_counted(default_bank):
+    display, statuses = dfrc.range_doppler_display(default_bank), []
+    display.subscribe("status", statuses.append)
+    play(display, 20)
+    display.refresh()
+    assert brightest(display.widget) == pytest.approx((119, 0.3))
+    assert statuses == [{"source": "display", "shown_frames": 1, "dropped_frames": 19}]
+
+
+def test_marks_belong_to_the_map_shown(default_bank):
+    display = dfrc.range_doppler_display(default_bank)
+    play(display, 5)
+    for cpi in range(4):
+        post(display, "detections", detections(cpi, (100 + cpi, 0.3)))
+    display.refresh()
+    assert brightest(display.widget) == pytest.approx((103, 0.3))
+    assert np.ravel(display.widget.marks.getData()) == pytest.approx((103, 0.3))
+    display.refresh()
+    assert brightest(display.widget) == pytest.approx((104, 0.3))
+    assert len(display.widget.marks.data) == 0
+    post(display, "detections", detections(4, reason="<b>overflow</b>"))
+    display.refresh()
+    assert display.widget.caption.text() == "CPI 4 is invalid: <b>overflow</b>"
+    assert display.widget.caption.textFormat() == QtCore.Qt.PlainText
+
+
+@pytest.mark.parametrize(("pulses", "padding", "doppler"), [(50, 1, 0.3), (51, 1, 15 / 51), (25, 4, -0.1)])
+def test_axes_and_read_out_are_in_metres_and_metres_per_second(default_bank, pulses, padding, doppler):
+    display = dfrc.range_doppler_display(default_bank, pulses, padding, sample_rate_hz=1e6, carrier_hz=3e9)
+    play(display, 1, pulses * padding)
+    display.refresh()
+    widget, speed = display.widget, doppler * 1e6 / 540 * 0.099931 / 2
+    assert brightest(widget) == pytest.approx((14989.6, speed), rel=1e-4)
+    widget.plot.scene().sigMouseMoved.emit(widget.view.mapViewToScene(QtCore.QPointF(14989.6, speed)))
+    range_m, velocity, level = (part.split() for part in widget.readout.text().split(","))
+    assert (range_m, level) == (["14990", "m"], ["40.0", "dB"])
+    assert (float(velocity[0]), velocity[1]) == (pytest.approx(speed, abs=0.06), "m/s")
+
+
+def test_a_peak_survives_a_small_window_and_nan_draws(default_bank):
+    widget = dfrc.range_doppler_display(default_bank, pulses=2e3).widget
+    widget.show()
+    power = np.full((2000, 540), 1e-6, np.float32)
+    power[1501, 333], power[0] = 1e-2, np.nan
+    widget.show_map(power)
+    assert widget.image.image.shape[0] <= widget.view.height()
+    assert widget.image.image.max() == pytest.approx(-20)
+    assert brightest(widget) == pytest.approx((333, 0.25), rel=0.02)
+    assert widget.colour_bar.levels() == (-60, 0)
+    assert not widget.grab().isNull()
+
+
+def test_trails_grow_break_at_the_wrap_and_end_with_their_track(default_bank):
+    widget = dfrc.range_doppler_display(default_bank).widget
+    for range_bin, doppler in [(10, 0.47), (11, 0.48), (12, -0.49)]:
+        widget.show_tracks([{"id": 4, "range_bin": range_bin, "doppler": doppler}])
+    np.testing.assert_array_equal(widget.trails.getData()[0], [10, 11, np.nan, 12, np.nan])
+    assert widget.labels[0].toPlainText() == "4"
+    widget.show_tracks([])
+    assert len(widget.trails.getData()[0]) == 0
+    assert not widget.labels[0].isVisible()
+
+
+def test_the_table_shows_the_newest_report():
+    block = dfrc.target_table()
+    track = {"id": 3, "range_bin": 2.0, "doppler": 0.1, "snr_db": 20.04, "range_m": 299.79}
+    feed(
+        [detections(0, (1, 0.2), (2, 0.3)), {"cpi": 1, "valid": True, "tracks": [track]}], block, "reports"
+    ).run()
+    block.refresh()
+    table = block.widget.table
+    cells = {
+        table.horizontalHeaderItem(i).text(): table.item(0, i).text() for i in range(table.columnCount())
+    }
+    assert cells == {"Track": "3", "Range (m)": "299.8", "Doppler": "+0.1000", "SNR (dB)": "20.0"}
+    assert (table.rowCount(), block.widget.caption.text()) == (1, "CPI 1: 1 track")
+
+
+def pdu(data):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+def test_the_panel_shows_each_source_and_keeps_text_as_text(capsys):
+    panel = dfrc.status_panel()
+    post(panel, "status", {"source": "link", "locked": False})
+    post(panel, "status", {"source": "link", "locked": True, "snr_db": 18.24})
+    post(panel, "status", {"source": "aligner", "locked": False})
+    post(panel, "status", "no dictionary")
+    for data in ("<b>Grüße</b>\x1b[2J\n".encode(), b"\x00\xff\x01"):
+        post(panel, "pdus", pdu(data))
+    panel.refresh()
+    rows = {source: " ".join(details.text().split()) for source, (_, details) in panel.widget.rows.items()}
+    assert rows == {"link": "locked, SNR 18.2 dB", "aligner": "not locked"}
+    assert panel.widget.text.toPlainText() == "<b>Grüße</b> [2J\n[3 bytes] 00 ff 01"
+    assert "refused a message on 'status'" in capsys.readouterr().err
+
+
+def test_the_panel_says_how_many_packets_it_left_out():
+    panel = dfrc.status_panel()
+    for number in range(250):
+        post(panel, "pdus", pdu(str(number).encode()))
+    panel.refresh()
+    assert panel.widget.text.toPlainText().splitlines() == [
+        "[50 packets not shown]",
+        *map(str, range(50, 250)),
+    ]
+
+
+def test_a_display_without_an_application_is_refused():
+    code = (
+        "from gnuradio import dfrc\ntry: dfrc.status_panel()\nexcept dfrc.InputError as error: print(error)"
+    )
+    assert "QT GUI" in run_python("-c", code).stdout

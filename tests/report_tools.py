@@ -1,0 +1,37 @@
+"""Detections messages for tests, and a source that sends them."""
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+from gnuradio.dfrc.blocks.base import Block
+
+
+def detections(cpi, *targets, reason=None):
+    entries = [{"range_bin": float(r), "doppler": float(d), "snr_db": 30.0} for r, d in targets]
+    return {"cpi": cpi, "valid": reason is None, "detections": entries} | (
+        {"reason": reason} if reason else {}
+    )
+
+
+class message_source(Block):
+    """Publishes the next of ``messages`` on "out" for each input item, and so ends with its stream."""
+
+    def __init__(self, messages):
+        super().__init__("message_source", [np.uint8], None)
+        self._messages = messages
+        self.add_message_output("out")
+
+    def process(self, inputs, outputs):
+        for message in self._messages[self.nitems_read(0) :][: len(inputs[0])]:
+            self.publish("out", message)
+        self.consume(0, len(inputs[0]))
+        return 0
+
+
+def feed(messages, block, port, top=None):
+    """A flowgraph that sends ``messages`` to a port of ``block``, and then ends."""
+    top = top or gr.top_block()
+    source = message_source([pmt.PMT_NIL if message is None else message for message in messages])
+    top.connect(blocks.vector_source_b([0] * len(messages)), source)
+    top.msg_connect(source, "out", block, port)
+    return top
