@@ -139,11 +139,30 @@ templates:
     % endif
     )
   callbacks:
-  - "${ f'set_scene({scene})' if source == 'file' else f'set_targets({range_bins}, {dopplers}, {snrs_db}, {range_rates}, {swerling})' }"
-  - "${ 'scene()' if source == 'file' else f'set_cnr_db({cnr_db})' }"
-  - "${ 'scene()' if source == 'file' else f'set_clutter_band({clutter_band})' }"
-  - "${ 'scene()' if source == 'file' else f'set_leakage({leakage_db}, {leakage_bin})' }"
-  - "${ 'scene()' if source == 'file' else f'set_noise_db({noise_db})' }"
+  - |-
+    % if source == 'file':
+    set_scene(${scene})\
+    % endif
+  - |-
+    % if source != 'file':
+    set_targets(${range_bins}, ${dopplers}, ${snrs_db}, ${range_rates}, ${swerling})\
+    % endif
+  - |-
+    % if source != 'file':
+    set_cnr_db(${cnr_db})\
+    % endif
+  - |-
+    % if source != 'file':
+    set_clutter_band(${clutter_band})\
+    % endif
+  - |-
+    % if source != 'file':
+    set_leakage(${leakage_db}, ${leakage_bin})\
+    % endif
+  - |-
+    % if source != 'file':
+    set_noise_db(${noise_db})\
+    % endif
 
 documentation: |-
   Simulates the echoes of targets and clutter, the direct leakage and noise.

@@ -26,8 +26,8 @@ _DEFAULT_BAND = 0.1
 class radar_channel(HierBlock):
     """Transmitted samples in, as many received samples out. Messages on "scene" change the scene.
 
-    Give ``scene``, a `Scene` or a scene file, or else the plain parameters after it. Changes take effect at
-    the start of a CPI. The setters suit sliders: any thread may call them, and a bad value only gets a warning.
+    Give ``scene``, a `Scene` or a scene file, or else the plain parameters after it. Changes take effect
+    at the start of a CPI. The setters suit sliders: any thread may call them, and a bad value gets a warning.
     """
 
     def __init__(
@@ -113,7 +113,7 @@ def _as_scene(scene: Scene | str | os.PathLike[str]) -> Scene:
 
 
 class _Echoes(Block):
-    """Runs a `Channel`. Python cannot ask whether an input has ended, so it watches the block that feeds it."""
+    """Runs a `Channel`. Python cannot ask whether an input has ended, so it watches a block in front."""
 
     def __init__(self, bank: Bank, scene: Scene, spare_band: float) -> None:
         self._channel = Channel(bank, scene)
@@ -124,7 +124,8 @@ class _Echoes(Block):
         self._lock = threading.RLock()
         self._ready = np.zeros(0, np.complex64)
         self._owed = 0  # samples consumed and not yet produced
-        self._used = False
+        self._run: Any = None
+        self._inlet_ended = False
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self.request_input_buffers(_BUFFER_SAMPLES)
         self.add_message_input("scene", lambda message: self.change(_as_changes(message)))
@@ -148,24 +149,26 @@ class _Echoes(Block):
             self._spare_band = changes.get("clutter_band", self._spare_band)
 
     def on_start(self) -> None:
-        if self._used and self.nitems_read(0) == 0:  # a new run; after lock() and unlock() the count goes on
+        if self._run not in (None, self.detail()):  # a new run has new buffers; unlock() keeps the old ones
             with self._lock:
                 self._channel = Channel(self._bank, self.scene)
             self._ready, self._owed = self._ready[:0], 0
-        self._used = True
-
-    def _input_ended(self) -> bool:
-        return self.inlet.detail().done() and self.inlet.nitems_written(0) == self.nitems_read(0)
+        self._run, self._inlet_ended = self.detail(), False
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if len(self._ready) or (self._owed and self._input_ended()) else 1]
+        return [0 if len(self._ready) or (self._owed and self.inlet.detail().done()) else 1]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not len(self._ready):
             sent = inputs[0][: len(outputs[0])]
-            self._ready = self._channel(sent) if len(sent) else self._channel.flush()
-            self._owed += len(sent)
-            self.consume(0, len(sent))
+            if len(sent):
+                self._ready = self._channel(sent)
+                self._owed += len(sent)
+                self.consume(0, len(sent))
+            elif self._inlet_ended:
+                self._ready = self._channel.flush()
+            else:  # the inlet may have written its last samples after this call's input was counted
+                self._inlet_ended = True
         count = min(len(self._ready), len(outputs[0]))
         outputs[0][:count], self._ready = np.split(self._ready, [count])
         self._owed -= count
@@ -174,11 +177,9 @@ class _Echoes(Block):
 
 def _as_changes(message: Any) -> Any:
     """A PMT dictionary, a (key . value) pair or a PDU's metadata, as a Python dictionary."""
-    if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
-        message = pmt.list1(message)
-    elif pmt.is_pair(message) and not pmt.is_dict(message):
-        message = pmt.car(message)
     try:
-        return pmt.to_python(message)
+        if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+            return {pmt.to_python(pmt.car(message)): pmt.to_python(pmt.cdr(message))}
+        return pmt.to_python(pmt.car(message) if pmt.is_pdu(message) else message)
     except (TypeError, ValueError) as error:
         raise InputError("expected a dictionary or a (key . value) pair") from error

@@ -97,9 +97,7 @@ def _listed_symbols(args: argparse.Namespace, bank: Bank, scene: Scene) -> np.nd
     if len(symbols) < count:
         raise InputError(f"{args.sent} has {len(symbols)} symbols, but {scene.cpis} CPIs need {count}")
     if count % scene.pulses:
-        warn(
-            f"{count} symbols leave the last CPI incomplete: it has {count % scene.pulses} of {scene.pulses} pulses"
-        )
+        warn(f"the symbols leave the last CPI incomplete, at {count % scene.pulses} of {scene.pulses} pulses")
     return symbols[:count]
 
 
@@ -142,7 +140,7 @@ def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Pat
         )
         return
     print(
-        f"Wrote {recording}: {pulses} pulses of {bank.pri} samples, {scene.pulses} to a CPI, seed {scene.seed}."
+        f"Wrote {recording}: {pulses} pulses of {bank.pri} samples, {scene.pulses} a CPI, seed {scene.seed}."
     )
     print(f"The symbols sent are in {listing}.")
     if truth:

@@ -37,7 +37,7 @@ def target_tables(
 
 
 def apply_changes(scene: Scene, changes: Any, spare_band: float) -> Scene:
-    """Return ``scene`` with a dictionary of changes made. New clutter gets the Doppler band ``spare_band``."""
+    """Return ``scene`` with a dictionary of changes made. New clutter gets the band ``spare_band``."""
     check_keys(changes, _KEYS)
     targets = read_targets(changes["targets"]) if "targets" in changes else list(scene.targets)
     if fields := {key: changes[key] for key in _TARGET_KEYS if key in changes}:

@@ -27,7 +27,7 @@ def check_scene(bank: Bank, scene: Scene) -> None:
     gates = sum(len(patch.gates(bank, units)) for patch in scene.clutter)
     if gates > MAX_CLUTTER_GATES:
         raise InputError(
-            f"the clutter fills {gates} gates, and the limit is {MAX_CLUTTER_GATES}: lower its stop_bin or stop_m"
+            f"the clutter fills {gates} gates, over the limit of {MAX_CLUTTER_GATES}: lower stop_bin or stop_m"
         )
 
 
@@ -35,9 +35,9 @@ class Channel:
     """Call it with any run of transmitted samples to get the received ones. The first sample starts a frame.
 
     It is linear, and how the stream is cut into runs does not matter. Output sample n belongs to input
-    sample n, and a call returns as many samples as it was given, with one exception: an echo that lies between
-    two samples starts up to 31 samples early. So with such an echo nearer than range bin 31, or a target whose
-    range changes, the last `lookahead` samples come with the next call or from `flush`.
+    sample n, and a call returns as many samples as it was given, with one exception: an echo that lies
+    between two samples starts up to 31 samples early. So with such an echo nearer than range bin 31, or a
+    target whose range changes, the last `lookahead` samples come with the next call or from `flush`.
     """
 
     def __init__(self, bank: Bank, scene: Scene) -> None:

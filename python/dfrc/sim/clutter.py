@@ -17,10 +17,10 @@ _BATCH_ITEMS = 1 << 15  # keeps the spectra of one batch in the processor's cach
 @functools.lru_cache(maxsize=16)
 def _lagrange_basis(span: int, band_per_sample: float) -> tuple[np.ndarray, np.ndarray]:
     """Nodes in a span of samples, and the weight of each node's gain in each sample's."""
-    nodes = interpolation_nodes(band_per_sample * span)
+    nodes = interpolation_nodes(band_per_sample * (span - 1))
     degree = len(nodes) - 1
-    at_samples = chebyshev.chebvander((2 * np.arange(span) + 1) / span - 1, degree)
-    return ((nodes + 1) * span - 1) / 2, np.linalg.solve(chebyshev.chebvander(nodes, degree).T, at_samples.T)
+    at_samples = chebyshev.chebvander(np.linspace(-1, 1, span), degree)
+    return (nodes + 1) / 2 * (span - 1), np.linalg.solve(chebyshev.chebvander(nodes, degree).T, at_samples.T)
 
 
 class ClutterEchoes:

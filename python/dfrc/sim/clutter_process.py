@@ -1,7 +1,7 @@
 """Band-limited complex Gaussian processes that can be evaluated at any time.
 
 g(t) = Σ_j w_j·k(t − t_j): independent Gaussian knots w_j at the band's Nyquist rate or a little over, and a
-Kaiser-windowed sinc k whose stop band starts at the band's edge. No image of the knots passes, so g is stationary.
+Kaiser-windowed sinc k whose stop band starts at the band's edge. No image passes, so g is stationary.
 Time is cut into segments of whole frames and whole knots, and in each one g is a Chebyshev series.
 """
 
@@ -71,7 +71,7 @@ class ClutterProcess:
 
     def basis(self, time: np.ndarray) -> np.ndarray:
         """The series' terms, along a new last axis, at ``time`` frames into a segment."""
-        position = np.clip(2 * time / self.segment_frames - 1, -1, 1)
+        position = 2 * time / self.segment_frames - 1
         return np.cos(np.arccos(position)[..., None] * np.arange(len(self._series)))
 
     def _generator(self, run: int) -> np.random.Generator:

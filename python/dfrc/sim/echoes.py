@@ -50,7 +50,7 @@ class EchoSum:
         self._samples = np.zeros(0, complex)
 
     def add(self, pulse: int, lag: int, echoes: np.ndarray) -> None:
-        """Add row m of ``echoes``, ``lag`` samples into frame ``pulse + m``. What falls in the past is left out."""
+        """Add row m of ``echoes``, ``lag`` samples into frame ``pulse + m``, unless that is past."""
         pri, (count, length) = self._pri, echoes.shape
         start = pulse * pri + lag - self.position
         while start < 0 and count:

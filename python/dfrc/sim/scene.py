@@ -102,7 +102,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Clutter:
-    """A patch of Gaussian clutter: an independent scatterer in each gate from ``start_bin`` up to ``stop_bin``."""
+    """A patch of Gaussian clutter, with an independent scatterer in each of its gates."""
 
     ALTERNATIVES = {"doppler_band": "band_mps", "start_bin": "start_m", "stop_bin": "stop_m"}
 
@@ -175,7 +175,7 @@ class Radar:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A measured scene: pulse m is convolved with row m of ``profiles``. The rows repeat when they run out."""
+    """A measured scene: pulse m is convolved with row m of ``profiles``, which repeat at their end."""
 
     profiles: np.ndarray  # pulses × range bins
     gain_db: float = 0.0  # applied to the profiles, whatever the noise level
@@ -185,7 +185,7 @@ class Replay:
         profiles = np.asarray(self.profiles)
         if profiles.dtype.kind not in "iufc" or profiles.ndim != 2 or not profiles.size:
             raise InputError(
-                f"a replay must be a pulses × range array of numbers, not {profiles.dtype} of shape {profiles.shape}"
+                f"a replay must be pulses × range numbers, not {profiles.dtype} of shape {profiles.shape}"
             )
         if not (np.abs(profiles) < 1e15).all():
             raise InputError("a replay must hold no NaN and no magnitude of 1e15 or more")

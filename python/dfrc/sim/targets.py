@@ -42,8 +42,9 @@ class TargetEchoes:
             elapsed = since - before._since
             if target.phase_rad == before._target.phase_rad:
                 self._cycles = (before._cycles + before._target.doppler * elapsed) % 1
-            if self._target.range_bin == before._target.range_bin and not before._gone:
+            if self._target.range_bin == before._target.range_bin:
                 self._range_bin = before._range_bin + before._rate * elapsed
+                self._gone = before._gone
 
     @property
     def precursor(self) -> int:
@@ -73,7 +74,7 @@ class TargetEchoes:
                 warn(f"a target passed {edge} at pulse {sent.first_pulse + row}, and has left the scene")
 
     def _fluctuation(self, pulses: np.ndarray) -> np.ndarray:
-        """The cross-section over its mean: chi-squared, of 2 degrees of freedom (Swerling 1, 2) or 4 (3, 4)."""
+        """The cross-section over its mean: chi-squared of 2 degrees (Swerling 1, 2) or 4 (3, 4)."""
         case = self._target.swerling
         if not case:
             return np.ones(len(pulses))
