@@ -162,7 +162,7 @@ def open_recording(path: str | os.PathLike[str], datatype: str | None = None, ch
                 f"cannot tell what {path} holds: name a SigMF recording or a raw .cf32, .ci16 or .cu8 file, "
                 "or give the sample type (--datatype)"
             )
-        metadata = {"global": {"core:datatype": datatype}, "captures": [{}], "annotations": []}
+        metadata: Fields = {"global": {"core:datatype": datatype}, "captures": [{}], "annotations": []}
     else:
         metadata, data = _open_sigmf(container)
     try:

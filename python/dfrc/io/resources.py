@@ -1,14 +1,17 @@
-"""Where the GRC files and the examples are, in a checkout or after any kind of install."""
+"""Where the package, its GRC files and its examples are, in a checkout or after any kind of install."""
 
 from pathlib import Path
 
-# An install keeps both folders inside the package. A checkout keeps them beside python/.
-_PACKAGE = Path(__file__).resolve().parent.parent
+
+def package_folder() -> Path:
+    """The folder of ``gnuradio.dfrc``, with links resolved."""
+    return Path(__file__).resolve().parent.parent
 
 
 def _folder(name: str) -> Path:
-    installed = _PACKAGE / name
-    return installed if installed.is_dir() else _PACKAGE.parent.parent / name
+    """An install keeps these folders inside the package, and a checkout keeps them beside python/."""
+    installed = package_folder() / name
+    return installed if installed.is_dir() else package_folder().parent.parent / name
 
 
 def grc_folder() -> Path:
@@ -17,5 +20,5 @@ def grc_folder() -> Path:
 
 
 def examples_folder() -> Path:
-    """The folder that holds simulation/, hardware/ and the scene files."""
+    """The folder that holds simulation/, hardware/ and scenes/."""
     return _folder("examples")
