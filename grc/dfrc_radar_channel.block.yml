@@ -138,29 +138,35 @@ templates:
         seed=${seed},
     % endif
     )
-  callbacks:
+  callbacks:  # GRC cannot leave one out, so with a scene file each reloads it
   - |-
     % if source == 'file':
     set_scene(${scene})\
-    % endif
-  - |-
-    % if source != 'file':
+    % else:
     set_targets(${range_bins}, ${dopplers}, ${snrs_db}, ${range_rates}, ${swerling})\
     % endif
   - |-
-    % if source != 'file':
+    % if source == 'file':
+    set_scene(${scene})\
+    % else:
     set_cnr_db(${cnr_db})\
     % endif
   - |-
-    % if source != 'file':
+    % if source == 'file':
+    set_scene(${scene})\
+    % else:
     set_clutter_band(${clutter_band})\
     % endif
   - |-
-    % if source != 'file':
+    % if source == 'file':
+    set_scene(${scene})\
+    % else:
     set_leakage(${leakage_db}, ${leakage_bin})\
     % endif
   - |-
-    % if source != 'file':
+    % if source == 'file':
+    set_scene(${scene})\
+    % else:
     set_noise_db(${noise_db})\
     % endif
 

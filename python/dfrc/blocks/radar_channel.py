@@ -124,7 +124,6 @@ class _Echoes(Block):
         self._lock = threading.RLock()
         self._ready = np.zeros(0, np.complex64)
         self._owed = 0  # samples consumed and not yet produced
-        self._run: Any = None
         self._inlet_ended = False
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)
         self.request_input_buffers(_BUFFER_SAMPLES)
@@ -149,11 +148,9 @@ class _Echoes(Block):
             self._spare_band = changes.get("clutter_band", self._spare_band)
 
     def on_start(self) -> None:
-        if self._run not in (None, self.detail()):  # a new run has new buffers; unlock() keeps the old ones
-            with self._lock:
-                self._channel = Channel(self._bank, self.scene)
-            self._ready, self._owed = self._ready[:0], 0
-        self._run, self._inlet_ended = self.detail(), False
+        with self._lock:
+            self._channel = Channel(self._bank, self.scene)
+        self._ready, self._owed, self._inlet_ended = self._ready[:0], 0, False
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._ready) or (self._owed and self.inlet.detail().done()) else 1]

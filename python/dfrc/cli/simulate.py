@@ -27,6 +27,7 @@ from .flowgraph import run_flowgraph
 
 MAX_PULSES = 100_000_000
 _LIST_SUFFIX = ".sent.txt"
+_TRUTH_KEYS = ("range_bin", "doppler", "snr_db", "range_rate")
 _OVERRIDES = ("cpis", "pulses", "seed", "frozen", "sample_rate_hz", "carrier_hz")
 
 
@@ -124,19 +125,18 @@ def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWrit
 
 
 def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Path, as_json: bool) -> None:
-    truth = [
-        {
-            "range_bin": target.range_bin,
-            "doppler": target.doppler,
-            "snr_db": target.snr_db,
-            "range_rate": target.range_rate,
-        }
-        for target in scene.targets_at(bank)
-    ]
+    truth = scene.targets_at(bank)
     if as_json:
+        targets = [{key: getattr(target, key) for key in _TRUTH_KEYS} for target in truth]
         sizes = {"samples": pulses * bank.pri, "cpis": pulses // scene.pulses, "pulses": scene.pulses}
         print_json(
-            {"recording": str(recording), "sent": str(listing), **sizes, "seed": scene.seed, "targets": truth}
+            {
+                "recording": str(recording),
+                "sent": str(listing),
+                **sizes,
+                "seed": scene.seed,
+                "targets": targets,
+            }
         )
         return
     print(
@@ -146,4 +146,4 @@ def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Pat
     if truth:
         print("Targets at the first pulse:\n  range_bin   doppler  snr_db (per sample)")
     for target in truth:
-        print("  {range_bin:9.2f}  {doppler:8.4f}  {snr_db:6.1f}".format(**target))
+        print(f"  {target.range_bin:9.2f}  {target.doppler:8.4f}  {target.snr_db:6.1f}")

@@ -27,7 +27,7 @@ def check_scene(bank: Bank, scene: Scene) -> None:
     gates = sum(len(patch.gates(bank, units)) for patch in scene.clutter)
     if gates > MAX_CLUTTER_GATES:
         raise InputError(
-            f"the clutter fills {gates} gates, over the limit of {MAX_CLUTTER_GATES}: lower stop_bin or stop_m"
+            f"the clutter fills {gates} gates, over the limit of {MAX_CLUTTER_GATES}: lower its stop_bin"
         )
 
 
