@@ -1,0 +1,216 @@
+"""Pulse Aligner: a radio's raw stream in, frames and their symbols out.
+
+A block is never told that its input has ended, and so cannot deliver what it holds back. The aligner is
+therefore a sink for each input and a source for the outputs, which share one `Aligner`. That also lets the
+symbols flow in whatever the samples do.
+"""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..dsp.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
+from ..dsp.bank import Bank
+from ..dsp.doppler import DEFAULT_PULSES
+from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
+from .messages import INVALID_TAG
+from .radio_messages import RX_RATE, RX_TIME, read_time, read_transmit_fault
+
+_BUFFER_SAMPLES = 1 << 20
+_CALL_SAMPLES = 1 << 17
+
+
+class pulse_aligner(HierBlock):
+    """Input 0 is the received samples and, with ``with_symbols``, input 1 is the symbols sent.
+
+    Output 0 is whole CPIs of frames that start on the leakage, and output 1 is a symbol a frame. ``delay``
+    fixes the samples from the first one received to the first pulse. ``max_delay`` is how long a search may
+    take, in samples, before CPIs are given up as invalid.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        delay: float | None = None,
+        sample_rate_hz: float = 0.0,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        remove_leakage: bool = True,
+        with_symbols: bool = True,
+    ) -> None:
+        shared = _Shared(
+            functools.partial(
+                Aligner, bank, pulses, delay, sample_rate_hz, max_delay, remove_leakage, with_symbols
+            )
+        )
+        streams = [np.complex64, np.uint8]
+        super().__init__("pulse_aligner", streams if with_symbols else streams[:1], streams)
+        samples, self._source = _sample_sink(shared), _frame_source(shared, bank.pri)
+        self.connect((self, 0), samples)
+        if with_symbols:
+            self.connect((self, 1), _symbol_sink(shared))
+        self.connect((self._source, 0), (self, 0))
+        self.connect((self._source, 1), (self, 1))
+        self.message_port_register_hier_in("async")
+        self.message_port_register_hier_out("status")
+        self.msg_connect(self, "async", samples, "async")
+        self.msg_connect(self._source, "status", self, "status")
+
+    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
+        """Call ``callback`` with each ``status`` message, as a dict."""
+        self._source.subscribe(port, callback)
+
+
+class _Shared:
+    """The aligner of the current run. Whoever uses it holds ``changed``."""
+
+    def __init__(self, make: Callable[..., Aligner]) -> None:
+        self.make = make
+        self.aligner = make()
+        self.changed = threading.Condition()
+
+    def set(self, flag: str) -> None:
+        with self.changed:
+            setattr(self.aligner, flag, True)
+            self.changed.notify_all()
+
+    def wait_for_room(self, room: Callable[[], int]) -> int:
+        """The room once there is some, or 0 if none is to be had for now."""
+        self.changed.wait_for(lambda: room() or self.aligner.finished, timeout=0.1)
+        return room()
+
+
+class _sample_sink(Block):
+    def __init__(self, shared: _Shared) -> None:
+        super().__init__("pulse_aligner", [np.complex64], None)
+        self._shared = shared
+        self._tags_read = -1  # the offset whose tags have been acted on
+        self.add_message_input("async", self._note_message)
+        self.request_input_buffers(_BUFFER_SAMPLES)
+
+    def on_start(self) -> None:
+        self._tags_read = -1
+
+    def on_stop(self) -> None:
+        self._shared.set("samples_ended")
+
+    def _note_message(self, message: Any) -> None:
+        is_fault, time = read_transmit_fault(message)
+        if is_fault:
+            with self._shared.changed:
+                self._shared.aligner.report_underflow(time)
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        shared, first = self._shared, self.nitems_read(0)
+        with shared.changed:
+            aligner = shared.aligner
+            count = min(len(inputs[0]), shared.wait_for_room(lambda: aligner.sample_room))
+            if aligner.finished:
+                return WORK_DONE
+            tags = self.get_tags_in_range(0, first, first + count)
+            for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, RX_RATE))):
+                if pmt.eq(tag.key, RX_TIME) and tag.offset > first:
+                    count = tag.offset - first  # the next call starts with it
+                    break
+                if pmt.eq(tag.key, RX_TIME) and self._tags_read != first:
+                    self._tags_read = first
+                    self._stamp(aligner, tag.value)
+                elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value) and pmt.to_double(tag.value) > 0:
+                    aligner.stream.sample_rate_hz = pmt.to_double(
+                        tag.value
+                    )  # the true one, not that asked for
+            if aligner.stream.owed:
+                count = 0
+            for tag in tags:
+                if tag.offset < first + count and pmt.eq(tag.key, INVALID_TAG):
+                    aligner.stream.flag(
+                        aligner.stream.end + tag.offset - first, 1, pmt.write_string(tag.value)
+                    )
+            if count:
+                aligner.add_samples(inputs[0][:count])
+            shared.changed.notify_all()
+        self.consume(0, count)
+        return 0
+
+    def _stamp(self, aligner: Aligner, value: Any) -> None:
+        time = read_time(value)
+        if time is None:
+            self.warn("ignoring rx_time tags that are not (whole seconds, fraction)", once="rx_time")
+        else:
+            aligner.stream.stamp(*time)
+
+
+class _symbol_sink(Block):
+    def __init__(self, shared: _Shared) -> None:
+        super().__init__("pulse_aligner", [np.uint8], None)
+        self._shared = shared
+
+    def on_stop(self) -> None:
+        self._shared.set("symbols_ended")
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        shared = self._shared
+        with shared.changed:
+            aligner = shared.aligner
+            room = shared.wait_for_room(lambda: aligner.symbol_room // _CALL_SAMPLES * _CALL_SAMPLES)
+            if aligner.finished:
+                return WORK_DONE
+            symbols = inputs[0][:room]
+            aligner.add_symbols(symbols)
+            shared.changed.notify_all()
+        self.consume(0, len(symbols))
+        return 0
+
+
+class _frame_source(Block):
+    def __init__(self, shared: _Shared, pri: int) -> None:
+        super().__init__("pulse_aligner", None, [np.complex64, np.uint8])
+        self._shared, self._pri = shared, pri
+        self._rest: Cpi | None = None  # what has yet to go out of the current CPI
+        self.add_message_output("status")
+        self.set_output_multiple(pri)
+
+    def on_start(self) -> None:
+        self._rest = None
+        on_status = functools.partial(self.publish, "status")
+        self._shared.aligner = self._shared.make(on_status=on_status, on_warning=self.warn)
+
+    def on_stop(self) -> None:
+        self._shared.set("finished")
+
+    def _next_cpi(self, wait: bool) -> Cpi | None:
+        """A source that returns nothing is put to sleep, so it waits here. The sinks wake it as they stop."""
+        shared = self._shared
+        with shared.changed:
+            while True:
+                cpi = shared.aligner.next_cpi()
+                shared.changed.notify_all()
+                if cpi is not None or shared.aligner.finished or not wait:
+                    return cpi
+                shared.changed.wait()
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        pri, done = self._pri, 0
+        room = len(outputs[0]) // pri
+        while done < room and done * pri < _CALL_SAMPLES:
+            cpi = self._rest or self._next_cpi(wait=not done)
+            if cpi is None:
+                break
+            if cpi.reason and cpi is not self._rest:
+                self.add_item_tag(0, self.nitems_written(0) + done * pri, INVALID_TAG, pmt.intern(cpi.reason))
+            count = min(len(cpi.symbols), room - done)
+            outputs[0][done * pri : (done + count) * pri] = cpi.frames[:count].ravel()
+            outputs[1][done : done + count] = cpi.symbols[:count]
+            self._rest = (
+                Cpi(cpi.frames[count:], cpi.symbols[count:], "") if count < len(cpi.symbols) else None
+            )
+            done += count
+        if not done:
+            return WORK_DONE
+        self.produce(0, done * pri)
+        self.produce(1, done)
+        return WORK_CALLED_PRODUCE

@@ -1,0 +1,381 @@
+"""Cut a radio's received stream into CPIs of frames, each paired with the symbol that was sent.
+
+Pulse m starts at ``origin + m·PRI`` in the stream, plus a fraction of a sample. The leakage gives the origin
+and is checked in every pulse. When a check fails, the CPI is held back while the search runs, and is then
+tried once more with the new origin. So CPI n always holds pulses nM to nM + M − 1.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bank import Bank
+from .checks import InputError, as_float, as_int, as_symbols, warn
+from .front_end import DcOffset, is_clipped
+from .interpolation import HALF_TAPS
+from .leakage import NO_PULSE
+from .leakage_monitor import Reading
+from .leakage_search import LEAST_LOOK, LONG_LOOK, SHORT_LOOK, SPARE_FRAMES, LeakageSearch, Lock
+from .leakage_symbols import EchoDecoder, locate
+from .received_stream import ReceivedStream
+from .stream_window import Shifter, StreamWindow
+
+DEFAULT_MAX_DELAY = 1 << 21
+MAX_CPI_SAMPLES = 1 << 23
+
+NO_LEAKAGE = "no leakage"
+WRONG_SYMBOLS = "the leakage does not carry the symbols sent"
+NOT_RECEIVED = "before the first sample"
+SLIP = "slip"
+DISTURBED = "the leakage was interrupted"
+UNDERFLOW = "underflow"
+
+_READ_AHEAD = 1 << 18  # samples
+_PATIENCE = 1 << 21  # samples to hold while waiting for symbols
+_SYMBOLS_AHEAD, _SYMBOLS_BEHIND = 1 << 22, 1 << 16
+_HOP = SHORT_LOOK // 2  # pulses from one look to the next
+_MAX_SKIPS = 16  # hops
+_REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
+_DC_INTERVAL = 1 << 20  # samples
+
+_ADVICE = {
+    NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is sending "
+    "with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
+    WRONG_SYMBOLS: "the leakage does not carry the symbols given as sent, so the CPIs are invalid",
+}
+
+
+class Cpi(NamedTuple):
+    """``reason`` says why the frames, which are then zeros, cannot be trusted; it is "" if they can."""
+
+    frames: np.ndarray
+    symbols: np.ndarray
+    reason: str
+
+
+class _Wait(Exception):
+    """More samples or symbols are needed."""
+
+
+class Aligner:
+    """Feed it with `add_samples` and `add_symbols`, and call `next_cpi` until that gives None.
+
+    Set ``samples_ended`` and ``symbols_ended`` when each ends; ``finished`` then says that nothing is left.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = 50,
+        delay: float | None = None,
+        sample_rate_hz: float = 0.0,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        remove_leakage: bool = True,
+        with_symbols: bool = True,
+        on_status: Callable[[dict[str, Any]], None] = lambda status: None,
+        on_warning: Callable[[str], None] = warn,
+    ) -> None:
+        if not isinstance(bank, Bank):
+            raise InputError(f"bank must be a Bank, not {type(bank).__name__}")
+        if delay is not None and not with_symbols:
+            raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
+        self._bank, self._pri = bank, bank.pri
+        self._pulses = as_int("pulses", pulses, 1, MAX_CPI_SAMPLES // bank.pri)
+        self._span = self._pulses * bank.pri
+        self._delay = None if delay is None else as_float("delay", delay, -(2**48), 2**48)
+        self._max_delay = as_int("max_delay", max_delay, 0, 2**32)
+        self._remove_leakage, self._with_symbols = remove_leakage, with_symbols
+        self._on_status, self._on_warning = on_status, on_warning
+
+        self.stream = ReceivedStream(as_float("sample_rate_hz", sample_rate_hz, 0), bank.pri)
+        self.samples_ended = self.finished = False
+        self.symbols_ended = not with_symbols
+        self._sent = StreamWindow(np.uint8)
+        self._wanted = 0  # the position up to which samples are needed
+        self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
+        self._dc, self._dc_due = DcOffset(bank), 0
+        self._decoder = EchoDecoder(bank)
+        self._decoders = [self._decoder.by_path, self._decoder.by_spectrum]
+        self._search = LeakageSearch(bank, self.stream, self._decoder)
+
+        self._lock: Lock | None = None  # the latest, even if it no longer holds
+        self._origin = round(self._delay or 0)
+        self._shifter = Shifter((self._delay or 0) - self._origin)
+        self._look: int | None = max(self._origin, 0)  # where the search looks next; None while locked
+        self._failures = self._skips = 0
+        self._failed_power = 0.0
+        self._reason = NO_LEAKAGE
+        self._underflowed = self._clipping = False
+        self._last_symbol = NO_PULSE
+        self._cpi = self._invalid = self._slips = 0
+        self._warned: set[str] = set()
+
+    @property
+    def sample_room(self) -> int:
+        """How many samples to add at most, to keep the memory bounded. It is above 0 whenever they are needed."""
+        return 0 if self.stream.owed else max(self._wanted + _READ_AHEAD - self.stream.end, 0)
+
+    @property
+    def symbol_room(self) -> int:
+        return max(self._cpi * self._pulses + _SYMBOLS_AHEAD - self._sent.end, 0)
+
+    def add_samples(self, samples: np.ndarray) -> None:
+        self.stream.repay(self.stream.owed)
+        self.stream.append(samples)
+
+    def add_symbols(self, symbols: np.ndarray) -> None:
+        checked = as_symbols(symbols, self._bank.num_symbols, self._sent.end)
+        self._sent.extend(len(checked))[:] = checked
+
+    def report_underflow(self, time: tuple[int, float] | None = None) -> None:
+        """The transmitter missed samples, at ``time`` on the radio's clock if that is known."""
+        self._underflowed = True
+        if self._lock is None and self._delay is not None:  # there is no leakage to show which
+            position = self.stream.position_at(*time) if time else None
+            position = self.stream.end if position is None else min(position, self.stream.end + _PATIENCE)
+            self.stream.flag(position - self._pri, 2 * self._pri, UNDERFLOW)
+
+    def next_cpi(self) -> Cpi | None:
+        """The next CPI, whose arrays last until the next call; or None if it has to wait or has finished."""
+        try:
+            while not self.finished:
+                cpi = self._track() if self._look is None else self._seek(self._look)
+                if cpi is not None:
+                    return cpi
+        except _Wait:
+            pass
+        return None
+
+    @property
+    def _start(self) -> int:
+        """Where the next CPI starts."""
+        return self._origin + self._cpi * self._span
+
+    def _await_samples(self, until: int) -> None:
+        self._wanted = until
+        self.stream.repay(max(until - self.stream.end, 0))
+        if self.stream.end < until and not self.samples_ended:
+            raise _Wait
+
+    def _await_symbols(self, until: int, position: int) -> bool:
+        """Whether the symbols reach ``until``. Waiting for them must not hold up the samples for ever."""
+        if self._sent.end < until and not self.symbols_ended:
+            self._await_samples(position + _PATIENCE)
+            if self.stream.end < position + _PATIENCE:
+                raise _Wait
+        return self._sent.end >= until or not self._with_symbols
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._on_warning(message)
+
+    def _track(self) -> Cpi | None:
+        """Deliver the next CPI, or start a search."""
+        pri, pulses, span, start, lock = self._pri, self._pulses, self._span, self._start, self._lock
+        first, stream = self._cpi * pulses, self.stream
+        stream.forget(start - pri - HALF_TAPS)
+        late_reports = (
+            round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
+        )
+        self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * _PATIENCE))
+        if stream.end < start + span - min(HALF_TAPS, pri - self._bank.pulse_length + 1):
+            return self._finish(stream.end - start)
+        self._await_symbols(first + pulses + 1, start + span)
+        if self._with_symbols and self._sent.end < first + pulses:
+            return self._finish(span) if self.symbols_ended else self._lose(start + span)
+        if start < stream.start - 1:
+            return self._reject(NOT_RECEIVED if start < 0 else self._reason)
+        if flaw := stream.flaw(start, span):
+            return self._reject(flaw)
+
+        # A slip in the last frame shows only in the pulse after it.
+        followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
+        followed &= self._sent.end > first + pulses or not self._with_symbols
+        frames = self._shifter.read(stream, start, self._dc.value, self._frames[: pulses + followed])
+        symbols = self._sent.read(first, len(frames))
+        if lock is not None:
+            symbols, reading, fault = self._check(lock, frames, symbols)
+            if fault is not None:
+                return self._reject(self._reason) if start < lock.start else self._lose(start + fault * pri)
+            lock.monitor.accept(reading)
+        self._inspect(start, symbols[:pulses])
+        if lock is not None and self._remove_leakage:
+            around = np.full(pulses + 2, NO_PULSE, np.int16)
+            around[0], around[1 : len(symbols) + 1] = self._last_symbol, symbols
+            if self._sent.end > first + pulses:
+                around[-1] = self._sent.read(first + pulses, 1)[0]
+            lock.model.subtract(frames[:pulses], around, reading.gain / lock.gain)
+        self._underflowed = False
+        cpi = self._deliver(symbols[:pulses], "")
+        if lock is not None and lock.monitor.drifted and stream.end > self._start + pri:
+            self._look = self._start - pri
+        return cpi
+
+    def _check(
+        self, lock: Lock, frames: np.ndarray, sent: np.ndarray
+    ) -> tuple[np.ndarray, Reading, int | None]:
+        """(symbols, reading, first faulty pulse)."""
+        for decode in list(self._decoders):
+            symbols = sent if self._with_symbols else decode(frames)
+            reading = Reading(lock.monitor.probe, frames, symbols)
+            fault = lock.monitor.first_fault(reading)
+            if fault == self._pulses and _falls_silent(frames):
+                symbols, fault = symbols[:-1], None
+                reading = Reading(lock.monitor.probe, frames[:-1], symbols)
+            if fault is None or self._with_symbols:
+                break
+            self._decoders.reverse()  # the one that works comes first from now on
+        return symbols, reading, fault
+
+    def _inspect(self, start: int, symbols: np.ndarray) -> None:
+        """Watch the raw samples of a good CPI for clipping, and now and then for their DC offset."""
+        samples = self.stream.read(start, self._span)
+        self._clipping = is_clipped(samples)
+        if self._clipping:
+            self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
+        if start >= self._dc_due:
+            self._dc.update(samples.reshape(self._pulses, -1), symbols)
+            self._dc_due = start + min(self._cpi * self._span // 4, _DC_INTERVAL)
+
+    def _lose(self, position: int) -> None:
+        self._look, self._reason = position, DISTURBED
+        self._on_status(self._status(""))
+
+    def _seek(self, position: int) -> Cpi | None:
+        """Take one look for the leakage, or give up the oldest CPI."""
+        pri, stream = self._pri, self.stream
+        stream.forget(position - (_MAX_SKIPS + 4) * _HOP * pri - self._span)
+        if self._failures and self._start + self._span + self._max_delay < position:
+            self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
+            if self._await_symbols((self._cpi + 1) * self._pulses, position):
+                return self._reject(stream.flaw(self._start, self._span) or self._reason)
+            if self.symbols_ended:
+                return self._finish(self._span)
+            stream.forget_flaws(stream.start)
+        self._await_samples(position + (SHORT_LOOK + SPARE_FRAMES) * pri)
+        if stream.end < position + (LEAST_LOOK + SPARE_FRAMES) * pri:
+            return self._flush()
+        frames = stream.read(position, (SHORT_LOOK + SPARE_FRAMES) * pri).reshape(-1, pri)
+        power = float(np.var(frames))
+        if not power or (self._skips and abs(power - self._failed_power) < 0.1 * power):
+            self._skips = max(self._skips - 1, 0)  # it looks like the last failure: save the time
+        elif lock := self._find(position):
+            return self._adopt(lock)
+        else:
+            self._failed_power, self._skips = power, min(self._failures // 4, _MAX_SKIPS)
+        self._failures += 1
+        self._look = position + _HOP * pri
+        if self._lock is None and self._delay is not None:
+            self._keep_delay("no leakage was found")
+        elif self._failures == 2 * LONG_LOOK // _HOP:
+            self._reason = self._reason if self._reason == WRONG_SYMBOLS else NO_LEAKAGE
+            self._on_status(self._status(""))
+        return None
+
+    def _find(self, position: int) -> Lock | None:
+        pri, stream = self._pri, self.stream
+        needed = self._cpi * self._pulses + (_SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LONG_LOOK)
+        self._await_symbols(needed, position)
+        self._await_samples(position + (LONG_LOOK + SPARE_FRAMES) * pri)
+        most = min((stream.end - position) // pri - SPARE_FRAMES, LONG_LOOK)
+        self._dc.update(stream.read(position, min(most, SHORT_LOOK) * pri).reshape(-1, pri))
+        for pulses in sorted({min(SHORT_LOOK, most), most}):
+            patient = pulses < most or (pulses < SHORT_LOOK and self._failures > 0)
+            lock = self._search.find(position, pulses, self._dc.value, self._lookup, patient)
+            if lock is not None and (lock.pulse is not None or not self._with_symbols):
+                return lock
+            if lock is not None:
+                if self._reason != WRONG_SYMBOLS:  # they may only be late: wait for more, and look again
+                    self._reason = WRONG_SYMBOLS
+                    return self._find(position)
+                break
+        return None
+
+    def _lookup(self, decoded: np.ndarray, position: int) -> tuple[int, np.ndarray] | None:
+        sent = self._sent.read(self._sent.start, self._sent.end - self._sent.start)
+        origin = self._origin if self._lock or self._delay is not None else None
+        if origin is None:
+            origin = self._search.transmission_start(position) - self._cpi * self._span
+        index = locate(decoded, sent, round((position - origin) / self._pri) - self._sent.start)
+        return None if index is None else (self._sent.start + index, sent[index : index + len(decoded)])
+
+    def _adopt(self, lock: Lock) -> None:
+        if lock.pulse is not None:
+            origin = lock.start - lock.pulse * self._pri
+        elif self._lock is None:
+            origin = self._search.transmission_start(lock.start) - self._cpi * self._span
+        else:
+            origin = lock.start - round((lock.start - self._origin) / self._pri) * self._pri
+        moved = origin - self._origin + lock.shifter.fraction - self._shifter.fraction
+        if self._lock is None and self._delay is not None and abs(moved) > 0.5:
+            return self._keep_delay(f"the leakage is at {origin + lock.shifter.fraction:.2f} samples")
+        slipped = self._lock is not None and abs(moved) > 0.5
+        self._slips += slipped
+        self._reason = SLIP if slipped else DISTURBED
+        self._lock, self._origin, self._shifter = lock, origin, lock.shifter
+        self._look, self._failures, self._skips = None, 0, 0
+        self._warned -= set(_ADVICE.values())
+        return None
+
+    def _keep_delay(self, finding: str) -> None:
+        self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
+        self._look = None
+
+    def _flush(self) -> Cpi | None:
+        """The samples have ended during a search: account for the whole CPIs among them."""
+        if self._lock is None and self._delay is not None:
+            return self._keep_delay("no leakage was found")
+        if self._lock is not None and self._lock.monitor.drifted and not self._failures:
+            self._lock.monitor.forgive()
+            self._look = None
+            return None
+        left = self.stream.end - self._start
+        if self.stream.end and (self._lock is None or self._failures > LONG_LOOK // _HOP):
+            self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
+        if left < self._span or not self._await_symbols((self._cpi + 1) * self._pulses, self.stream.end):
+            return self._finish(left)
+        return self._reject(self.stream.flaw(self._start, self._span) or self._reason)
+
+    def _finish(self, left: int) -> None:
+        if left >= self._span:
+            self._warn(f"the symbols ended before the samples, after {self._cpi} CPIs")
+        elif left >= self._pri and (self._sent.end > self._cpi * self._pulses or not self._with_symbols):
+            self._warn(f"left out an incomplete last CPI ({left} of {self._span} samples)")
+        self.finished = True
+
+    def _reject(self, reason: str) -> Cpi:
+        self._frames.fill(0)
+        self._invalid += 1
+        if self._underflowed and reason in (SLIP, DISTURBED):
+            reason = UNDERFLOW
+        return self._deliver(self._sent.read(self._cpi * self._pulses, self._pulses), reason)
+
+    def _deliver(self, symbols: np.ndarray, reason: str) -> Cpi:
+        self._on_status(self._status(reason))
+        self._last_symbol = int(symbols[-1]) if self._with_symbols or not reason else NO_PULSE
+        self._cpi += 1
+        self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
+        self.stream.forget_flaws(self._start - self._span)
+        return Cpi(self._frames[: self._pulses], symbols.copy(), reason)
+
+    def _status(self, reason: str) -> dict[str, Any]:
+        locked = self._look is None
+        status: dict[str, Any] = {"source": "aligner", "cpi": self._cpi, "locked": locked}
+        if locked:
+            status["delay_samples"] = self._origin + self._shifter.fraction
+        if locked and self._lock is not None:
+            peak = self._lock.monitor.level * np.abs(self._bank.waveforms).max()
+            status["leakage_db"] = 20 * math.log10(peak)
+        status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
+        if reason or not locked:
+            status["reason"] = reason or self._reason
+        return status
+
+
+def _falls_silent(frames: np.ndarray) -> bool:
+    """Whether the transmitter stopped after the last frame but one, which is itself whole."""
+    energy = np.square(frames.view(np.float32)).sum(axis=1)
+    return bool(energy[-1] < 0.25 * energy[:-1].min() and energy[-2] >= 0.9 * energy[:-2].min(initial=np.inf))
