@@ -45,13 +45,14 @@ class cfar_detector(FrameBlock):
             if pmt.eq(key, FORMAT_TAG) and str(value) != describe(form):
                 raise InputError(f"the Doppler FFT uses {value}, but this detector expects {describe(form)}")
         invalid = self.invalid_units(tags)
-        sent = np.array(tagged_symbols(tags), np.uint8)
-        known = len(sent) == len(samples) * form.pulses  # not so if the maps came from other blocks
-        for row, cells in enumerate(samples):
+        pulses = len(samples) * form.pulses
+        sent = tagged_symbols(tags, pulses, form.pri * form.padding)[:pulses].reshape(-1, form.pulses)
+        for row, (cells, own) in enumerate(zip(samples, sent, strict=True)):
+            cpi = self.units_done + row
             if row in invalid:
-                self.publish("detections", invalid_report(self.units_done + row, invalid[row]))
+                self.publish("detections", invalid_report(cpi, invalid[row]))
             else:
-                found = self._extract(
-                    cells.reshape(-1, form.pri), sent.reshape(-1, form.pulses)[row] if known else None
+                known = own.astype(np.uint8) if own.min() >= 0 else None  # maps from other blocks carry none
+                self.publish(
+                    "detections", report(cpi, self._extract(cells.reshape(-1, form.pri), known), self._units)
                 )
-                self.publish("detections", report(self.units_done + row, found, self._units))

@@ -34,13 +34,13 @@ class doppler_fft(FrameBlock):
         self._form = form = MapFormat(bank.pri, pulses, window, padding)
         self._power = as_choice("output", output, ("complex", "power")) == "power"
         self._transform = DopplerProcessor(bank, form)
-        self._sent: list[int] = []
+        self._carried = np.zeros(0, int)
         dtype = np.float32 if self._power else np.complex64
         super().__init__("doppler_fft", form.pulses * form.pri, "CPI", 0, [(dtype, form.cells)])
 
     def on_start(self) -> None:
         super().on_start()
-        self._sent = []
+        self._carried = self._carried[:0]
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
@@ -50,12 +50,14 @@ class doppler_fft(FrameBlock):
             self.tag_output(0, FORMAT_TAG, pmt.intern(describe(form)))
         for cpi, reason in self.invalid_units(tags).items():
             self.tag_output(cpi * form.cells, INVALID_TAG, pmt.intern(reason))
-        self._sent += tagged_symbols(tags)
+        pulses = len(samples) * form.pulses
+        sent, self._carried = np.split(tagged_symbols(tags, pulses, form.pri, self._carried), [pulses])
         for cpi, (profiles, cells) in enumerate(zip(samples, outputs[0], strict=True)):
             profiles, cells = profiles.reshape(-1, form.pri), cells.reshape(-1, form.pri)
-            sent, self._sent = self._sent[: form.pulses], self._sent[form.pulses :]
             if self._power:
                 power(self._transform(profiles), cells)
             else:
                 self._transform(profiles, cells)
-                self.tag_output(cpi * form.cells, SYMBOLS_TAG, symbols_value(np.array(sent)))
+        for cpi, own in enumerate(sent.reshape(-1, form.pulses)):
+            if not self._power and own.min() >= 0:
+                self.tag_output(cpi * form.cells, SYMBOLS_TAG, symbols_value(own))

@@ -9,7 +9,7 @@ from .frames import SYMBOLS_TAG, FrameBlock, symbols_value
 
 
 class filter_bank(FrameBlock):
-    """Input 0 is frame-aligned samples, and input 1 the symbol of each frame. The output is range profiles."""
+    """Input 0 is frame-aligned samples, and input 1 each frame's symbol. The output is range profiles."""
 
     def __init__(self, bank: Bank) -> None:
         self._compress, self._num_symbols = PulseCompressor(bank), bank.num_symbols

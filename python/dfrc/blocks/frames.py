@@ -49,11 +49,12 @@ class FrameBlock(Block):
         tags: list[tuple[int, Any, Any]],
         outputs: list[np.ndarray],
     ) -> None:
-        """Fill ``outputs``. Each array has a row per unit, and ``tags`` are (offset in samples, key, value)."""
+        """Fill ``outputs``. Each array has a row per unit, and ``tags`` are (sample offset, key, value)."""
         raise NotImplementedError
 
     def on_start(self) -> None:
-        self._reset()
+        if not self.resumed:
+            self._reset()
 
     def on_stop(self) -> None:
         if self.error is None and self._held == self._unit:
@@ -134,9 +135,19 @@ def symbols_value(symbols: np.ndarray) -> Any:
     return pmt.init_u8vector(symbols.size, symbols.ravel().tolist())
 
 
-def tagged_symbols(tags: list[tuple[int, Any, Any]]) -> list[int]:
-    """The symbols that ``tags`` carry, in order."""
-    values = sorted(
-        ((offset, value) for offset, key, value in tags if pmt.eq(key, SYMBOLS_TAG)), key=lambda t: t[0]
-    )
-    return [symbol for _, value in values for symbol in pmt.u8vector_elements(value)]
+def tagged_symbols(
+    tags: list[tuple[int, Any, Any]], count: int, stride: int, carried: Any = ()
+) -> np.ndarray:
+    """At least ``count`` symbols, one for every ``stride`` samples; −1 where no tag gives one.
+
+    ``carried`` are the first of them, from a tag in an earlier call.
+    """
+    runs = [
+        (offset // stride, pmt.u8vector_elements(run))
+        for offset, key, run in tags
+        if pmt.eq(key, SYMBOLS_TAG)
+    ]
+    symbols = np.full(max(count, len(carried), *(start + len(run) for start, run in runs)), -1)
+    for start, run in [(0, carried), *runs]:
+        symbols[start : start + len(run)] = run
+    return symbols

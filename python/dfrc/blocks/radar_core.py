@@ -65,8 +65,8 @@ class radar_core(FrameBlock):
         self.set_bank(bank)
 
     def set_bank(self, bank: Bank) -> None:
-        """Use another bank's filters from the next CPI. The slow preparation happens in the caller's thread."""
-        if bank.pri != self._bank.pri or not np.array_equal(bank.waveforms, self._bank.waveforms):
+        """Use another bank's filters from the next CPI. They are prepared in the caller's thread."""
+        if not bank.same_signal(self._bank):
             raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
         if bank not in self._prepared:
             if len(self._prepared) == _KEPT_BANKS:

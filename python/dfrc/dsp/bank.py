@@ -95,6 +95,12 @@ class Bank:
         """Sidelobes, RSM, SNR loss and cross-correlation, in dB."""
         return measure(self.waveforms, self.filters, self.circular, self.delay, self.mainlobe)
 
+    def same_signal(self, other: "Bank") -> bool:
+        """Whether both banks transmit the same waveforms at the same PRI, whatever their filters."""
+        return (self.pri, self.waveforms.shape) == (other.pri, other.waveforms.shape) and np.allclose(
+            self.waveforms, other.waveforms, rtol=0, atol=1e-6 * np.abs(self.waveforms).max()
+        )
+
     def with_filter(
         self,
         name: str,

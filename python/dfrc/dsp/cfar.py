@@ -142,13 +142,13 @@ def _scan(
 
 
 def noise_correlation(bank: Bank) -> np.ndarray:
-    """The correlation along range of white noise after the filters, from lag 0, averaged over the symbols."""
+    """The correlation along range of white noise after the filters, from lag 0, averaged over symbols."""
     correlation = np.fft.ifft(np.mean(np.abs(filter_spectra(bank)) ** 2, axis=0))[: bank.pri]
     return correlation / correlation[0].real
 
 
 def _noise_profile(bank: Bank) -> np.ndarray:
-    """The noise power in each range bin, relative to the highest. Linear filters overhang the frame's ends."""
+    """Each range bin's noise power, relative to the highest. Linear filters overhang the frame's ends."""
     if bank.circular:
         return np.ones(bank.pri)
     energy = np.concatenate([[0], np.cumsum(np.mean(np.abs(bank.filters) ** 2, axis=0))])
@@ -202,6 +202,6 @@ class Cfar:
 
     def noise_at(self, cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The noise power at the given cells, from the mean of their training cells."""
-        training = (columns[:, None] + self._lags) % cells.shape[1]
+        training = (columns[..., None] + self._lags) % cells.shape[1]
         powers = np.abs(cells[rows[:, None], training]) ** 2 * self._flatten[training]
-        return powers.sum(axis=1, dtype=float) / (len(self._lags) * self._flatten[columns])
+        return powers.sum(axis=-1, dtype=float) / (len(self._lags) * self._flatten[columns % cells.shape[1]])

@@ -20,7 +20,7 @@ from .point_response import pulse_time
 _SLEPIAN_FLOOR = 1e-7  # sequences with less of the clutter's power than this are left out
 _SMALLEST_TERM = 2e-5  # of the clutter's amplitude
 _MAX_ORDER = 5
-_FAST_CONVERGENCE = 0.06
+_FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
 
 
 def slepian_basis(pulses: int, band: float, order: int) -> np.ndarray:

@@ -54,7 +54,7 @@ def _subtract_echoes(frames: np.ndarray, echoes: np.ndarray, senders: np.ndarray
 
 
 def echo_senders(earlier: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-    """[j, m]: the symbol whose echo has its part j in frame m, or −1 for none. ``earlier`` precede ``symbols``."""
+    """[j, m]: the symbol whose echo has its part j in frame m, or −1 for none."""
     stream = np.concatenate([earlier, symbols, symbols[-1:]]).astype(np.int64)  # the next symbol is a guess
     return np.array([stream[HISTORY - j :][: len(symbols)] for j in (*range(HISTORY + 1), -1)])
 

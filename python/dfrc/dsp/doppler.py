@@ -93,7 +93,7 @@ def mean_peak(bank: Bank) -> complex:
 
 
 def map_scale(bank: Bank) -> float:
-    """The gain after which a target reads the same with any filter, and matched filters keep unit noise at 1."""
+    """The gain that makes a target read the same with any filter, and leaves matched noise unchanged."""
     peak = abs(mean_peak(bank))
     if not peak > 0:
         raise InputError(f"the bank's response is zero at its stated delay, {bank.delay}")

@@ -24,7 +24,7 @@ _MAX_ROUNDS = 12
 _MAX_EXACT = 32  # targets whose ghosts are computed
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
 _GHOST_CREST = 3.0  # a ghost's highest amplitude over its RMS level
-_GHOST_ERROR = 0.03  # what is left of a ghost after subtraction, at worst
+_GHOST_ERROR = 0.004  # what is left of a ghost after subtraction, at worst
 
 
 class Detection(NamedTuple):
@@ -119,7 +119,7 @@ class Extractor:
             return 0
         peaks = np.empty((len(rows), 4))
         peaks[:, 0], peaks[:, 1], peaks[:, 2] = rows, columns, np.sqrt(np.maximum(thresholds, self._floor))
-        doppler = (rows - self._form.rows // 2) / self._form.rows
+        doppler = (np.abs(rows - self._form.rows // 2) + 1) / self._form.rows  # at most
         peaks[:, 3] = _GHOST_CREST * self._response.ghost_level(columns.astype(float), doppler, spread)
         peaks[:, 3] += self._response.motion_level(doppler)
         order = np.argsort(-np.abs(self._residual[rows, columns]))
@@ -180,7 +180,12 @@ class Extractor:
             max=form.pri
         )
         rows = np.rint(targets[:, ROW]).astype(int) % form.rows
-        noise = self._cfar.noise_at(self._residual, rows, np.rint(bins).astype(int) % form.pri)
+        columns = np.rint(bins).astype(int)
+        noise, far_noise = self._cfar.noise_at(
+            self._residual, rows, np.array([columns, columns + form.pri // 2])
+        )
+        haunted = targets[:, DOUBT] ** 2 > far_noise  # its own ghosts are not noise
+        noise = np.where(haunted, np.minimum(noise, far_noise), noise)
         snr_db = 10 * np.log10((targets[:, REAL] ** 2 + targets[:, IMAG] ** 2) / (noise + self._floor / 10))
         return sorted(map(Detection, bins.tolist(), doppler.tolist(), snr_db.tolist()))
 

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .interpolation import HALF_TAPS
 from .jit import kernel
 from .point_response import PHASES, Shape
 
@@ -45,7 +46,7 @@ def _distance(a: np.ndarray, b: np.ndarray, residual: np.ndarray, shape: Shape) 
 def _range_response(
     shape: Shape, target: np.ndarray, rows: int, moving: float, first: int, out: np.ndarray, slope: bool
 ) -> None:
-    """The response, or its derivative by the target's range, from bin ``first``: a parabola through the table."""
+    """The response from bin ``first`` on, or its derivative by RANGE, from a parabola through the table."""
     whole = math.floor(target[RANGE])
     position = (target[RANGE] - whole) * PHASES
     phase = int(position + 0.5)
@@ -109,7 +110,7 @@ def add_response(
 def _patch_model(
     shape: Shape, moving: float, group: np.ndarray, corner: tuple[int, int, int], out: np.ndarray
 ) -> None:
-    """out[0] is the group's response on a patch; out[1 + 4t + p] its derivative by parameter p of target t."""
+    """out[0] is the group's response on a patch; out[1 + 4t + p] its derivative by field p of target t."""
     first_row, first_bin, rows = corner
     profile, slope = np.empty(out.shape[2], np.complex64), np.empty(out.shape[2], np.complex64)
     for t in range(len(group)):
@@ -176,7 +177,7 @@ def _clutter_power(residual: np.ndarray, row: int, first: int, end: int) -> floa
 def _fit(
     residual: np.ndarray, shape: Shape, moving: float, group: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """Fit targets from ``start`` to the residual with ``group`` put back. Rows with clutter count for less."""
+    """Fit targets, from ``start``, to the residual with ``group`` put back. Cluttered rows weigh less."""
     rows, size = residual.shape
     low_row = high_row = low_bin = high_bin = 0.0
     for t in range(len(start)):
@@ -242,7 +243,7 @@ def _refit_near(
     t: int,
     new: bool,
 ) -> bool:
-    """Fit target t with its nearest neighbours. Returns False, changing nothing, if they cannot be told apart.
+    """Fit target t with its neighbours. Returns False, changing nothing, if they cannot be told apart.
 
     A ``new`` target is the table's last, and is not yet subtracted.
     """
@@ -286,6 +287,19 @@ def _refit_near(
 
 
 @kernel
+def _spill_error(
+    residual: np.ndarray, shape: Shape, target: np.ndarray, spot: np.ndarray, bins: float
+) -> float:
+    """How much of its peak a target may leave at ``spot`` because part of its echo lies in another frame."""
+    last = residual.shape[1] - shape.pulse_length
+    if target[RANGE] > last + shape.range_width:
+        late = (target[RANGE] - last) / shape.pulse_length
+        return min(0.3, math.sqrt(late) / 2) if bins < shape.pulse_length else 0.01
+    near_edge = not HALF_TAPS < target[RANGE] < last - HALF_TAPS
+    return 0.02 if near_edge and spot[RANGE] > last + shape.range_width else 0.0
+
+
+@kernel
 def _residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray) -> float:
     """The amplitude that an imperfect model of the stronger targets could leave at ``spot``."""
     level = 0.0
@@ -295,24 +309,25 @@ def _residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.nda
             lag = min(int(max(bins - shape.range_width, 0)), len(shape.range_envelope) - 1)
             row = min(int(max(rows - shape.doppler_width / 2, 0)), len(shape.doppler_envelope) - 1)
             lobes = _MODEL_ERROR * shape.range_envelope[lag] * shape.doppler_envelope[row]
-            level = max(level, _size(target) * lobes)
+            level = max(level, _size(target) * max(lobes, _spill_error(residual, shape, target, spot, bins)))
     return level
 
 
 @kernel
 def _haze(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray) -> float:
-    """The amplitude that the stronger targets' ghosts could reach at ``spot``. They fade past a pulse length."""
+    """The amplitude that the stronger targets' ghosts could reach at ``spot``."""
     level = 0.0
     for target in table:
         if _size(target) > 2 * _size(spot):
             bins = _gaps(target, spot, residual, shape)[0]
-            level = math.hypot(level, target[DOUBT] * (1.0 if bins < shape.pulse_length else 0.3))
+            faded = shape.circular and bins > shape.pulse_length
+            level = math.hypot(level, target[DOUBT] * (0.3 if faded else 1.0))
     return level
 
 
 @kernel
 def _on_streak(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray, column: int) -> bool:
-    """Whether ``spot`` is a crest of a streak along Doppler, as a target's fluctuation or phase noise leaves."""
+    """Whether ``spot`` is a crest of a streak along Doppler, as fluctuation or phase noise leaves."""
     level = _size(spot) / 7  # a quarter of a streak's cells lie under a seventh of its highest crests
     for target in table:
         if abs(target[RANGE] - spot[RANGE]) < 2 * shape.range_width and _size(target) > 0.7 * _size(spot):
@@ -334,7 +349,7 @@ def admit(
     count: int,
     peaks: np.ndarray,
 ) -> tuple[int, int]:
-    """Add to the first ``count`` targets each peak (row, column, threshold, doubt) that they do not explain.
+    """Add to the first ``count`` targets each peak (row, column, threshold, doubt) left unexplained.
 
     A peak waits if it could be a ghost: if it is within a stronger target's DOUBT of its threshold. A new
     target's DOUBT is ``doubt`` times its peak. Returns the new count, and how many peaks wait.
@@ -363,7 +378,7 @@ def admit(
 
 @kernel
 def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> int:
-    """Refit every target, drop those that have faded away, and return how many remain at the table's head."""
+    """Refit every target, drop those that have faded, and return how many remain at the table's head."""
     count, t = len(table), 0
     while t < count:
         _refit_near(residual, changed, shape, moving, table[:count], t, False)

@@ -1,0 +1,125 @@
+"""dfrc process: find the targets in a recording."""
+
+import argparse
+import contextlib
+import os
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks.callback_sink import CallbackSink
+from ..blocks.radar_receiver import ALIGNMENTS, radar_receiver
+from ..blocks.recording_source import recording_source
+from ..blocks.symbol_list import SymbolList
+from ..dsp.bank import Bank
+from ..dsp.checks import InputError, as_symbols, warn
+from ..dsp.doppler import MapFormat
+from ..io.bank_file import load_bank
+from ..io.map_file import write_maps
+from ..io.recording import Recording
+from ..io.symbol_file import load_symbols
+from .common import Progress
+from .flowgraph import run_flowgraph
+from .recording_options import add_recording_arguments, open_from_arguments
+from .reports import add_receiver_arguments, print_report, receiver_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_recording_arguments(parser)
+    add = parser.add_argument
+    add("--bank", metavar="BANK.npz", help="default: the bank stored with the recording")
+    add("--sent", metavar="SYMBOLS.txt", help="the symbol of each pulse (default: stored with the recording)")
+    add(
+        "--align",
+        choices=ALIGNMENTS,
+        help="none: the recording starts on a frame (the default, unless our recorder says otherwise); "
+        "leakage: find the frames, and if need be the symbols, from the direct leakage",
+    )
+    add("--maps", metavar="MAPS.npy", help="save the maps: linear power, CPI × Doppler × range")
+    add("--json", action="store_true", help="print a line of JSON per CPI")
+    add_receiver_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    recording = open_from_arguments(args)
+    bank = _bank(args, recording)
+    options = receiver_options(args, recording.pulses)
+    form = MapFormat(bank.pri, options["pulses"], options["window"], options["padding"])
+    align = args.align or ("none" if recording.aligned else "leakage")
+    symbols = _symbols(args, recording, bank, align)
+    if recording.num_samples < form.pulses * bank.pri:
+        raise InputError(
+            f"{recording.name} holds {recording.num_samples // bank.pri} pulses of {bank.pri} samples, "
+            f"fewer than one CPI of {form.pulses}: lower --pulses"
+        )
+
+    with contextlib.ExitStack() as stack:
+        append_maps = None
+        if args.maps:
+            _refuse_to_overwrite(args.maps, args.recording, args.bank, args.sent)
+            append_maps = stack.enter_context(write_maps(args.maps, form.rows, form.pri))
+        receiver = radar_receiver(
+            bank,
+            **options,
+            align=align,
+            with_symbols=symbols is not None,
+            sample_rate_hz=recording.sample_rate_hz,
+            carrier_hz=recording.carrier_hz,
+            maps=bool(append_maps),
+        )
+        receiver.subscribe("detections", lambda report: print_report(report, args.json))
+        graph, source = gr.top_block(), recording_source(recording, bank)
+        graph.connect(source, receiver)
+        if symbols is not None:
+            graph.connect(SymbolList(symbols), (receiver, 1))
+        if append_maps:
+            graph.connect(receiver, CallbackSink(np.float32, append_maps))
+        progress = Progress("processing")
+        run_flowgraph(graph, lambda: progress(source.progress))
+        progress(1.0)
+    return 0
+
+
+def _bank(args: argparse.Namespace, recording: Recording) -> Bank:
+    if not args.bank:
+        if recording.bank is None:
+            raise InputError(f"{recording.name} holds no bank: give --bank")
+        return recording.bank
+    bank = load_bank(args.bank)
+    try:
+        stored = recording.bank
+    except InputError as error:
+        warn(str(error))
+        return bank
+    if stored is not None and not bank.same_signal(stored):
+        raise InputError(
+            f"{recording.name} was made with other waveforms, or another PRI, than {args.bank}'s"
+        )
+    return bank
+
+
+def _symbols(args: argparse.Namespace, recording: Recording, bank: Bank, align: str) -> np.ndarray | None:
+    """The symbols sent, or None if the aligner is to decode them."""
+    frames = recording.num_samples // bank.pri
+    if args.sent:
+        symbols = load_symbols(args.sent, bank.num_symbols)
+        if align == "none" and len(symbols) < frames:
+            raise InputError(
+                f"too few symbols: {args.sent} has {len(symbols)}, but {recording.name} holds {frames} pulses"
+            )
+        if align == "none" and len(symbols) > frames + 1:
+            warn(f"{args.sent} has {len(symbols)} symbols, but {recording.name} holds only {frames} pulses")
+        return symbols
+    if recording.symbols is not None:
+        return as_symbols(recording.symbols, bank.num_symbols)
+    if align == "leakage":
+        return None
+    if bank.num_symbols == 1:
+        return np.zeros(frames + 1, np.uint8)
+    raise InputError(f"{recording.name} holds no symbols: give --sent, or decode them with --align leakage")
+
+
+def _refuse_to_overwrite(output: str, *inputs: str | None) -> None:
+    for path in filter(None, inputs):
+        if os.path.realpath(path) == os.path.realpath(output):
+            raise InputError(f"--maps would overwrite {path}")
