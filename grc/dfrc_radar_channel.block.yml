@@ -117,17 +117,18 @@ asserts:
 
 templates:
   imports: from gnuradio import dfrc
+  # The brackets let a list be typed bare, as 1, 2.
   make: |-
     dfrc.radar_channel(
         bank=${bank},
     % if source == 'file':
         scene=${scene},
     % else:
-        range_bins=${range_bins},
-        dopplers=${dopplers},
-        snrs_db=${snrs_db},
-        range_rates=${range_rates},
-        swerling=${swerling},
+        range_bins=(${range_bins}),
+        dopplers=(${dopplers}),
+        snrs_db=(${snrs_db}),
+        range_rates=(${range_rates}),
+        swerling=(${swerling}),
         cnr_db=${cnr_db},
         clutter_band=${clutter_band},
         leakage_db=${leakage_db},
@@ -143,7 +144,7 @@ templates:
     % if source == 'file':
     set_scene(${scene})\
     % else:
-    set_targets(${range_bins}, ${dopplers}, ${snrs_db}, ${range_rates}, ${swerling})\
+    set_targets((${range_bins}), (${dopplers}), (${snrs_db}), (${range_rates}), (${swerling}))\
     % endif
   - |-
     % if source == 'file':

@@ -7,7 +7,6 @@ import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc import Clutter, InputError, Scene, Target
 from gnuradio.dfrc.sim.channel import Channel
-
 from scenery import PRI, busy_scene, plain_bank, pulse_train, through
 
 BANK = plain_bank()

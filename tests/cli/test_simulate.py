@@ -7,7 +7,6 @@ import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.io.recording import open_recording
 from gnuradio.dfrc.sim.channel import simulate
-
 from scenery import PRI, plain_bank
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "scenes"

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from gnuradio.dfrc import Clutter, InputError, Scene, Target, load_scene, paper_scene
 from gnuradio.dfrc.sim.scene import Radar
-
 from scenery import plain_bank
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "scenes"
@@ -48,8 +47,10 @@ def test_the_examples_hold_the_papers_scene(name, frozen):
 
 
 def test_a_file_from_notepad_with_single_tables_and_whole_floats(tmp_path):
-    text = "# ±\r\npulses = 2e1\r\n[target]\r\nrange_bin = 3\r\nsnr_db = 1\r\n[clutter]\r\ncnr_db = 9"
-    assert load(tmp_path, text, "utf-16") == Scene(Target(3, 0, 1), Clutter(9), pulses=20)
+    text = (
+        "# ±\r\npulses = 2e1\r\n[target]\r\nrange_bin = 3\r\nsnr_db =\xa0\u22121\r\n[clutter]\r\ncnr_db = 9"
+    )
+    assert load(tmp_path, text, "utf-16") == Scene(Target(3, 0, -1), Clutter(9), pulses=20)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from gnuradio.dfrc.io.text import decode_text, quoted, read_text
 TEXT = "# ±0.1 café\nseed = 1\n"
 
 
-@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )

@@ -10,9 +10,8 @@ from gnuradio.dfrc.sim.channel import Channel, simulate
 from gnuradio.dfrc.sim.clutter_process import ClutterProcess
 from gnuradio.dfrc.sim.scene import Radar, Replay
 from numpy.polynomial.chebyshev import chebval
-from scipy import stats
-
 from scenery import LENGTH, PRI, busy_scene, error_db, plain_bank, pulse_train, through
+from scipy import stats
 
 BANK = plain_bank()
 

@@ -5,10 +5,9 @@ import pytest
 from gnuradio.dfrc import Clutter, Scene
 from gnuradio.dfrc.sim.channel import Channel, simulate
 from gnuradio.dfrc.sim.clutter_process import ClutterProcess
+from scenery import LENGTH, PRI, plain_bank
 from scipy import stats
 from scipy.signal.windows import kaiser
-
-from scenery import LENGTH, PRI, plain_bank
 
 BANK = plain_bank()
 

@@ -106,7 +106,7 @@ def _check_room(folder: Path, size: int) -> None:
     free = shutil.disk_usage(folder).free
     if size > free:
         raise InputError(
-            f"the recording needs {size / 1e9:.3g} GB, and the disk has {free / 1e9:.3g} GB free"
+            f"the recording needs {size / 1e9:.1f} GB, and the disk has {free / 1e9:.1f} GB free"
         )
 
 

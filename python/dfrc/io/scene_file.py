@@ -24,6 +24,7 @@ else:
 FORMAT_VERSION = 1
 MAX_BYTES = 1 << 20
 MAX_REPLAY_CELLS = 1 << 26
+_TYPOGRAPHY = str.maketrans("\xa0\u2212", " -")  # a no-break space or a minus sign, pasted from a page
 
 
 def field_names(kind: type) -> list[str]:
@@ -136,7 +137,7 @@ def _within(place: str) -> Iterator[None]:
 
 def _parse(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.translate(_TYPOGRAPHY))
     except RecursionError:
         raise InputError("not a scene: its brackets nest too deeply") from None
     except ValueError as error:

@@ -9,22 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp.bank import MAX_SYMBOLS
-from ..dsp.checks import InputError, as_symbols
+from ..dsp.checks import InputError, as_symbols, warn
 from .atomic import atomic_write
 from .text import quoted, read_text
 
 MAX_BYTES = 1 << 29
 _CHUNK = 1 << 20
-_SKIPPED, _BAD = -1, -2
+_COMMENT, _BLANK, _BAD = -1, -2, -3
 _PADDING = string.whitespace + "\xa0\u200b\ufeff\"'"
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]*|,0+)?([eE][+-]?[0-9]+)?")
 _HEADING = re.compile(r"[\s\"']*(sent|(sent[ _])?symbols?([ _]sent)?)[ \t\"',;]*\n", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
 _ROW = re.compile(r"[0-9][0-9.eE+,; \t]*")
 
 
 def _cell(line: str) -> str:
     """A line without its comment, quotes and empty trailing columns."""
-    return line.partition("#")[0].rstrip(_PADDING + ",;").lstrip(_PADDING)
+    whole, bare = (part.rstrip(_PADDING + ",;").lstrip(_PADDING) for part in (line, line.partition("#")[0]))
+    return whole if _SPREADSHEET_ERROR.fullmatch(whole) else bare
 
 
 def _number(cell: str) -> float | None:
@@ -43,7 +45,7 @@ class _Spellings(dict[str, int]):
         if value is not None and value.is_integer() and int(value) in self._valid:
             symbol = int(value)
         else:
-            symbol = _BAD if cell else _SKIPPED
+            symbol = _BAD if cell else _COMMENT if "#" in line else _BLANK
         if len(self) < 16 * MAX_SYMBOLS:
             self[line] = symbol
         return symbol
@@ -69,16 +71,17 @@ def _complaint(line: str, num_symbols: int) -> str:
 def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
     """Read a symbol list as uint8, each below ``num_symbols``.
 
-    Blank lines, # comments, a heading such as "symbol" and whole floats (2.0e+00) are accepted.
-    So is a file that is one row of numbers, as MATLAB saves a row vector.
+    Comments (#), a heading such as "symbol" and whole floats (2.0e+00) are accepted. So is a file that is
+    one row of numbers, as MATLAB saves a row vector. A blank line before the end is skipped with a warning.
     """
-    text = read_text(path, MAX_BYTES).rstrip()
+    text = read_text(path, MAX_BYTES).rstrip(string.whitespace + ",;")
     place = "line"
     if heading := _HEADING.match(text):
-        text = "\n" * heading[0].count("\n") + text[heading.end() :]
+        text = "#\n" * heading[0].count("\n") + text[heading.end() :]
     elif _ROW.fullmatch(text.lstrip(" \t")):
-        text, place = re.sub(r"[,; \t]+", "\n", text.lstrip()), "column"
-    spellings, parts, lines_before = _Spellings(num_symbols), [np.zeros(0, np.uint8)], 0
+        text, place = re.sub(r" ?[,;] ?| ", "\n", re.sub(r"[ \t]+", " ", text.lstrip())), "column"
+    spellings, parts = _Spellings(num_symbols), [np.zeros(0, np.uint8)]
+    lines_before = first_blank = 0
     for lines in _line_batches(text):
         values = np.fromiter(map(spellings.__getitem__, lines), np.int16, len(lines))
         if values.min() == _BAD:
@@ -86,11 +89,17 @@ def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
             raise InputError(
                 f"{path}, {place} {lines_before + bad + 1}: {_complaint(lines[bad], num_symbols)}"
             )
-        parts.append(values[values != _SKIPPED].astype(np.uint8))
+        if values.min() == _BLANK and not first_blank:
+            first_blank = lines_before + int(values.argmin()) + 1
+        parts.append(values[values >= 0].astype(np.uint8))
         lines_before += len(lines)
     symbols = np.concatenate(parts)
     if not symbols.size:
         raise InputError(f"{path} holds no symbols: write one integer a line")
+    if first_blank:
+        warn(
+            f"{path}, {place} {first_blank} is blank: if a symbol is missing, all later ones are a pulse early"
+        )
     return symbols
 
 

@@ -44,6 +44,7 @@ def decode_text(data: bytes | bytearray, name: str) -> str:
     if "\0" in text:
         raise InputError(f"{name} is not a text file")
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # a byte-order mark, and DOS's end of file
+    text = text.replace("\r\r\n", "\n")  # as Python's csv module often writes on Windows
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
