@@ -104,7 +104,7 @@ outputs:
 asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ source != 'file' or len(scene) > 0 }
-- ${ source == 'file' or len({len(v) for v in (range_bins, dopplers, snrs_db, range_rates, swerling) if hasattr(v, '__len__') and len(v) != 1} | {len(range_bins) if hasattr(range_bins, '__len__') else 1}) == 1 }
+- ${ source == 'file' or (hasattr(range_bins, '__len__') and len(range_bins) == 0) or len({len(v) for v in (range_bins, dopplers, snrs_db, range_rates, swerling) if hasattr(v, '__len__') and len(v) != 1} | {len(range_bins) if hasattr(range_bins, '__len__') else 1}) == 1 }
 - ${ source == 'file' or all(r >= 0 for r in (range_bins if hasattr(range_bins, '__len__') else [range_bins])) }
 - ${ source == 'file' or all(s in range(5) for s in (swerling if hasattr(swerling, '__len__') else [swerling])) }
 - ${ source == 'file' or cnr_db is None or -200 <= cnr_db <= 200 }

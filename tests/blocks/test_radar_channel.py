@@ -150,6 +150,8 @@ def test_setters(capfd, tmp_path):
         Target(5, range_rate=0), Clutter(30, 0.05), leakage_db=50, leakage_bin=0.5, noise_db=-10
     )
     assert "range_bin must be at least 0" in capfd.readouterr().err
+    channel.set_targets([], [0.1, 0.2])
+    assert channel.scene().targets == ()
     (tmp_path / "scene.toml").write_text("seed = 4")
     channel.set_scene(tmp_path / "scene.toml")
     assert channel.scene() == Scene(seed=4)

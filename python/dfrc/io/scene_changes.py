@@ -27,7 +27,7 @@ def target_tables(
         ("swerling", "swerling", swerling),
     ):
         values = np.array(given, object, ndmin=1).tolist()
-        if len(values) not in (1, len(ranges)):
+        if ranges and len(values) not in (1, len(ranges)):
             raise InputError(
                 f"{name} has {len(values)} values for {len(ranges)} range_bins: give as many, or one"
             )

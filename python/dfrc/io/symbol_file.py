@@ -97,9 +97,7 @@ def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
     if not symbols.size:
         raise InputError(f"{path} holds no symbols: write one integer a line")
     if first_blank:
-        warn(
-            f"{path}, {place} {first_blank} is blank: if a symbol is missing, all later ones are a pulse early"
-        )
+        warn(f"{path}, {place} {first_blank} is blank: if a symbol is missing, later ones are a pulse early")
     return symbols
 
 
