@@ -48,6 +48,7 @@ def test_replay_gives_back_samples_tags_and_symbols_at_any_pace(
     samples, symbols = noise(num_samples), np.random.default_rng(1).integers(0, 4, num_symbols)
     tags = [tag(n, INVALID_TAG, pmt.intern("slip")) for n in range(17, num_samples, 540)]
     tags += [rx_time(0, 1_700_000_000, 0.1), rx_time(num_samples - 1, 1_700_000_009, 1 / 3)]
+    tags += [tag(num_samples - 1, pmt.intern("rx_rate"), pmt.from_double(999999.5))]
     recorder = dfrc.recorder(default_bank, tmp_path / "x", aligned=False, pulses=2e1, sample_rate_hz=1e6)
     recording_graph(recorder, samples, blocks.vector_source_b(symbols), tags)[0].run()
     source = dfrc.recording_source(tmp_path / "x", with_symbols=True)

@@ -79,9 +79,11 @@ def test_cmake_installs_a_demo_that_runs_and_uninstalls_it(tmp_path, source, pac
     assert files_under(prefix / "share/gnuradio/grc/blocks") == files_under(source / "grc")
     assert not (package.parent / "__init__.py").exists()
 
-    doctor = call(prefix / "bin/dfrc", "doctor", cwd=tmp_path)
-    assert f"{dfrc.__version__} in {package.resolve()}" in doctor.stdout
-    call(prefix / "bin/dfrc", "demo", "-o", "out", cwd=tmp_path)
+    with open(package / "__init__.py", "a") as file:
+        file.write("__version__ = 'installed copy'\n")
+    assert call(prefix / "bin/dfrc", "--version", cwd=tmp_path).stdout == "dfrc installed copy\n"
+    uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # as without Numba, and quicker than compiling anew
+    call(prefix / "bin/dfrc", "demo", "-o", "out", cwd=tmp_path, env=uncompiled)
     assert list((tmp_path / "out").glob("*.png"))
 
     call("cmake", "--build", build, "--target", "uninstall")

@@ -265,4 +265,4 @@ def test_a_recording_of_version_1_still_opens():
     assert (recording.bank.pri, recording.pulses, recording.aligned) == (16, 2, False)
     assert (recording.sample_rate_hz, recording.carrier_hz) == (1e6, 2.4e9)
     assert recording.invalid == [(range(16, 33, 16), "slip")]
-    assert recording.timestamps == [(0, 5, 0.25), (40, 5, 0.5)]
+    assert recording.timestamps == [(0, 5, 0.25, 0), (40, 5, 0.5, 0)]

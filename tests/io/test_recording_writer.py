@@ -39,7 +39,7 @@ def test_the_sigmf_package_validates_and_reads_what_we_write(tmp_path, default_b
     assert_array_equal(ours.symbols, [3, 0, 2])
     assert_array_equal(ours.bank.filters, default_bank.filters)
     assert (ours.pulses, ours.sample_rate_hz, ours.carrier_hz, ours.complete) == (20, 1e6, 2**30, True)
-    assert ours.timestamps == [(0, 1_700_000_000, 0.9999), (40, 1_700_000_001, 0.000001)]
+    assert ours.timestamps == [(0, 1_700_000_000, 0.9999, 0), (40, 1_700_000_001, 0.000001, 0)]
 
 
 def test_raw_output_is_the_samples_alone(tmp_path, default_bank):

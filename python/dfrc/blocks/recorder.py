@@ -13,10 +13,10 @@ from ..dsp.bank import Bank
 from ..io.recording_writer import RecordingWriter
 from .base import WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG
+from .radio_messages import RX_RATE, RX_TIME, read_time
 
 _BUFFER_SAMPLES = 1 << 18
 _SPARE_SYMBOLS = 1 << 20
-_RX_TIME = pmt.intern("rx_time")
 
 
 class recorder(HierBlock):
@@ -90,9 +90,6 @@ class _Sink(Block):
         super().__init__("recorder", [item_type], None)
         self._take = take
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
-
     def on_start(self) -> None:
         self._take.start(self)
 
@@ -103,27 +100,31 @@ class _Sink(Block):
 class _Samples(_Sink):
     def __init__(self, take: _Take) -> None:
         super().__init__(take, np.complex64)
+        self._rate_hz = 0.0  # as the radio last reported it
         self.request_input_buffers(_BUFFER_SAMPLES)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         writer, count = self._take.writer, len(inputs[0])
-        for tag in sorted(self.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
+        tags = self.get_tags_in_window(0, 0, count)
+        for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, RX_RATE))):
             if pmt.eq(tag.key, INVALID_TAG):
                 if writer.raw:
                     self.warn("a raw file cannot mark the frames that are invalid: record as SigMF", "raw")
                 writer.mark_invalid(tag.offset, str(tag.value))
-            elif pmt.eq(tag.key, _RX_TIME):
+            elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
+                self._rate_hz = pmt.to_double(tag.value)
+            elif pmt.eq(tag.key, RX_TIME):
                 self._store_time(tag.offset, tag.value)
         writer.write(inputs[0])
         self.consume(0, count)
         return 0
 
     def _store_time(self, sample: int, value: object) -> None:
-        try:
-            seconds, fraction = pmt.to_python(value)
-            self._take.writer.mark_time(sample, seconds, fraction)
-        except (TypeError, ValueError):
-            self.warn(f"left out an rx_time tag that is not (seconds, fraction), at sample {sample}", "time")
+        time = read_time(value)
+        if time is None:
+            self.warn("left out rx_time tags that are not (whole seconds, fraction)", once="rx_time")
+        else:
+            self._take.writer.mark_time(sample, *time, self._rate_hz)
 
     def on_stop(self) -> None:
         self._take.samples_ended = True

@@ -10,10 +10,11 @@ from ..dsp.checks import InputError
 from ..io.recording import Recording, open_recording
 from .base import WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG
+from .radio_messages import RX_RATE, RX_TIME, time_value
+from .symbol_list import SymbolList
 
 _BATCH = 1 << 16
 _GAP_TAG_SPACING = 64  # without a bank: closer than the frames of any practical one
-_RX_TIME = pmt.intern("rx_time")
 
 
 class recording_source(HierBlock):
@@ -40,7 +41,7 @@ class recording_source(HierBlock):
         self._samples = _Samples(recording, bank.pri if bank else _GAP_TAG_SPACING)
         self.connect(self._samples, (self, 0))
         if symbols is not None:
-            self.connect(_Symbols(symbols), (self, 1))
+            self.connect(SymbolList(symbols), (self, 1))
 
     @property
     def progress(self) -> float:
@@ -57,9 +58,10 @@ class _Samples(Block):
         for gap in recording.gaps:
             invalid += [(gap[:-1:pri], "gap"), (gap[-1:], "gap")]
         self._tags = [(samples, INVALID_TAG, pmt.intern(reason)) for samples, reason in invalid]
-        for sample, seconds, fraction in recording.timestamps:
-            time = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
-            self._tags.append((range(sample, sample + 1), _RX_TIME, time))
+        for sample, seconds, fraction, rate_hz in recording.timestamps:
+            self._tags.append((range(sample, sample + 1), RX_TIME, time_value(seconds, fraction)))
+            if rate_hz:
+                self._tags.append((range(sample, sample + 1), RX_RATE, pmt.from_double(rate_hz)))
         spans = [[min(end, recording.num_samples) for end in (r.start, r.stop)] for r, _, _ in self._tags]
         self._starts, self._stops = np.array(spans, np.int64).reshape(-1, 2).T
         self.on_stop()
@@ -90,14 +92,3 @@ class _Samples(Block):
             first = max(samples.start, start + (samples.start - start) % samples.step)
             for sample in range(first, min(samples.stop, stop), samples.step):
                 self.add_item_tag(0, sample, key, value)
-
-
-class _Symbols(Block):
-    def __init__(self, symbols: np.ndarray) -> None:
-        super().__init__("recording_source", None, [np.uint8])
-        self._symbols = symbols
-
-    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        symbols = self._symbols[self.nitems_written(0) :][: len(outputs[0])]
-        outputs[0][: len(symbols)] = symbols
-        return len(symbols) or WORK_DONE

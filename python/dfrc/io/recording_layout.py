@@ -26,11 +26,12 @@ class Invalid(NamedTuple):
 
 
 class Timestamp(NamedTuple):
-    """An ``rx_time`` tag."""
+    """An ``rx_time`` tag, and the ``rx_rate`` that came with it or 0."""
 
     sample: int
     seconds: int
     fraction: float
+    rate_hz: float
 
 
 @dataclass
@@ -63,8 +64,9 @@ def lay_out(name: str, metadata: Fields, size: int, stride: int) -> Layout:
         jump = capture.get("core:global_index", start + drift) - start - drift
         drift += jump
         if "dfrc:rx_time" in capture:  # as in the live run, the Pulse Aligner fills this gap from the tag
+            seconds, fraction = capture["dfrc:rx_time"]
             layout.timestamps.append(
-                Timestamp(sample, int(capture["dfrc:rx_time"][0]), capture["dfrc:rx_time"][1])
+                Timestamp(sample, int(seconds), fraction, capture.get("dfrc:rx_rate", 0.0))
             )
         elif jump > 0:
             layout.gaps.append(range(sample, sample + jump))

@@ -21,7 +21,7 @@ _TIME = {
     "type": "array",
     "minItems": 2,
     "maxItems": 2,
-    "prefixItems": [{**_POSITIVE, "minimum": 0}, {"type": "number", "minimum": -1, "maximum": 2}],
+    "prefixItems": [{"type": "integer", "minimum": 0, "maximum": 2**64 - 1}, {"type": "number"}],
 }
 # The fields that we read: SigMF's by name, and ours with their JSON schemas.
 _CORE_FIELDS = {
@@ -38,7 +38,7 @@ _OUR_FIELDS: dict[str, Fields] = {
         "dfrc:symbols": _NAME,
         "dfrc:symbols_crc32": {"type": "integer"},
     },
-    "captures": {"dfrc:rx_time": _TIME},
+    "captures": {"dfrc:rx_time": _TIME, "dfrc:rx_rate": {"type": "number", "minimum": 0}},
     "annotations": {"dfrc:invalid": _NAME, "dfrc:step": _POSITIVE},
 }
 

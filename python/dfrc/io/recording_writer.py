@@ -150,20 +150,21 @@ class RecordingWriter:
             self._note({"core:sample_start": int(sample), "dfrc:invalid": reason})
             add_invalid(self._annotations, int(sample), reason)
 
-    def mark_time(self, sample: int, seconds: int, fraction: float) -> None:
-        """Store an ``rx_time`` tag as a capture, with a ``core:global_index`` that shows what was lost."""
-        seconds, fraction = as_int("seconds", seconds, 0, 2**62), as_float("fraction", fraction, -1, 2)
-        capture: Fields = {"core:sample_start": int(sample), "dfrc:rx_time": [seconds, fraction]}
+    def mark_time(self, sample: int, seconds: int, fraction: float, rate_hz: float = 0.0) -> None:
+        """Store ``rx_time`` and ``rx_rate`` tags as a capture, whose ``core:global_index`` shows any loss."""
+        capture: Fields = {"core:sample_start": int(sample), **self._tuning}
+        capture["dfrc:rx_time"] = [as_int("rx_time", seconds, 0), as_float("rx_time's fraction", fraction)]
+        if as_float("rx_rate", rate_hz, 0, _MAX_HZ):
+            capture["dfrc:rx_rate"] = float(rate_hz)
         with self._lock:
             last = self._captures[-1]
-            if self._rate:
-                elapsed = int(sample) - last["core:sample_start"]
-                if "dfrc:rx_time" in last:
-                    whole, part = last["dfrc:rx_time"]
-                    elapsed = max(elapsed, round((seconds - whole + (fraction - part)) * self._rate))
-                capture["core:global_index"] = min(last.get("core:global_index", 0) + elapsed, 2**63 - 1)
-            self._note(capture | self._tuning)
-            add_capture(self._captures, capture | self._tuning)
+            elapsed = int(sample) - last["core:sample_start"]
+            if "dfrc:rx_time" in last:
+                whole, part = last["dfrc:rx_time"]
+                elapsed = max(elapsed, round((seconds - whole + (fraction - part)) * (rate_hz or self._rate)))
+            capture["core:global_index"] = min(last.get("core:global_index", 0) + elapsed, 2**63 - 1)
+            self._note(capture)
+            add_capture(self._captures, capture)
 
     def close(self) -> None:
         """Finish the recording. After a failed write it stays marked as cut short."""
