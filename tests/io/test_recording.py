@@ -128,7 +128,6 @@ def test_gaps_headers_and_trailers_match_a_literal_timeline(tmp_path, seed):
     [
         [],
         [{}],
-        [{"core:frequency": None}],
         [{"core:sample_start": 4.0}],
         [{"core:sample_start": 4, "core:global_index": 900}],
         [
@@ -140,6 +139,11 @@ def test_gaps_headers_and_trailers_match_a_literal_timeline(tmp_path, seed):
 )
 def test_sparse_captures_leave_the_samples_whole(tmp_path, captures):
     assert_array_equal(open_recording(write_pair(tmp_path, noise(9), captures)).read(), noise(9))
+
+
+def test_a_null_counts_as_not_given(tmp_path):
+    with pytest.warns(DfrcWarning, match="core:sample_rate is null"):
+        assert open_recording(write_pair(tmp_path, noise(9), sample_rate=None, hw=None)).sample_rate_hz == 0
 
 
 def test_fields_that_we_do_not_use_may_be_missing_or_wrong(tmp_path):
@@ -162,6 +166,22 @@ def test_a_change_of_frequency_is_marked_and_reported(tmp_path, second, carrier)
         recording = open_recording(write_pair(tmp_path, noise(9), captures))
     assert recording.invalid == [(range(5, 6), "retune")]
     assert recording.carrier_hz == carrier
+
+
+def test_breaks_of_unknown_length_are_reported(tmp_path):
+    def opened(first, second):
+        captures = [first, {"core:sample_start": 6} | second]
+        return open_recording(write_pair(tmp_path, noise(9), captures, sample_rate=2))
+
+    with pytest.warns(DfrcWarning, match="goes back at sample 6"):
+        assert opened({"core:global_index": 0}, {"core:global_index": 0}).invalid == [
+            (range(6, 7), "restart")
+        ]
+    noon = {"core:datetime": "2024-05-01T12:00:00.9Z"}
+    with pytest.warns(DfrcWarning, match="pause before sample 6"):
+        opened(noon, {"core:datetime": "2024-05-01T12:00:09Z"})
+    for harmless in ("2024-05-01T12:00:03.9Z", "yesterday", 7):
+        assert opened(noon, {"core:datetime": harmless}).num_samples == 9
 
 
 def test_data_that_ends_early_is_reported(tmp_path):
@@ -188,7 +208,6 @@ def test_checksum(tmp_path):
     [
         ({"datatype": "rf32_le"}, "real-valued"),
         ({"datatype": "ci12_le"}, "unknown sample type 'ci12_le'"),
-        ({"datatype": None}, "core:datatype is missing"),
         ({"datatype": 7}, "core:datatype is wrong"),
         ({"sample_rate": "2 MHz"}, "core:sample_rate is wrong"),
         ({"sample_rate": -1}, "core:sample_rate is wrong"),
@@ -218,9 +237,10 @@ def test_bad_metadata_is_refused_with_its_cause(tmp_path, options, cause):
         ("", "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         ("[]", 'no "global" object'),
+        ('{"global": {}}', "core:datatype is missing"),
         ('{"global": {"core:datatype": "cf32", "core:datatype": "ci16"}}', "given twice"),
     ],
-    ids=["empty", "deep", "list", "twice"],
+    ids=["empty", "deep", "list", "bare", "twice"],
 )
 def test_files_that_are_not_metadata(tmp_path, text, cause):
     path = write_pair(tmp_path, b"")

@@ -2,6 +2,7 @@
 
 import bisect
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import NamedTuple
 
 from ..dsp.checks import InputError, warn
@@ -9,6 +10,8 @@ from .recording_metadata import Fields
 
 MAX_LOST_SAMPLES = 2**32
 _SAME_CARRIER = 1e-3  # a relative change that leaves velocities right
+_DATE_TOLERANCE_S = 1.0
+_UNKNOWN_LOSS = "the pulses after it may be misaligned"
 
 
 class Segment(NamedTuple):
@@ -72,9 +75,7 @@ def lay_out(name: str, metadata: Fields, size: int, stride: int) -> Layout:
             layout.gaps.append(range(sample, sample + jump))
             sample += jump
         elif jump < 0:
-            raise InputError(
-                f"core:global_index goes back by {-jump} at sample {start}: split the recording there"
-            )
+            layout.invalid.append(Invalid(range(sample, sample + 1), "restart"))
         wanted = following["core:sample_start"] - start if following else (end - position) // stride
         layout.segments.append(
             Segment(range(sample, sample + min(wanted, (end - position) // stride)), position)
@@ -85,6 +86,9 @@ def lay_out(name: str, metadata: Fields, size: int, stride: int) -> Layout:
     if position < end:
         warn(f"{name}: left out the last {end - position} bytes, which are not a whole sample")
     _check_gaps(name, layout.gaps)
+    for restart in layout.invalid[:1]:
+        warn(f"{name}: core:global_index goes back at sample {restart.samples.start}; {_UNKNOWN_LOSS}")
+    _check_clock(name, captures, layout, metadata["global"].get("core:sample_rate"))
     _find_retunes(name, captures, layout)
     layout.invalid += [_invalid(annotation, shifts) for annotation in metadata["annotations"]]
     return layout
@@ -120,6 +124,25 @@ def _check_gaps(name: str, gaps: list[range]) -> None:
             f"{name} lost {lost} samples in {len(gaps)} gap(s), "
             f"the first at sample {gaps[0].start}: they read as zeros"
         )
+
+
+def _check_clock(name: str, captures: list[Fields], layout: Layout, rate_hz: float | None) -> None:
+    """Warn of a pause that only the captures' dates show. They are too coarse to fill it from."""
+    if not rate_hz or layout.timestamps:
+        return
+    origin = None
+    for capture, segment in zip(captures, layout.segments, strict=False):
+        try:
+            date = datetime.strptime(capture["core:datetime"][:19], "%Y-%m-%dT%H:%M:%S")
+        except (KeyError, ValueError, TypeError):
+            continue
+        start_s = (date - datetime.min).total_seconds() - segment.samples.start / rate_hz
+        origin = start_s if origin is None else origin
+        if start_s - origin > _DATE_TOLERANCE_S:
+            warn(
+                f"{name}: core:datetime shows a pause before sample {segment.samples.start}; {_UNKNOWN_LOSS}"
+            )
+            return
 
 
 def _find_retunes(name: str, captures: list[Fields], layout: Layout) -> None:

@@ -26,7 +26,7 @@ _TIME = {
 # The fields that we read: SigMF's by name, and ours with their JSON schemas.
 _CORE_FIELDS = {
     "global": ("datatype", "sample_rate", "num_channels", "offset", "trailing_bytes", "dataset", "sha512"),
-    "captures": ("sample_start", "frequency", "global_index", "header_bytes"),
+    "captures": ("sample_start", "frequency", "global_index", "header_bytes", "datetime"),
     "annotations": ("sample_start", "sample_count"),
 }
 _OUR_FIELDS: dict[str, Fields] = {
@@ -85,7 +85,10 @@ def _fields(pairs: list[tuple[str, Any]]) -> Fields:
     """A JSON object in which null means absent, and no field has two values."""
     fields: Fields = {}
     for key, value in pairs:
-        if value is not None and fields.setdefault(key, value) is not value and fields[key] != value:
+        if value is None:
+            if any(key.removeprefix("core:") in names for names in _CORE_FIELDS.values()):
+                warn(f"{key} is null in the SigMF metadata, and counts as not given")
+        elif fields.setdefault(key, value) is not value and fields[key] != value:
             raise ValueError(f"{key!r} is given twice, with different values")
     return fields
 
@@ -125,6 +128,7 @@ def check_metadata(metadata: Fields) -> Fields:
         used = {*(f"core:{name}" for name in _CORE_FIELDS[section]), *_OUR_FIELDS[section]}
         validators = {key: jsonschema.Draft202012Validator(known[key]) for key in used - {"core:datatype"}}
         validators["core:datatype"] = jsonschema.Draft202012Validator(_NAME)  # SampleType explains better
+        validators["core:datetime"] = jsonschema.Draft202012Validator({})  # read only if it can be
         _check_spelling({key for item in items for key in item} - known.keys(), used)
         checked[section] = [
             {key: _checked(key, value, validators[key]) for key, value in item.items() if key in used}
