@@ -72,7 +72,7 @@ def doppler_map(bank, range_profiles, window, padding=1):
 
 
 def match(detections, targets, bins=1.0, doppler=0.012):
-    """How many (range_bin, doppler, ...) targets have a detection of their own, and how many are left over."""
+    """How many (range_bin, doppler, ...) targets have their own detection, and how many are left over."""
     spare = [(d["range_bin"], d["doppler"]) if isinstance(d, dict) else d[:2] for d in detections]
     found = 0
     for target in targets:

@@ -66,9 +66,6 @@ class Block(KeptAlive, gr.basic_block):
         self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
         self._allocation_rate = 1.0
         self._warned: set[str] = set()
-        self._detail: Any = None
-        #: True in `on_start` after the flowgraph's ``unlock()``: the streams go on from where they were.
-        self.resumed = False
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Do the work of ``general_work``."""
@@ -90,7 +87,6 @@ class Block(KeptAlive, gr.basic_block):
 
     def start(self) -> bool:
         self.error = None
-        self.resumed, self._detail = self.detail() is self._detail, self.detail()
         self.set_relative_rate(1.0)
         self._guarded(self.on_start)
         return True

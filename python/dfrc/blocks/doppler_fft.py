@@ -52,7 +52,7 @@ class doppler_fft(FrameBlock):
             self.tag_output(cpi * form.cells, INVALID_TAG, pmt.intern(reason))
         pulses = len(samples) * form.pulses
         sent, self._carried = np.split(tagged_symbols(tags, pulses, form.pri, self._carried), [pulses])
-        for cpi, (profiles, cells) in enumerate(zip(samples, outputs[0], strict=True)):
+        for profiles, cells in zip(samples, outputs[0], strict=True):
             profiles, cells = profiles.reshape(-1, form.pri), cells.reshape(-1, form.pri)
             if self._power:
                 power(self._transform(profiles), cells)

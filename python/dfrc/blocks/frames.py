@@ -40,6 +40,7 @@ class FrameBlock(Block):
     def _reset(self) -> None:
         self.units_done = 0
         self._held = self._held_symbols = 0
+        self._needs_symbols = False
         self._tags: list[tuple[int, Any, Any]] = []
 
     def process_units(
@@ -53,17 +54,16 @@ class FrameBlock(Block):
         raise NotImplementedError
 
     def on_start(self) -> None:
-        if not self.resumed:
-            self._reset()
+        self._reset()
 
     def on_stop(self) -> None:
-        if self.error is None and self._held == self._unit:
+        if self.error is None and self._needs_symbols:
             self.warn(f"the symbols ended before the samples, after {self.units_done} {self._unit_name}s")
         elif self.error is None and self._held:
             self.warn(f"left out an incomplete last {self._unit_name} ({self._held} of {self._unit} samples)")
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return ([0, 1] if self._held == self._unit else [1, 0])[:ninputs]
+        return [1, int(self._needs_symbols)][:ninputs]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         samples, symbols = inputs[0], inputs[1] if self._unit_symbols else self._symbols
@@ -78,20 +78,31 @@ class FrameBlock(Block):
             self._deliver(count, samples, symbols, outputs)
             self._consume(len(samples), len(symbols))
             return self._produce(count)
-
-        piece = samples[: self._unit - self._held]
-        self._read_tags(len(piece))
-        self._samples[self._held : self._held + len(piece)] = piece
-        self._held += len(piece)
-        symbols = symbols[: (self._unit_symbols - self._held_symbols) * (self._held == self._unit)]
-        self._symbols[self._held_symbols : self._held_symbols + len(symbols)] = symbols
-        self._held_symbols += len(symbols)
-        self._consume(len(piece), len(symbols))
-        if (self._held, self._held_symbols) != (self._unit, self._unit_symbols):
+        if not self._hold(samples, symbols):
             return 0
         self._held = self._held_symbols = 0
         self._deliver(1, self._samples, self._symbols, outputs)
         return self._produce(1)
+
+    def _hold(self, samples: np.ndarray, symbols: np.ndarray) -> bool:
+        """Take the next piece of a unit, and return whether that completes it.
+
+        GNU Radio ends a sink as soon as any one input is finished and empty. So the symbols wait until the
+        samples are all there, and the last sample waits for the symbols.
+        """
+        samples = samples[: self._unit - self._held]
+        complete = self._held + len(samples) == self._unit
+        symbols = symbols[: self._unit_symbols - self._held_symbols if complete else 0]
+        self._needs_symbols = complete and self._held_symbols + len(symbols) < self._unit_symbols
+        if self._needs_symbols:
+            samples = samples[:-1]
+        self._read_tags(len(samples))
+        self._samples[self._held :][: len(samples)] = samples
+        self._symbols[self._held_symbols :][: len(symbols)] = symbols
+        self._held += len(samples)
+        self._held_symbols += len(symbols)
+        self._consume(len(samples), len(symbols))
+        return self._held == self._unit
 
     def _read_tags(self, count: int) -> None:
         start = self.nitems_read(0)

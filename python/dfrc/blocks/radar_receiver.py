@@ -13,6 +13,7 @@ from ..dsp.doppler import DEFAULT_PULSES, MapFormat
 from ..dsp.units import Units
 from .base import HierBlock
 from .clutter_canceller import clutter_canceller
+from .pulse_aligner import pulse_aligner
 from .radar_core import radar_core
 
 ALIGNMENTS = ("none", "leakage")
@@ -56,9 +57,9 @@ class radar_receiver(HierBlock):
         self._publishers: dict[str, Any] = {"detections": core, "status": None}
         self.message_port_register_hier_in("async")
         if align == "leakage":
-            from .pulse_aligner import pulse_aligner
-
-            stages.insert(0, pulse_aligner(bank, pulses, with_symbols=with_symbols))
+            stages.insert(
+                0, pulse_aligner(bank, pulses, sample_rate_hz=sample_rate_hz, with_symbols=with_symbols)
+            )
             self._publishers["status"] = stages[0]
             self.msg_connect(self, "async", stages[0], "async")
 

@@ -135,9 +135,7 @@ def _summary(scene: Scene, radar: Radar) -> dict[str, Any]:
 
 def _print(scene: Scene, result: dict[str, Any]) -> None:
     motion = "frozen during each pulse" if scene.frozen else "everything moving"
-    print(
-        f"The paper's scene: six targets at 10 dB under {result['scene']['cnr_db']:g} dB of clutter, {motion}."
-    )
+    print(f"The paper's scene: six targets under {scene.clutter[0].cnr_db:g} dB of clutter, {motion}.")
     print(f"\n{'truth':^20}|{'found in the first CPI':^32}".rstrip())
     print(f"{'range bin':>10}{'Doppler':>9} |{'range bin':>11}{'Doppler':>10}{'SNR (dB)':>10}")
     for target, d in zip(scene.targets, assign(scene.targets, result["detections"]), strict=True):
@@ -147,8 +145,9 @@ def _print(scene: Scene, result: dict[str, Any]) -> None:
     for summary in (result, result["matched"]):
         found, cpis = sum(summary["found_per_cpi"]), len(summary["found_per_cpi"])
         print(
-            f"{summary['filter'] + ' filters:':<17} {found} of {cpis * len(scene.targets)} targets in {cpis} CPIs, "
-            f"{sum(summary['strays_per_cpi'])} stray reports, {summary['snr_loss_db']:.1f} dB of SNR loss"
+            f"{summary['filter'] + ' filters:':<17} {found} of {cpis * len(scene.targets)} targets "
+            f"in {cpis} CPIs, {sum(summary['strays_per_cpi'])} stray reports, "
+            f"{summary['snr_loss_db']:.1f} dB of SNR loss"
         )
     print(f"\nText sent:     {result['text_sent']!r}")
     print(f"Text received: {'nothing' if result['text_received'] is None else repr(result['text_received'])}")

@@ -59,13 +59,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     _keep_libraries_off_stdout()
     warnings.showwarning = _show_warning
     try:
-        from ..dsp.checks import InputError
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        return int(args.run(args))
+    except ValueError as error:
+        from ..dsp.checks import InputError  # only now, so that the doctor runs without NumPy
 
-        try:
-            args = _parse(sys.argv[1:] if argv is None else argv)
-            return int(args.run(args))
-        except InputError as error:
-            cause = str(error)
+        if not isinstance(error, InputError):
+            raise
+        cause = str(error)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

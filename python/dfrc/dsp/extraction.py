@@ -23,6 +23,7 @@ MAX_TARGETS = 4096
 _MAX_ROUNDS = 12
 _MAX_EXACT = 32  # targets whose ghosts are computed
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
+_CREST_OF_CLUTTER = 60.0  # a peak less than this above its surroundings may be clutter, which casts no ghosts
 _GHOST_CREST = 3.0  # a ghost's highest amplitude over its RMS level
 _GHOST_ERROR = 0.004  # what is left of a ghost after subtraction, at worst
 
@@ -89,10 +90,7 @@ class Extractor:
                 self._count = fitting.settle(*self._state, self._targets)
 
             targets = self._targets
-            doppler = _wrap(self._dopplers(targets))
-            peaks = np.hypot(targets[:, REAL], targets[:, IMAG])
-            ghosts = _GHOST_CREST * peaks * response.ghost_level(targets[:, RANGE], doppler, spread)
-            unsure = ghosts + peaks * response.motion_level(doppler)
+            ghosts, unsure = self._ghost_amplitudes(spread)
             stale = self._staleness(targets, subtracted)
             targets[:, DOUBT] = unsure * stale
             # Subtracting ghosts is dear. It is done if they lift the noise, or might explain a peak.
@@ -111,6 +109,24 @@ class Extractor:
             crossings = self._cfar.scan(self._residual, np.flatnonzero(self._changed), peaks_only=True)
             if not len(crossings.rows) and not lifted:
                 return
+
+    def _turning(self, doppler: np.ndarray) -> np.ndarray:
+        """The Doppler that acts during the pulse. Inside the clutter band the canceller has removed it."""
+        return np.where(np.abs(doppler) > self.clutter_band, doppler, 0.0)
+
+    def _noise(self, targets: np.ndarray, shift: int | np.ndarray = 0) -> np.ndarray:
+        """The power on the residual around each target, or around the bin ``shift`` beyond it."""
+        rows, columns = np.rint(targets[:, ROW]).astype(int), np.rint(targets[:, RANGE]).astype(int)
+        return self._cfar.noise_at(self._residual, rows % self._form.rows, columns + shift)
+
+    def _ghost_amplitudes(self, spread: float) -> tuple[np.ndarray, np.ndarray]:
+        """How high each target's ghosts may reach; and that plus what being frozen would change."""
+        targets = self._targets
+        doppler = self._turning(_wrap(self._dopplers(targets)))
+        peaks = np.hypot(targets[:, REAL], targets[:, IMAG])
+        peaks *= peaks**2 > _CREST_OF_CLUTTER * self._noise(targets)
+        ghosts = _GHOST_CREST * peaks * self._response.ghost_level(targets[:, RANGE], doppler, spread)
+        return ghosts, ghosts + peaks * self._response.motion_level(doppler)
 
     def _admit(self, crossings: Crossings, spread: float) -> int:
         """Fit and subtract the peaks that are clearly targets. Returns how many might be ghosts."""
@@ -147,26 +163,30 @@ class Extractor:
         targets = self._targets[chosen]
         doppler = self._dopplers(targets)
         turns = np.round(doppler - _wrap(doppler))
+        turning = self._turning(doppler - turns)
         peaks = (targets[:, REAL] + 1j * targets[:, IMAG]) * (-1.0) ** (turns * (self._form.pulses - 1))
 
-        def without(moving: bool) -> np.ndarray:
-            frames = self._response.echo_frames(targets[:, RANGE], doppler - turns, peaks, symbols, moving)
+        def without(moving: float) -> np.ndarray:
+            frames = self._response.echo_frames(
+                targets[:, RANGE], doppler - turns, moving * turning, peaks, symbols
+            )
             return transform(compress(frames, symbols, frames))
 
-        np.subtract(cells, without(bool(self._moving)), out=self._residual)
-        if choose_motion:  # real targets move during the pulse, but simulated ones may be frozen
-            frozen = cells - without(False)
-            if self._clutter(frozen, targets) < self._clutter(self._residual, targets):
+        np.subtract(cells, without(self._moving), out=self._residual)
+        if choose_motion and turning.any():  # real targets move during the pulse; simulated ones may not
+            witness = targets[np.argmax(np.abs(turning * peaks))]
+            frozen = cells - without(0.0)
+            if self._litter(frozen, witness) < self._litter(self._residual, witness):
                 self._moving, self._residual[...] = 0.0, frozen
         self._changed[:] = True
         for target in np.delete(self._targets, chosen, axis=0):
             fitting.add_response(*self._state, target, -1.0)
 
-    def _clutter(self, residual: np.ndarray, targets: np.ndarray) -> float:
-        """How much is left around the first target, on a log scale so that other echoes weigh little."""
+    def _litter(self, residual: np.ndarray, target: np.ndarray) -> float:
+        """How much is left around a target, on a log scale so that other echoes weigh little."""
         half = min(self._bank.pulse_length, self._form.pri // 2)
-        near = residual.take(int(targets[0, RANGE]) + np.arange(-half, half), axis=1, mode="wrap")
-        return float(np.log(power(near) + np.float32(targets[0, THRESHOLD] ** 2 / 10)).sum(dtype=float))
+        near = residual.take(int(target[RANGE]) + np.arange(-half, half), axis=1, mode="wrap")
+        return float(np.log(power(near) + np.float32(target[THRESHOLD] ** 2 / 10)).sum(dtype=float))
 
     def _detections(self) -> list[Detection]:
         form, targets = self._form, self._targets
@@ -176,14 +196,8 @@ class Extractor:
             keep &= np.abs(doppler) > self.clutter_band
         targets, doppler = targets[keep], doppler[keep]
         bins = targets[:, RANGE]
-        bins = np.maximum((bins + 0.5) % form.pri - 0.5 if self._bank.circular else bins, 0).clip(
-            max=form.pri
-        )
-        rows = np.rint(targets[:, ROW]).astype(int) % form.rows
-        columns = np.rint(bins).astype(int)
-        noise, far_noise = self._cfar.noise_at(
-            self._residual, rows, np.array([columns, columns + form.pri // 2])
-        )
+        bins = np.clip((bins + 0.5) % form.pri - 0.5 if self._bank.circular else bins, 0, form.pri)
+        noise, far_noise = self._noise(targets, np.array([[0], [form.pri // 2]]))
         haunted = targets[:, DOUBT] ** 2 > far_noise  # its own ghosts are not noise
         noise = np.where(haunted, np.minimum(noise, far_noise), noise)
         snr_db = 10 * np.log10((targets[:, REAL] ** 2 + targets[:, IMAG] ** 2) / (noise + self._floor / 10))

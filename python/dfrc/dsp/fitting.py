@@ -330,7 +330,7 @@ def _on_streak(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.n
     """Whether ``spot`` is a crest of a streak along Doppler, as fluctuation or phase noise leaves."""
     level = _size(spot) / 7  # a quarter of a streak's cells lie under a seventh of its highest crests
     for target in table:
-        if abs(target[RANGE] - spot[RANGE]) < 2 * shape.range_width and _size(target) > 0.7 * _size(spot):
+        if abs(target[RANGE] - spot[RANGE]) < 2 * shape.range_width and _size(target) > 2 * spot[THRESHOLD]:
             below = under_noise = 0
             for row in range(residual.shape[0]):
                 below += abs(residual[row, column]) < level

@@ -141,11 +141,14 @@ class PointResponse:
         self,
         range_bins: np.ndarray,
         dopplers: np.ndarray,
+        turning: np.ndarray,
         peaks: np.ndarray,
         symbols: np.ndarray,
-        moving: bool,
     ) -> np.ndarray:
-        """The frames received from targets whose complex peaks on the map are ``peaks``."""
+        """The frames from targets whose complex peaks on the map are ``peaks``.
+
+        ``turning`` is the Doppler that acts during the pulse: 0 for a frozen target.
+        """
         bank, form = self._bank, self._form
         pri, pulses = bank.pri, form.pulses
         used, index = np.unique(symbols, return_inverse=True)
@@ -155,11 +158,13 @@ class PointResponse:
         )
         margin = -(-(HALF_TAPS + bank.pulse_length) // pri) + 1
         stream = np.zeros((pulses + 2 * margin + 1) * pri, np.complex64)
-        for range_bin, doppler, amplitude in zip(range_bins, dopplers, peaks / gain, strict=True):
+        for range_bin, doppler, turn, amplitude in zip(
+            range_bins, dopplers, turning, peaks / gain, strict=True
+        ):
             first, taps = delay_taps(range_bin)
             length = bank.pulse_length + len(taps) - 1
             size = scipy.fft.next_fast_len(length)
-            turned = bank.waveforms[used] * np.exp(2j * np.pi * doppler * moving * pulse_time(bank))
+            turned = bank.waveforms[used] * np.exp(2j * np.pi * turn * pulse_time(bank))
             shapes = scipy.fft.ifft(scipy.fft.fft(turned, size) * scipy.fft.fft(taps, size))[:, :length]
             phases = amplitude * np.exp(2j * np.pi * doppler * (np.arange(pulses) - (pulses - 1) / 2))
             echoes = shapes.astype(np.complex64)[index] * phases.astype(np.complex64)[:, None]

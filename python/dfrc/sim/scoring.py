@@ -15,7 +15,7 @@ def assign(
     bins: float = 1.0,
     doppler: float = 0.02,
 ) -> list[Mapping[str, Any] | None]:
-    """Each target's own detection within ``bins`` and ``doppler`` of it, or None. No detection counts twice."""
+    """Each target's own detection, within ``bins`` and ``doppler``, or None. No detection counts twice."""
     truth = np.array([(t.range_bin, t.doppler) for t in targets], float).reshape(-1, 1, 2)
     errors = truth - np.array([(d["range_bin"], d["doppler"]) for d in detections]).reshape(-1, 2)
     distance = np.maximum(np.abs(errors[..., 0]) / bins, np.abs((errors[..., 1] + 0.5) % 1 - 0.5) / doppler)
