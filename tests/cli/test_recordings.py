@@ -96,4 +96,7 @@ def test_replay_gives_the_detections_of_the_live_run(dfrc_command, tmp_path, def
     live = detect(default_bank, connect, **units)
     assert [report["valid"] for report in live[:5]] == [True, True, False, True, True]
     assert literal.match(live[4]["detections"], TARGETS) == (2, 0)
-    assert process(dfrc_command, tmp_path / "run")[0] == live
+    for replayed, report in zip(process(dfrc_command, tmp_path / "run")[0], live, strict=True):
+        # FFTW may plan differently in another process, which changes the rounding.
+        close = [pytest.approx(detection, rel=1e-4) for detection in report["detections"]]
+        assert replayed == report | {"detections": close}
