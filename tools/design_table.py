@@ -1,10 +1,13 @@
-"""Measure the default design over many seeds, for the table in docs/banks.md.
+"""Measure the default design over many seeds, and time the linear filter, for docs/banks.md.
 
 Usage: python tools/design_table.py [SEEDS]
 """
 
+import contextlib
 import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 from gnuradio import dfrc
@@ -13,12 +16,12 @@ from gnuradio import dfrc
 SIZES = [
     ("dpsk", 4, 30, 540, 1),
     ("msk", 4, 30, 540, 1),
-    ("dpsk", 16, 64, 1024, 3),
-    ("dpsk", 256, 128, 2048, 15),
+    ("dpsk", 16, 64, 1024, 4),
+    ("dpsk", 256, 128, 2048, 25),
 ]
 
 
-def main(seeds: int) -> None:
+def print_table(seeds: int) -> None:
     print("| alphabet | chips | PRI | seeds | loss, median | loss | cross-correlation | at lag 0 ", end="")
     print("| sidelobes | RSM | CPU time |\n" + "|---" * 11 + "|")
     for modulation, symbols, chips, pri, fewer in SIZES:
@@ -36,5 +39,22 @@ def main(seeds: int) -> None:
         )
 
 
+def time_linear() -> None:
+    sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+    import paper_formulas as literal
+
+    warnings.simplefilter("ignore", dfrc.DfrcWarning)
+    for symbols in (16, 4):
+        start = time.process_time()
+        bank = dfrc.design(symbols=symbols, alphabet="random", filter="linear")
+        print(f"linear, K = {symbols}: {time.process_time() - start:.2f} s, RSM {bank.merit.rsm_db:.0f} dB")
+    matrices = literal.convolution_matrices(bank.waveforms, bank.filters.shape[1])
+    start = time.process_time()
+    with contextlib.suppress(np.linalg.LinAlgError):  # D is singular; only the time matters here
+        literal.closed_form(matrices)
+    print(f"the paper's formula, K = 4: {time.process_time() - start:.2f} s")
+
+
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 60)
+    print_table(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    time_linear()

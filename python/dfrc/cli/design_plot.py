@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..dsp.bank import Bank
-from ..dsp.merit import ambiguity, cross_correlations, response_lags
+from ..dsp.merit import ambiguity, peak_correlations, response_lags
 from ..io.atomic import atomic_write
 
 _MAX_CURVES = 4
@@ -65,7 +65,7 @@ def _draw_spectra(axes: Axes, bank: Bank) -> None:
 
 
 def _draw_correlations(axes: Axes, bank: Bank) -> None:
-    levels = amplitude_db(cross_correlations(bank.waveforms)[0], -15)
+    levels = amplitude_db(peak_correlations(bank.waveforms) + np.eye(bank.num_symbols), -15)
     image = axes.imshow(levels, vmin=-15, vmax=0, aspect="auto", interpolation="nearest")
     axes.figure.colorbar(image, ax=axes, label="dB")
     axes.set(title="Peak cross-correlation over all lags", xlabel="symbol", ylabel="symbol")

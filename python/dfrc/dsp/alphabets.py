@@ -10,7 +10,7 @@ import scipy.fft
 from .checks import InputError
 from .chip_search import ChipSearch, walk_work
 from .circular_filters import default_mainlobe, quietest_response
-from .merit import cross_correlations
+from .merit import peak_correlations, zero_lag_correlations
 from .waveforms import modulate
 
 ALPHABETS = ("optimized", "random")
@@ -59,7 +59,7 @@ class Alphabet:
         # Reversed and negated chips have nearly the same spectrum, or its mirror image.
         found += [row[::-1] for row in found]
         found += [-row for row in found]
-        pool_size = min(self.symbols + _SPARE_CANDIDATES, 2 ** min(self._free_chips, 30))
+        pool_size = min(3 * self.symbols // 2 + _SPARE_CANDIDATES, 2 ** min(self._free_chips, 30))
         candidates = self._distinct(found, pool_size, bits)
 
         prices = self._noise_prices(candidates, pri)
@@ -125,9 +125,9 @@ def _clash_prices(pool: np.ndarray, symbols: int) -> np.ndarray:
     The price of the peak correlation rises steeply past the goal. A correlation ρ at lag 0 costs the data
     link a share of its SNR that grows as ρ².
     """
-    any_lag, zero_lag = cross_correlations(pool)
-    excess = np.maximum(any_lag - _CORRELATION_GOAL, 0)
-    prices = 0.5 * (excess > 0) + 20 * excess + 4 * zero_lag**2 / max(symbols - 1, 1)
+    zero_lag = zero_lag_correlations(pool)
+    excess = np.maximum(peak_correlations(pool) - _CORRELATION_GOAL, 0)
+    prices = 0.5 * (excess > 0) + 20 * excess + 5000 * excess**4 + 4 * zero_lag**2 / max(symbols - 1, 1)
     return np.rint(prices * _PRICE_SCALE)
 
 

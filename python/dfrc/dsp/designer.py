@@ -6,12 +6,15 @@ from numpy.typing import ArrayLike
 
 from .alphabets import ALPHABETS, Alphabet
 from .bank import Bank, build_bank
-from .checks import as_choice, as_int
+from .checks import as_choice, as_int, warn
 from .filter_plan import ignore_progress, plan_filter
+from .merit import zero_lag_correlations
 from .waveforms import MAX_SYMBOLS, MODULATIONS, as_waveforms, estimate_samples_per_chip
 
 DEFAULT_SAMPLES_PER_CHIP = 3
 DEFAULT_PRI_PULSES = 6
+
+_ALIKE_CORRELATION = 0.75  # costs the data link about 5 dB
 
 
 def design(
@@ -75,4 +78,9 @@ def design(
     if waveforms is None:
         wanted = Alphabet(modulation, symbols, chips, samples_per_chip)
         pulses = wanted.random(seed) if alphabet == "random" else wanted.optimized(pri, seed, progress)
+    if (likeness := zero_lag_correlations(pulses).max()) > _ALIKE_CORRELATION:
+        warn(
+            f"two waveforms have a correlation of {likeness:.2f}, so the data link will confuse them "
+            "unless its SNR is high: use longer pulses or fewer symbols"
+        )
     return build_bank(pulses, pri, samples_per_chip, plan, progress)

@@ -45,18 +45,25 @@ def rsm_db(outputs: np.ndarray, delay: int) -> float:
 
 
 def snr_loss_db(waveforms: np.ndarray, filters: np.ndarray, peak: complex) -> float:
-    return decibels((np.linalg.norm(waveforms) * np.linalg.norm(filters) / len(filters) / abs(peak)) ** 2)
+    ratio = (np.linalg.norm(waveforms) * np.linalg.norm(filters) / len(filters) / abs(peak)) ** 2
+    return decibels(ratio) if ratio > 1 + 1e-12 else 0.0  # nothing beats matched filters, round-off aside
 
 
-def cross_correlations(waveforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The K × K normalised correlation magnitudes: the peak over all lags, and the value at lag 0."""
+def zero_lag_correlations(waveforms: np.ndarray) -> np.ndarray:
+    """The K × K normalised correlation magnitudes at lag 0, with zeros on the diagonal."""
+    units = waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)
+    return np.abs(units @ units.conj().T) * (1 - np.eye(len(units)))
+
+
+def peak_correlations(waveforms: np.ndarray) -> np.ndarray:
+    """The same, at the lag where each is largest."""
     units = waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)
     spectra = scipy.fft.fft(units, scipy.fft.next_fast_len(2 * units.shape[1] - 1))
-    peaks = np.eye(len(units))
+    peaks = np.zeros((len(units), len(units)))
     for k in range(1, len(units)):
         correlations = scipy.fft.ifft(spectra[:k] * spectra[k].conj(), overwrite_x=True)
         peaks[k, :k] = peaks[:k, k] = np.abs(correlations).max(axis=1)
-    return peaks, np.abs(units @ units.conj().T)
+    return peaks
 
 
 def half_height_width(lobe: np.ndarray) -> float:
@@ -91,12 +98,11 @@ def measure(waveforms: np.ndarray, filters: np.ndarray, circular: bool, delay: i
     peak = outputs[:, delay].mean()
     outside = np.abs(response_lags(outputs.shape[1], delay, circular)) >= mainlobe
     sidelobes = np.abs(outputs[:, outside] / peak) ** 2
-    any_lag, zero_lag = (np.triu(matrix, 1).max() ** 2 for matrix in cross_correlations(waveforms))
     return Merit(
         peak_sidelobe_db=decibels(sidelobes.max(initial=0)),
         integrated_sidelobe_db=decibels(sidelobes.sum() / len(outputs)),
         rsm_db=rsm_db(outputs, delay),
         snr_loss_db=snr_loss_db(waveforms, filters, peak),
-        cross_correlation_db=decibels(any_lag),
-        zero_lag_correlation_db=decibels(zero_lag),
+        cross_correlation_db=decibels(peak_correlations(waveforms).max() ** 2),
+        zero_lag_correlation_db=decibels(zero_lag_correlations(waveforms).max() ** 2),
     )

@@ -5,7 +5,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from .checks import InputError, as_choice
-from .merit import half_height_width
+from .merit import half_height_width, zero_lag_correlations
 
 MODULATIONS = ("dpsk", "msk")
 MAX_SYMBOLS = 256  # a symbol travels as one byte
@@ -60,8 +60,7 @@ def as_waveforms(values: ArrayLike) -> np.ndarray:
     hint = f". The array is {count} × {length}: each waveform must be a row" if count > length else ""
     if count > MAX_SYMBOLS:
         raise InputError(f"a bank holds at most {MAX_SYMBOLS} waveforms, not {count}{hint}")
-    units = waveforms / np.linalg.norm(waveforms, axis=1, keepdims=True)
-    twins = np.argwhere(np.triu(np.abs(units @ units.conj().T), 1) > 1 - 1e-10)
+    twins = np.argwhere(zero_lag_correlations(waveforms) > 1 - 1e-10)
     if twins.size:
         raise InputError(
             f"waveforms {twins[0, 0]} and {twins[0, 1]} are duplicates (equal up to a constant factor), "

@@ -135,7 +135,7 @@ def _is_header(cells: list[str], alone: bool) -> bool:
 
 
 def _number(cell: str) -> complex | None:
-    """A real or complex number as Python, NumPy, MATLAB or a spreadsheet writes it. A comma is a decimal one."""
+    """A number as Python, NumPy, MATLAB or a spreadsheet writes it. A comma in it is a decimal mark."""
     if len(cell) > _MAX_CELL_CHARACTERS or "_" in cell:
         return None
     text = " ".join(cell.lower().replace("−", "-").replace(",", ".").split())

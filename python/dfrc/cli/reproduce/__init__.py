@@ -1,0 +1,51 @@
+"""dfrc reproduce: remake the paper's experiments with every filter, as plots and CSV."""
+
+import argparse
+import os
+from pathlib import Path
+
+from ...dsp.checks import InputError, as_int
+from ..common import print_json, whole
+from . import detection, maps, responses, symbol_errors
+from .study import Study, Table, design_receivers, worker_pool
+
+_EXPERIMENTS = {
+    "responses": responses.run,
+    "maps": maps.run,
+    "detection": detection.run,
+    "symbols": symbol_errors.run,
+}
+_FULL_EFFORT = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--quick", action="store_true", help="a tenth of the trials, in about a minute")
+    add("-o", "--output", default="dfrc-reproduce", metavar="DIR", help="default: %(default)s")
+    add("--only", choices=_EXPERIMENTS, nargs="+", help="run these experiments alone")
+    add("--seed", type=whole, default=0, metavar="N", help="picks the alphabets, data, clutter and noise")
+    add("--jobs", type=whole, metavar="N", help="processes to use (default: one a core)")
+    add("--json", action="store_true", help="print the summary tables as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    seed = as_int("--seed", args.seed, 0, 2**53)
+    jobs = None if args.jobs is None else as_int("--jobs", args.jobs, 1, 1024)
+    folder = Path(args.output)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}: it is read-only")
+
+    tables: list[Table] = []
+    with worker_pool(jobs) as pool:
+        study = Study(design_receivers(seed), seed, 1 if args.quick else _FULL_EFFORT, folder, pool)
+        for name in dict.fromkeys(args.only or _EXPERIMENTS):
+            tables.append(_EXPERIMENTS[name](study))
+            study.save_table(tables[-1])
+            if not args.json:
+                print(tables[-1], end="\n\n", flush=True)
+    if args.json:
+        print_json({table.name: table.rows for table in tables})
+    else:
+        print(f"Columns named low and high bound 95 % confidence intervals. Plots and CSV are in {folder}")
+    return 0
