@@ -48,6 +48,7 @@ inputs:
   hide: ${ not with_symbols }
 
 asserts:
+- ${ hasattr(bank, "pri") }
 - ${ len(path) > 0 }
 - ${ pulses >= 1 and pulses == int(pulses) }
 - ${ sample_rate_hz >= 0 }

@@ -40,6 +40,7 @@ outputs:
   hide: ${ not with_symbols }
 
 asserts:
+- ${ bank is None or hasattr(bank, "pri") }
 - ${ len(path) > 0 }
 - ${ channel >= 0 and channel == int(channel) }
 
