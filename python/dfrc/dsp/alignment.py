@@ -39,6 +39,7 @@ _HOP = SHORT_LOOK // 2  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
 _DC_INTERVAL = 1 << 20  # samples
+_SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
 _ADVICE = {
     NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is sending "
@@ -181,7 +182,7 @@ class Aligner:
             round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
         )
         self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * _PATIENCE))
-        if stream.end < start + span - min(HALF_TAPS, pri - self._bank.pulse_length + 1):
+        if stream.end < start + span - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
             return self._finish(stream.end - start)
         self._await_symbols(first + pulses + 1, start + span)
         if self._with_symbols and self._sent.end < first + pulses:
@@ -207,7 +208,7 @@ class Aligner:
             around[0], around[1 : len(symbols) + 1] = self._last_symbol, symbols
             if self._sent.end > first + pulses:
                 around[-1] = self._sent.read(first + pulses, 1)[0]
-            lock.model.subtract(frames[:pulses], around, reading.gain / lock.gain)
+            lock.model.subtract(frames[:pulses], around)
         self._underflowed = False
         cpi = self._deliver(symbols[:pulses], "")
         if lock is not None and lock.monitor.drifted and stream.end > self._start + pri:
@@ -277,8 +278,9 @@ class Aligner:
 
     def _find(self, position: int) -> Lock | None:
         pri, stream = self._pri, self.stream
-        needed = self._cpi * self._pulses + (_SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LONG_LOOK)
-        self._await_symbols(needed, position)
+        pulse = (position - self._origin) // pri if self._lock else self._cpi * self._pulses
+        ahead = _SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LONG_LOOK + SPARE_FRAMES
+        self._await_symbols(pulse + ahead, position)
         self._await_samples(position + (LONG_LOOK + SPARE_FRAMES) * pri)
         most = min((stream.end - position) // pri - SPARE_FRAMES, LONG_LOOK)
         self._dc.update(stream.read(position, min(most, SHORT_LOOK) * pri).reshape(-1, pri))

@@ -1,6 +1,5 @@
 """Read the leakage in every pulse, and notice when it moves, fades or carries the wrong symbol."""
 
-import functools
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import scipy.fft
 
 from .bank import Bank
 from .jit import kernel
+from .leakage import pulse_taper
 
 #: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
 LOADINGS = (1e-4, 1e-2, 1.0)
@@ -20,12 +20,6 @@ _CLUTTER_MEMORY = 5  # pulses over which clutter is taken to be correlated, in j
 _SMOOTHING = 0.25
 
 
-@functools.lru_cache(maxsize=8)
-def _taper(pulses: int) -> np.ndarray:
-    window = np.hanning(pulses + 2)[1:-1]
-    return window / window.sum()
-
-
 def _median(values: np.ndarray) -> np.ndarray:
     """A middle value of each column of a complex array."""
     middle = len(values) // 2
@@ -34,7 +28,7 @@ def _median(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _three_lags(frames: np.ndarray, table: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
-    """Frames hold interleaved I and Q. ``table[k]`` has the weights that give a real and an imaginary part."""
+    """Frames hold interleaved I and Q. ``table[k]`` has weights for the real and the imaginary part."""
     size = frames.shape[1]
     step = (table.shape[2] - size) // 2
     for m in range(len(symbols)):
@@ -86,7 +80,7 @@ class Reading:
     def __init__(self, probe: Probe, frames: np.ndarray, symbols: np.ndarray) -> None:
         self.probe = probe
         self._gates = gates = probe.gates(frames, symbols)
-        mean = _taper(len(gates)) @ gates
+        mean = pulse_taper(len(gates)) @ gates
         self.gain = complex(mean[1]) or 1e-30
         self.offset = float(probe.offset(mean, self.gain))
         self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))

@@ -1,14 +1,15 @@
 """Find the direct leakage in a stream: the earliest path that stands still."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from .bank import Bank
-from .leakage import MAX_REACH, LeakageModel, is_monotonous, leakage_taps, still_response
+from .interpolation import HALF_TAPS
+from .leakage import MAX_REACH, LeakageModel, is_monotonous, pulse_taper, still_response
 from .leakage_monitor import LOADINGS, LeakageMonitor, Probe, Reading
 from .leakage_symbols import EchoDecoder
 from .stream_window import Shifter, StreamWindow
@@ -27,12 +28,11 @@ Lookup = Callable[[np.ndarray, int], tuple[int, np.ndarray] | None]
 
 @dataclass(frozen=True)
 class Lock:
-    """The leakage of one pulse starts at ``start + shifter.fraction``, with the complex ``gain``."""
+    """The leakage of one pulse starts at ``start + shifter.fraction``."""
 
     start: int
     shifter: Shifter
     pulse: int | None  # None if the symbols were decoded, and not found among those sent
-    gain: complex
     monitor: LeakageMonitor
     model: LeakageModel
 
@@ -43,6 +43,7 @@ class LeakageSearch:
     def __init__(self, bank: Bank, stream: StreamWindow, decoder: EchoDecoder) -> None:
         self._bank, self._stream, self._decoder = bank, stream, decoder
         self._last: Lock | None = None
+        self._scene = np.zeros(0)  # the still levels at the last lock, from the leakage on
         self._dc = 0j
 
     @cached_property
@@ -65,12 +66,31 @@ class LeakageSearch:
             frames = self._frames(anchor, pulses)
             symbols = decode(frames)
             pulse, symbols = lookup(symbols, anchor) or (None, symbols)
-            for start in self._candidates(frames, symbols, anchor, edge):
-                found = self._measure(start, symbols)
-                if found is not None:
-                    if patient and found[2].unsteadiness() > _CLEAN:
-                        return None
-                    return self._calibrate(*found, symbols, pulse)
+            before, levels = self._still_levels(frames, symbols)
+            if is_monotonous(symbols):
+                starts = [self._likeliest(levels, anchor - before, anchor)]
+            else:
+                starts = self._candidates(levels, anchor - before, anchor, edge)
+            found = self._earliest(starts, symbols)
+            if found is None:
+                continue
+            if patient and found[2].unsteadiness() > _CLEAN:
+                return None
+            self._scene = np.roll(levels, anchor - before - found[0])[:pri]
+            return self._calibrate(*found, symbols, pulse)
+        return None
+
+    def _earliest(self, starts: list[int], symbols: np.ndarray) -> tuple[int, float, Reading] | None:
+        """The first steady path. If one before it was real but broken, this look cannot be trusted."""
+        doubt = 0.0
+        for start in starts:
+            found = self._measure(start, symbols)
+            if found is None:
+                continue
+            reading = found[2]
+            if reading.unsteadiness() < _STEADY and reading.is_peak and abs(reading.offset) < 0.05:
+                return None if len(reading.outliers(reading.scatter)) or reading.level < doubt else found
+            doubt = max(doubt, abs(reading.gain) / 2)
         return None
 
     def _steepest_rise(self, frames: np.ndarray) -> int:
@@ -81,52 +101,54 @@ class LeakageSearch:
         ahead = sum(np.roll(power, -n) for n in range(width))
         return int(np.argmax(ahead / np.roll(ahead, width)))
 
-    def _candidates(self, frames: np.ndarray, symbols: np.ndarray, anchor: int, edge: int) -> Iterator[int]:
-        """Where the leakage of the first pulse may start, likeliest first. Some path starts at ``anchor``."""
+    def _still_levels(self, frames: np.ndarray, symbols: np.ndarray) -> tuple[int, np.ndarray]:
+        """(lags before the frames' start, the still response's magnitude with its ringing smoothed away)."""
         pri = self._bank.pri
-        monotonous = is_monotonous(symbols)
         before = min(pri - pri // 16, MAX_REACH)
-        count = before + min(pri - before if monotonous else pri, MAX_REACH)
+        count = before + min(pri - before if is_monotonous(symbols) else pri, MAX_REACH)
         response = still_response(self._bank, frames, symbols, -before, count)
-        levels = np.abs(np.convolve(response, np.hanning(2 * self._probes[1].spacing + 3), "same"))
-        levels /= self._probes[1].spacing + 1
-        peaks = self._paths(levels, self._probes[1].spacing)
-        starts = [anchor - before + int(peak) for peak in peaks]
-        if monotonous:
-            yield from self._by_plausibility(starts, levels[peaks], anchor)
-        else:
-            starts = starts[:_MAX_CANDIDATES]
-            rise = anchor + 2 - (anchor + 2 - edge) % pri
-            starts += [start for start in {rise, anchor} if all(abs(start - other) > 1 for other in starts)]
-            yield from sorted(starts)
+        return before, np.abs(convolve1d(response, pulse_taper(2 * self._probes[1].spacing + 1), mode="wrap"))
 
-    @staticmethod
-    def _paths(levels: np.ndarray, width: int) -> np.ndarray:
+    def _candidates(self, levels: np.ndarray, first: int, anchor: int, edge: int) -> list[int]:
+        """Where the leakage may start, earliest first. ``levels`` starts at ``first``, and holds ``anchor``."""
+        starts = [first + int(peak) for peak in self._paths(levels)[:_MAX_CANDIDATES]]
+        # Moving clutter can bury a path in the fit. But a rise just before a known path is its precursor.
+        rise = anchor + 2 - (anchor + 2 - edge) % self._bank.pri
+        for start in (anchor, rise):
+            if not any(-1 <= other - start <= HALF_TAPS for other in starts):
+                starts.append(start)
+        return sorted(starts)
+
+    def _paths(self, levels: np.ndarray) -> np.ndarray:
         """The peaks that stand above the floor and above the skirts of the stronger ones."""
-        floor = np.quantile(levels**2, 0.15) / -np.log(0.85)
+        floor = np.quantile(levels**2, 0.12) / -np.log(0.88)
         peaks = np.flatnonzero((levels == maximum_filter1d(levels, 3)) & (levels**2 > _SIGNIFICANT * floor))
         distance = np.maximum(np.abs(peaks[:, None] - peaks), 1)
-        skirts = levels[peaks] * np.clip(0.6 * width / distance, 0.005, 0.3)
+        skirts = levels[peaks] * np.clip(0.6 * self._probes[1].spacing / distance, 0.005, 0.3)
         return peaks[(levels[peaks, None] > skirts).all(axis=1)]
 
-    def _by_plausibility(self, starts: list[int], levels: np.ndarray, anchor: int) -> list[int]:
-        """Order paths whose symbols cannot say which comes first.
+    def _likeliest(self, levels: np.ndarray, first: int, anchor: int) -> int:
+        """Where the leakage starts, if the symbols cannot say which path comes first.
 
-        The start of the transmission decides if it is in view, and otherwise the last lock's level. Failing
-        both, the leakage is the first path in the quarter PRI before the strongest.
+        The scene at the last lock decides, or else the start of the transmission if that is in view. Failing
+        both, it is the first path in the quarter PRI before the strongest that has no echo just before it.
         """
-        if not starts:
-            return [anchor]
-        pri, strongest = self._bank.pri, int(levels.argmax())
+        pri, peaks = self._bank.pri, self._paths(levels)
+        if self._last is not None and len(levels) == len(self._scene) == pri:
+            return first + int(
+                np.fft.irfft(np.fft.rfft(levels) * np.fft.rfft(self._scene).conj(), pri).argmax()
+            )
+        if not len(peaks):
+            return anchor
         onset = self._onset(anchor, levels.max())
-        if self._last is not None:
-            ranks = np.abs(np.log(levels / self._last.monitor.level))
-        elif onset is not None:
-            ranks = np.abs((np.array(starts) - onset + pri // 2) % pri - pri // 2)
-        else:
-            lead = (starts[strongest] - np.array(starts)) % pri
-            ranks = -lead * ((lead < pri // 4) & (levels > 0.05 * levels.max())) - levels / levels.max() / 2
-        return [starts[n] for n in np.argsort(ranks, kind="stable")[:2]]
+        if onset is not None:
+            return first + int(peaks[np.abs((first + peaks - onset + pri // 2) % pri - pri // 2).argmin()])
+        strongest = peaks[levels[peaks].argmax()]
+        peaks = peaks[levels[peaks] > 0.05 * levels[strongest]]
+        gaps = (peaks - np.roll(peaks, 1) - 1) % pri
+        leads = (strongest - peaks) % pri
+        leads[(leads >= pri // 4) | (gaps < 0.8 * self._bank.pulse_length)] = 0
+        return first + int(strongest - leads.max())
 
     def _onset(self, anchor: int, level: float) -> int | None:
         """Where the stream first rises out of silence or noise, if it holds a whole quiet PRI before that."""
@@ -138,7 +160,7 @@ class LeakageSearch:
         return first + int(loud[0]) if len(loud) and loud[0] >= pri else None
 
     def _measure(self, start: int, symbols: np.ndarray) -> tuple[int, float, Reading] | None:
-        """(start, fraction, reading) of the steady path near ``start``, if there is one."""
+        """(start, fraction, reading) of the path near ``start``, unless there is plainly none."""
         frames = self._frames(start, len(symbols))
         readings = [Reading(probe, frames, symbols) for probe in self._probes]
         reading = min(readings, key=lambda r: (r.scatter[0] + 1e-4) / r.probe.step)
@@ -150,9 +172,6 @@ class LeakageSearch:
                 break
             offset += float(np.clip(reading.offset, -probe.spacing / 2, probe.spacing / 2))
             reading = Reading(probe, self._frames(start, len(symbols), offset), symbols)
-        steady = reading.unsteadiness() < _STEADY and not len(reading.outliers(reading.scatter))
-        if not (steady and reading.is_peak and abs(reading.offset) < 0.05):
-            return None
         return start + round(offset), offset - round(offset), reading
 
     def _calibrate(
@@ -167,12 +186,12 @@ class LeakageSearch:
                 break
         frames = self._frames(start, len(symbols), fraction)
         reading = Reading(reading.probe, frames, symbols)
-        model = LeakageModel(self._bank, leakage_taps(self._bank, frames, symbols, reading.gain))
-        self._last = Lock(start, Shifter(fraction), pulse, reading.gain, LeakageMonitor(reading), model)
+        model = LeakageModel(self._bank, frames, symbols)
+        self._last = Lock(start, Shifter(fraction), pulse, LeakageMonitor(reading), model)
         return self._last
 
     def transmission_start(self, start: int) -> int:
-        """How far back in the stream the path that starts at ``start`` goes, pulse by pulse, without a break."""
+        """How far back the path at ``start`` goes in the stream, pulse by pulse, without a break."""
         pri, length = self._bank.pri, self._bank.pulse_length
         earlier = (start - self._stream.start + 1) // pri
         frames = self._frames(start - earlier * pri, earlier + LEAST_LOOK)

@@ -1,0 +1,114 @@
+id: dfrc_pulse_aligner
+label: Pulse Aligner
+category: '[DFRC]'
+flags: [python]
+
+parameters:
+- id: bank
+  label: Bank
+  dtype: raw
+  default: bank
+- id: pulses
+  label: CPI (pulses)
+  dtype: real
+  default: '50'
+- id: delay
+  label: Fixed Delay (samples, or None)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if delay is None else 'none' }
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: max_delay
+  label: Longest Search (samples)
+  dtype: real
+  default: 2**21
+  hide: part
+- id: remove_leakage
+  label: Remove Leakage
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: with_symbols
+  label: Symbols Input
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', Decode the leakage]
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+- label: symbols
+  domain: stream
+  dtype: byte
+  hide: ${ not with_symbols }
+- id: async
+  domain: message
+  optional: true
+
+outputs:
+- label: frames
+  domain: stream
+  dtype: complex
+- label: symbols
+  domain: stream
+  dtype: byte
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ hasattr(bank, 'pri') }
+- ${ pulses >= 1 and pulses % 1 == 0 }
+- ${ pulses * bank.pri <= 2**23 }
+- ${ delay is None or abs(delay) <= 2**48 }
+- ${ delay is None or with_symbols }
+- ${ sample_rate_hz >= 0 }
+- ${ 0 <= max_delay <= 2**32 and max_delay % 1 == 0 }
+
+templates:
+  imports: from gnuradio import dfrc
+  make: |-
+    dfrc.pulse_aligner(
+        bank=${bank},
+        pulses=${pulses},
+        delay=${delay},
+        sample_rate_hz=${sample_rate_hz},
+        max_delay=${max_delay},
+        remove_leakage=${remove_leakage},
+        with_symbols=${with_symbols},
+    )
+
+documentation: |-
+  Lines a radio's received stream up with its own pulses. The direct leakage from the transmitter marks range 0,
+  to a fraction of a sample, and is checked in every pulse. After an overflow, an underflow or a slip the
+  CPIs that it touched are marked invalid, and the aligner locks again. It also removes the DC offset.
+
+  Input:
+    in: the radio's samples. rx_time tags, where there are some, tell it how many were lost.
+    symbols: the symbols sent, from the Transmitter.
+    async: a USRP Sink's async_msgs.
+
+  Output:
+    frames: whole CPIs, a PRI a frame. An invalid CPI is zeros, with a dfrc_invalid tag that says why.
+    symbols: one for each frame.
+    status: a dictionary per CPI, with locked, delay_samples, leakage_db and clipping.
+
+  Parameters:
+    Bank: the Bank variable that the transmitter uses.
+    CPI: the same as in the blocks that follow.
+    Fixed Delay: from the first sample received to the first pulse. None takes it from the leakage.
+    Sample Rate: turns rx_time tags into samples. 0 takes it from the rx_rate tags.
+    Longest Search: how long to look for the leakage before reporting CPIs as invalid. The search goes on.
+    Remove Leakage: subtract it, so that it neither shows as a target nor raises the floor.
+    Symbols Input: without it, the symbols are decoded from the leakage.
+
+file_format: 1

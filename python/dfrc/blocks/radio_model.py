@@ -1,0 +1,92 @@
+"""Radio Model: a stand-in for a radio's sink and source."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..dsp.bank import Bank
+from ..io.scene_file import load_scene
+from ..sim.radio import Radio, RadioModel
+from ..sim.scene import Scene
+from .base import Block
+from .radio_messages import RX_RATE, RX_TIME, time_value, underflow_message
+
+_BUFFER_SAMPLES = 1 << 17
+
+
+class radio_model(Block):
+    """Transmitted samples in, received samples out, and underflow reports on "async_msgs" as from a USRP Sink.
+
+    ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments are
+    the fields of `sim.radio.Radio`. ``model`` holds the latency in use and the faults so far.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        scene: Scene | str | os.PathLike[str] | None = None,
+        *,
+        latency: float | None = None,
+        leakage_db: float | None = 40.0,
+        timestamps: bool = False,
+        sample_rate_hz: float = 1e6,
+        faults: Sequence[Any] = (),
+        fault_interval: float = 0.0,
+        dc_offset_db: float | None = None,
+        iq_gain_db: float = 0.0,
+        iq_phase_deg: float = 0.0,
+        phase_noise_deg: float = 0.0,
+        phase_noise_hz: float = 1e4,
+        full_scale_db: float | None = None,
+        adc_bits: int = 0,
+        seed: int = 0,
+    ) -> None:
+        self._radio = Radio(
+            latency=latency,
+            leakage_db=leakage_db,
+            timestamps=timestamps,
+            sample_rate_hz=sample_rate_hz,
+            faults=faults,
+            fault_interval=fault_interval,
+            dc_offset_db=dc_offset_db,
+            iq_gain_db=iq_gain_db,
+            iq_phase_deg=iq_phase_deg,
+            phase_noise_deg=phase_noise_deg,
+            phase_noise_hz=phase_noise_hz,
+            full_scale_db=full_scale_db,
+            adc_bits=adc_bits,
+            seed=seed,
+        )
+        self._bank = bank
+        self._scene = (
+            load_scene(scene) if scene and isinstance(scene, (str, os.PathLike)) else scene or Scene()
+        )
+        self.on_start()
+        super().__init__("radio_model", [np.complex64], [np.complex64])
+        self.add_message_output("async_msgs")
+        self.request_input_buffers(_BUFFER_SAMPLES)
+
+    def on_start(self) -> None:
+        self.model = RadioModel(self._bank, self._scene, self._radio)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self.model.ready else 1]
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not self.model.ready:
+            self.model.send(inputs[0])
+            self.consume(0, len(inputs[0]))
+        samples, events = self.model.receive(len(outputs[0]))
+        for kind, seconds, fraction in events:
+            if kind == "underflow":
+                self.publish("async_msgs", underflow_message(seconds, fraction))
+            else:
+                self.add_item_tag(0, self.nitems_written(0), RX_TIME, time_value(seconds, fraction))
+                self.add_item_tag(
+                    0, self.nitems_written(0), RX_RATE, pmt.from_double(self._radio.sample_rate_hz)
+                )
+        outputs[0][: len(samples)] = samples
+        return len(samples)
