@@ -19,10 +19,10 @@ parameters:
   hide: part
 
 inputs:
-- id: status
+- id: pdus
   domain: message
   optional: true
-- id: pdus
+- id: status
   domain: message
   optional: true
 
@@ -39,8 +39,8 @@ documentation: |-
   Shows the state of the alignment, the link and the display, and the text received. A lamp is green when its source is locked, and red when it is not.
 
   Input:
-    status: from any number of blocks with a status output. Each source gets a row.
     pdus: packets from a Data Receiver, shown as UTF-8 text.
+    status: from any number of blocks with a status output. Each source gets a row.
 
   Output:
     None.

@@ -1,8 +1,9 @@
 import threading
 
+import numpy as np
 import pmt
 import pytest
-from gnuradio import dfrc
+from gnuradio import blocks, dfrc, gr
 from report_tools import detections, feed
 
 
@@ -57,3 +58,34 @@ def test_a_backlog_is_cut_to_the_newest_messages_with_a_warning(default_bank, ca
 def test_bad_settings_are_refused(default_bank, options):
     with pytest.raises(dfrc.InputError, match="must be"):
         dfrc.tracker(default_bank, **options)
+
+
+def crossing_numbers(bank, dopplers, seed):
+    """For each of two fading targets that pass at CPI 30, the track numbers near it before and after."""
+    starts, rates = (185, 215), (0.01, -0.01)
+    top, block, reports = gr.top_block(), dfrc.tracker(bank), []
+    symbols = np.random.default_rng(seed).integers(4, size=60 * 50)
+    pulses, receiver = dfrc.waveform_source(bank), dfrc.radar_receiver(bank)
+    channel = dfrc.radar_channel(
+        bank, range_bins=starts, dopplers=dopplers, range_rates=rates, snrs_db=-15, swerling=1, seed=seed
+    )
+    top.connect(blocks.vector_source_b(symbols.tolist()), pulses, channel, receiver)
+    top.connect((pulses, 1), (receiver, 1))
+    top.msg_connect(receiver, "detections", block, "detections")
+    block.subscribe("tracks", reports.append)
+    top.run()
+    assert sum(track["coasting"] for report in reports for track in report["tracks"]) > 10
+    return [
+        [
+            [t["id"] for t in reports[cpi]["tracks"] if abs(t["range_bin"] - start - rate * 50 * cpi) < 3]
+            for start, rate in zip(starts, rates, strict=True)
+        ]
+        for cpi in (20, 59)
+    ]
+
+
+@pytest.mark.parametrize("dopplers", [(-0.3, 0.3), (0.3, 0.3)])
+def test_fading_targets_that_cross_in_a_real_receiver_keep_their_numbers(default_bank, dopplers):
+    before, after = crossing_numbers(default_bank, dopplers, seed=0)
+    assert before == after
+    assert len({number for (number,) in before}) == 2

@@ -7,7 +7,7 @@ newest, so no widget is touched from another thread and a busy window holds noth
 import traceback
 from typing import Any
 
-from PyQt5 import QtCore, QtWidgets, sip
+from PyQt5 import QtCore, QtGui, QtWidgets, sip
 
 from ..blocks.consumer import MessageConsumer
 from ..dsp.checks import InputError
@@ -66,8 +66,9 @@ def plain_label(text: str = "", bold: bool = False) -> QtWidgets.QLabel:
     label = QtWidgets.QLabel()
     label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
     label.setText(text)
-    if bold:
-        label.setStyleSheet("font-weight: bold")
+    font = label.font()
+    font.setBold(bold)
+    label.setFont(font)
     return label
 
 
@@ -76,6 +77,20 @@ def elastic_label() -> QtWidgets.QLabel:
     label = plain_label()
     label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
     return label
+
+
+def fill_space(widget: QtWidgets.QWidget, least_width: int, least_height: int) -> None:
+    """Make a widget take what room there is. GRC's window would scroll to give it the size it prefers."""
+    widget.setMinimumSize(least_width, least_height)
+    widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+
+
+def set_colour(label: QtWidgets.QLabel, colour: str | None) -> None:
+    """Colour a label's text; None gives it back to the theme."""
+    palette = QtGui.QPalette()
+    if colour:
+        palette.setColor(QtGui.QPalette.WindowText, QtGui.QColor(colour))
+    label.setPalette(palette)
 
 
 def describe_cpi(report: dict[str, Any]) -> str:

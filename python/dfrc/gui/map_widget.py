@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtWidgets
 import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
 
 from ..dsp.units import Units
-from .display import ALIGN_RIGHT, elastic_label, plain_label
+from .display import ALIGN_RIGHT, elastic_label, fill_space, plain_label
 
 TRAIL_POINTS = 600
 MAX_LABELS = 40
@@ -84,7 +84,7 @@ class MapWidget(QtWidgets.QWidget):
         self.plot = pg.PlotWidget(viewBox=self.view, background=_BACKGROUND, enableMenu=False)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.marks = pg.ScatterPlotItem(size=15, symbol="o", pen=pg.mkPen(_DETECTION, width=1.2), brush=None)
-        self.trails = pg.PlotCurveItem(pen=pg.mkPen(_TRACK), connect="finite")
+        self.trails = pg.PlotCurveItem(pen=pg.mkPen(_TRACK), connect="finite", antialias=True)
         self.labels: list[pg.TextItem] = []
         for item in (self.image, self.trails, self.marks):
             self.view.addItem(item, ignoreBounds=item is not self.image)
@@ -93,7 +93,8 @@ class MapWidget(QtWidgets.QWidget):
         self._set_floor(floor_db or 0.0)
         self._dress_axes()
         self.caption, self.readout = elastic_label(), elastic_label()
-        self.caption.setText("Waiting for the first CPI")
+        self.caption.setText("Waiting for a CPI")
+        self.readout.setText("The very first run compiles for a while")
         self._lay_out(title)
         self.view.sigRangeChanged.connect(self._draw)
         self.view.sigResized.connect(self._draw)
@@ -117,7 +118,7 @@ class MapWidget(QtWidgets.QWidget):
 
     def _lay_out(self, title: str) -> None:
         self.readout.setAlignment(ALIGN_RIGHT)
-        self.plot.setMinimumSize(480, 280)
+        fill_space(self.plot, 620, 300)
         header = QtWidgets.QHBoxLayout()
         header.setSpacing(12)
         header.addWidget(plain_label(title, bold=True))

@@ -9,7 +9,7 @@ from PyQt5 import QtCore, QtWidgets
 
 from ..blocks.consumer import read_message
 from ..dsp.checks import InputError, as_float
-from .display import BAD, GOOD, IDLE, Display, plain_label
+from .display import BAD, GOOD, IDLE, Display, fill_space, plain_label, set_colour
 
 MAX_SOURCES = 12
 MAX_PACKETS = 200  # that the panel remembers
@@ -28,8 +28,9 @@ _ACRONYMS = {"snr": "SNR", "cpi": "CPI", "cpis": "CPIs", "crc": "CRC", "dc": "DC
 def describe_status(status: dict[Any, Any]) -> str:
     """Such as "locked, SNR 18.2 dB". A key's last word gives its unit."""
     parts = [("locked" if status["locked"] else "not locked")] if "locked" in status else []
-    for key, value in status.items():
-        if key in ("source", "locked") or value is None or value is False:
+    measured_first = sorted(status.items(), key=lambda item: type(item[1]) is int)
+    for key, value in measured_first:
+        if key in ("source", "locked") or f"{key}_hz" in status or value is None or value is False:
             continue
         words = [_ACRONYMS.get(word, word) for word in str(key).split("_")]
         unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
@@ -101,6 +102,7 @@ class _PanelWidget(QtWidgets.QWidget):
         self.text = QtWidgets.QPlainTextEdit()
         self.text.setReadOnly(True)
         self.text.setMaximumBlockCount(MAX_PACKETS + 1)
+        fill_space(self.text, 0, 60)
         self._text_title = plain_label("Text received", bold=True)
         self._grid = QtWidgets.QGridLayout()
         self._grid.setColumnStretch(2, 1)
@@ -117,9 +119,7 @@ class _PanelWidget(QtWidgets.QWidget):
     def show_statuses(self, statuses: dict[str, dict[Any, Any]]) -> None:
         for source, status in statuses.items():
             lamp, details = self.rows.get(source) or self._add_row(source)
-            style = f"color: {(GOOD if status['locked'] else BAD) if 'locked' in status else IDLE}"
-            if lamp.styleSheet() != style:
-                lamp.setStyleSheet(style)
+            set_colour(lamp, (GOOD if status["locked"] else BAD) if "locked" in status else IDLE)
             details.setText(describe_status(status))
 
     def _add_row(self, source: str) -> tuple[QtWidgets.QLabel, QtWidgets.QLabel]:
@@ -130,9 +130,16 @@ class _PanelWidget(QtWidgets.QWidget):
             label.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
             self._grid.addWidget(label, row, column)
         self.rows[source] = lamp, details
+        if source == "link":
+            self._reveal_text()
         return lamp, details
 
-    def show_text(self, text: str) -> None:
+    def _reveal_text(self) -> None:
         self._text_title.show()
         self.text.show()
+
+    def show_text(self, text: str) -> None:
+        self._reveal_text()
         self.text.appendPlainText(text)
+        if not self.text.underMouse():  # whoever scrolls back to read is left in peace
+            self.text.verticalScrollBar().setValue(self.text.verticalScrollBar().maximum())

@@ -6,7 +6,7 @@ from PyQt5 import QtGui, QtWidgets
 
 from ..blocks.consumer import read_report
 from ..dsp.checks import as_float
-from .display import ALIGN_RIGHT, IDLE, Display, describe_cpi, elastic_label, plain_label
+from .display import ALIGN_RIGHT, IDLE, Display, describe_cpi, elastic_label, fill_space, plain_label
 
 MAX_ROWS = 100
 
@@ -54,7 +54,7 @@ class _TableWidget(QtWidgets.QWidget):
         self.table.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectRows)
         self.table.setAlternatingRowColors(True)
         self.table.setShowGrid(False)
-        self.table.setMinimumWidth(48 * self.fontMetrics().averageCharWidth())
+        fill_space(self.table, 48 * self.fontMetrics().averageCharWidth(), 120)
         self.table.verticalHeader().hide()
         self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
         self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
@@ -66,6 +66,7 @@ class _TableWidget(QtWidgets.QWidget):
         layout.addWidget(self.caption, 0, 1)
         layout.addWidget(self.table, 1, 0, 1, 2)
         layout.setColumnStretch(1, 1)
+        layout.setRowStretch(1, 1)
 
     def show_report(self, report: dict[str, Any]) -> None:
         entries = report["tracks" if "tracks" in report else "detections"]

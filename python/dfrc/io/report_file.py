@@ -12,7 +12,7 @@ from typing import Any
 from ..dsp.checks import InputError
 
 FORMAT_VERSION = 1
-_REPORT_KEYS = ("format_version", "cpi", "valid", "reason")
+_REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
 _ENTRY_KEYS = (
     "id",
     "range_bin",
