@@ -39,6 +39,10 @@ class deframer(Block):
     def on_start(self) -> None:
         self._deframer = Deframer(self._num_symbols, lambda text: self.warn(text, once=text))
 
+    def on_stop(self) -> None:
+        if self._deframer.inside_packet:
+            self.warn("the stream ended inside a packet, which is lost")
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
 

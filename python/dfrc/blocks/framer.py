@@ -1,7 +1,10 @@
 """Framer: PDUs in, the symbols of whole packets out."""
 
 import threading
+import weakref
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +16,35 @@ from ..dsp.checks import InputError, as_int
 from ..dsp.link_acquisition import SPAN_PULSES
 from ..dsp.packets import MAX_PAYLOAD_BYTES, check_payload, encode_packet, idle_symbols, packet_symbols
 from .base import WORK_DONE, Block
-from .waveform_source import END_TAG
 
+#: Tag on the last symbol of a stream. It ends a source that would otherwise go on with idle symbols.
+END_TAG = pmt.intern("dfrc_end")
+
+_FEED_TAG = pmt.intern("dfrc_feed")
 # Idle symbols after the last packet in the queue, which push it through the far receiver.
 _TAIL_SYMBOLS = 8
 # A source with nothing to give sleeps until a message comes. No user's message is this object.
 _WAKE = pmt.make_vector(0, pmt.PMT_NIL)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What a Framer tells the block after it, through a tag that it sets before any symbol flows."""
+
+    #: The stream will reach this length without another message: waiting for it makes a run repeatable.
+    promised: int = 0
+    #: Ends the Framer. GNU Radio tells a source that its reader has gone only once its buffer is full.
+    release: Callable[[], None] = lambda: None
+
+
+_feeds: "weakref.WeakValueDictionary[int, Feed]" = weakref.WeakValueDictionary()
+
+
+def find_feed(reader: Block) -> Feed:
+    """The feed on ``reader``'s input, or one that promises nothing. Call it before consuming."""
+    start = reader.nitems_read(0)
+    tags = reader.get_tags_in_range(0, start, start + 1, _FEED_TAG)
+    return _feeds.get(pmt.to_uint64(tags[-1].value), Feed()) if tags else Feed()
 
 
 class framer(Block):
@@ -69,7 +95,7 @@ class framer(Block):
     def _enqueue(self, payload: bytes) -> bool:
         check_payload(payload)
         if self._finishing:
-            raise InputError("the stream has been finished, so nothing more can be sent")
+            raise InputError("the stream is being finished, so nothing more can be sent")
         with self._lock:
             queued = len(self._queue) < self._limit
             if queued:
@@ -94,10 +120,18 @@ class framer(Block):
 
     def on_start(self) -> None:
         self._ended = False
+        with self._lock:
+            lengths = [packet_symbols(len(data), self._num_symbols, self._fec) for data in self._queue]
+        count = sum(lengths) + _TAIL_SYMBOLS * bool(lengths) + SPAN_PULSES * self._finishing
+        self._feed = Feed(self.nitems_written(0) + count, self._release)
+        _feeds[id(self._feed)] = self._feed
+        self.add_item_tag(0, self.nitems_written(0), _FEED_TAG, pmt.from_uint64(id(self._feed)))
+
+    def _release(self) -> None:
+        self._ended = True
+        self._wake()
 
     def on_stop(self) -> None:
-        if self._ended:
-            self._finishing = False
         if self._dropped:
             self.warn(f"{self._dropped} packets were dropped because the queue was full")
         if self._queue:
@@ -116,7 +150,7 @@ class framer(Block):
         elif finishing:
             symbols = idle_symbols(SPAN_PULSES, self._num_symbols, self._rng)
             self.add_item_tag(0, self.nitems_written(0) + len(symbols) - 1, END_TAG, pmt.PMT_T)
-            self._ended = True
+            self._ended, self._finishing = True, False
         else:
             return 0
         outputs[0][: len(symbols)] = symbols

@@ -1,16 +1,13 @@
 """Waveform Source: symbols in, a continuous pulse train out."""
 
 import numpy as np
-import pmt
 from gnuradio.gr.gateway import py_io_signature
 
 from ..dsp.bank import Bank
 from ..dsp.checks import as_float, as_int, as_symbols
 from ..dsp.packets import idle_symbols
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block
-
-#: Tag on the last symbol of a stream. It ends a source that would otherwise go on with idle symbols.
-END_TAG = pmt.intern("dfrc_end")
+from .framer import END_TAG, Feed, find_feed
 
 
 class waveform_source(Block):
@@ -34,9 +31,15 @@ class waveform_source(Block):
     def on_start(self) -> None:
         self._rng = np.random.default_rng(self._seed)
         self._ended = False
+        self._feed: Feed | None = None
+
+    def on_stop(self) -> None:
+        if self._feed:
+            self._feed.release()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._idle else 1]
+        self._feed = self._feed or find_feed(self)
+        return [0 if self._idle and self.nitems_read(0) >= self._feed.promised else 1]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count, length = self._pulses.shape

@@ -15,7 +15,8 @@ from scipy.ndimage import uniform_filter1d
 from .bank import Bank
 from .checks import InputError
 from .excision import Excisor
-from .rake import noise_peak, row_energy
+from .rake import noise_peak
+from .windowing import row_energy
 
 #: The pulses that one search looks at.
 SPAN_PULSES = 32

@@ -9,8 +9,9 @@ import numpy as np
 from .bank import Bank
 from .checks import as_choice, as_float
 from .link_acquisition import SPAN_PULSES, Acquisition, Fix
-from .link_tracking import LESSON_PULSES, LONGEST_BLOCK, LinkTracker, Pulses
+from .link_tracking import LESSON_PULSES, LinkTracker, Pulses
 from .rake import DEFAULT_SPREAD_CHIPS, noise_peak, soft_width
+from .windowing import REACH
 
 OUTPUTS = ("frames", "soft")
 DEFAULT_CARRIER_OFFSET = 0.025
@@ -19,8 +20,11 @@ DEFAULT_CLOCK_OFFSET_PPM = 50.0
 # Lock is in doubt when this many pulses in a row have, on average, less than this share of the usual fit.
 _WATCH_PULSES = 8
 _LOSS_SHARE = 0.4
+# A smaller fall that lasts is a drift: the tracker learns at once.
+_SAG_SHARE = 0.85
 # After a loss, pulses still go out at the old timing for this long, so that a fade keeps their count.
 _COAST_PULSES = 256
+_REPORT_PULSES = 256
 _BATCH_SAMPLES = 2**19
 
 
@@ -30,7 +34,7 @@ class Synchroniser:
     With ``output="frames"`` a row is one PRI of samples from the pulse's start, free of carrier offset.
     With ``"soft"`` it is the pulse's soft bits, from matched filters that combine the echoes.
     A search goes back over its samples once it succeeds, so no preamble is needed. ``report`` is called
-    with `status` at each change of lock, and every few hundred pulses.
+    with the status at each change of lock, and every few hundred pulses.
     """
 
     def __init__(
@@ -53,8 +57,11 @@ class Synchroniser:
         self._noise_fit = noise_peak(bank.num_symbols) / self._tracker.window
 
         # Every position is an index into the buffer, so no counter grows with the length of the stream.
-        self._reach = max(self._tracker.window + self._tracker.margin, 0 if self._soft else bank.pri) + 2
+        self._reach = (
+            max(self._tracker.window + self._tracker.margin, 0 if self._soft else bank.pri + REACH) + 2
+        )
         self._margin = max(self._acquisition.margin, self._reach) + 2 * bank.pri + self._tracker.window
+        self._batch = max(_BATCH_SAMPLES // self._tracker.window // 4, 1)
         self._span = SPAN_PULSES * bank.pri
         held = 2 * self._span + LESSON_PULSES * bank.pri + 2 * self._margin
         self._samples = np.zeros(held + max(_BATCH_SAMPLES, self._span), np.complex64)
@@ -68,20 +75,11 @@ class Synchroniser:
         self._done = 0  # pulses given out since the tracker's pulse 0
         self._block = 0
         self._usual_fit = 0.0
-        self._recent_fits = np.zeros(0)
-        self._snr = 0.0
+        self._recent_fits = np.zeros(LESSON_PULSES)
+        self._powers = np.zeros(2)  # of the largest outputs and of the noise, since the last report
         self._pulses = self._losses = 0
         self._unreported = 0
         self._rows: list[np.ndarray] = []
-
-    def status(self) -> dict[str, Any]:
-        """Lock, counts and, while locked, Es/N0 and the offsets. A positive clock offset is a fast sender."""
-        status: dict[str, Any] = {"locked": self.locked, "pulses": self._pulses, "lock_losses": self._losses}
-        if self.locked:
-            status["snr_db"] = 10 * math.log10(max(self._snr, 0.1))
-            status["carrier_offset"] = self._tracker.carrier_offset
-            status["clock_offset_ppm"] = 1e6 * (self._bank.pri / self._tracker.period - 1)
-        return status
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Return the rows of the pulses that ``samples`` complete. Samples that are not finite count as 0."""
@@ -112,38 +110,43 @@ class Synchroniser:
     def _track(self) -> bool:
         """Give out the pulses that have arrived, up to the end of the block or a loss of lock."""
         arrived = math.floor((self._filled - self._reach - self._next_time()) / self._tracker.period) + 1
-        count = min(arrived, self._block - self._done)
+        count = min(arrived, self._block - self._done, self._batch)
         if count <= 0:
             return False
         pulses = self._tracker.demodulate(self._samples, self._done, count)
-        healthy = self._healthy(pulses)
-        good = count if healthy.all() else int(healthy.argmin())
+        lost, sagging = self._watch(pulses)
+        sagging[: max(LESSON_PULSES - 1 - self._done, 0)] = False
+        if sagging.any():
+            count = int(sagging.argmax()) + 1
+            self._block = self._done + count
+        good = int(lost.argmax()) if lost[:count].any() else count
         self._give(pulses, good)
         self._done += good
+        self._tell(locked=True, pulses=good)
         if good < count:
             self._searching = True
             self._probe = self._oldest = round(self._next_time() - self._bank.pri / 2)
             self._tracker.advance(self._done)
             self._done = 0
         elif self._done == self._block:
-            self._note_levels(self._tracker.learn(self._samples, self._done))
-            self._tell(locked=True, pulses=self._done)
+            self._note_fit(self._tracker.learn(self._samples, self._done))
             self._done, self._block = 0, self._tracker.block_pulses()
         return True
 
-    def _healthy(self, pulses: Pulses) -> np.ndarray:
-        """For each pulse, whether it and the few before it fit well enough."""
+    def _watch(self, pulses: Pulses) -> tuple[np.ndarray, np.ndarray]:
+        """For each pulse, whether the fit up to it is so poor that lock is in doubt, or a lesson is due."""
         fits = np.concatenate([self._recent_fits, np.minimum(pulses.fit, 2 * self._usual_fit)])
-        self._recent_fits = fits[1 - _WATCH_PULSES :]
-        least = self._noise_fit + _LOSS_SHARE * (self._usual_fit - self._noise_fit)
-        return np.convolve(fits, np.ones(_WATCH_PULSES), "valid") > _WATCH_PULSES * least
+        sums = np.cumsum(fits - self._noise_fit) / (self._usual_fit - self._noise_fit)
+        short, long = (
+            (sums[LESSON_PULSES:] - sums[LESSON_PULSES - count : -count]) / count
+            for count in (_WATCH_PULSES, LESSON_PULSES)
+        )
+        return short < _LOSS_SHARE, long < _SAG_SHARE
 
-    def _note_levels(self, pulses: Pulses, afresh: bool = False) -> None:
-        weight = 1.0 if afresh else 0.5 * len(pulses.starts) / LESSON_PULSES
+    def _note_fit(self, pulses: Pulses, afresh: bool = False) -> None:
+        weight = 1.0 if afresh else 0.5 * len(pulses.times) / LESSON_PULSES
         self._usual_fit += weight * (float(pulses.fit.mean()) - self._usual_fit)
         self._usual_fit = max(self._usual_fit, self._noise_fit + 3 / self._tracker.window)
-        snr = float(pulses.decisions.peak_power.sum()) / float(pulses.decisions.noise_power.sum()) - 1
-        self._snr += weight * (snr - self._snr)
 
     def _search(self) -> bool:
         """Search the next span. If it holds nothing, give up the one before it."""
@@ -161,15 +164,16 @@ class Synchroniser:
     def _coast(self) -> bool:
         """Give out one span at the old timing, and return whether the signal came back in it."""
         pulses = self._tracker.demodulate(self._samples, 0, SPAN_PULSES)
+        lost, _ = self._watch(pulses)
         self._give(pulses, SPAN_PULSES)
         self._tracker.advance(SPAN_PULSES)
         self._coast_left -= SPAN_PULSES
-        if self._healthy(pulses)[-SPAN_PULSES // 2 :].all():
+        if not lost[-SPAN_PULSES // 2 :].any():
             self._resume()
         return not self._searching
 
     def _adopt(self, fix: Fix) -> bool:
-        """Train a tracker on the span, and give out the pulses that have waited, unless it fits like noise."""
+        """Train a tracker on the span and, unless it fits like noise, give out the waiting pulses."""
         tracker = LinkTracker(self._bank, fix, self._clock_offset, self._spread)
         trained = 0
         while trained < SPAN_PULSES:
@@ -191,24 +195,42 @@ class Synchroniser:
             waiting = math.floor((tracker.time - self._oldest + self._bank.pulse_length / 2) / tracker.period)
         self._tracker = tracker
         self._give(tracker.demodulate(self._samples, -waiting, waiting), waiting)
-        self._note_levels(span, afresh=True)
+        self._note_fit(span, afresh=True)
+        self._powers[:] = span.decisions.peak_power.sum(), span.decisions.noise_power.sum()
         self._resume()
         return True
 
     def _resume(self) -> None:
         self._searching, self._coast_left = False, _COAST_PULSES
         self._block = self._tracker.block_pulses()
-        self._recent_fits = np.full(_WATCH_PULSES - 1, self._usual_fit)
+        self._recent_fits = np.full(LESSON_PULSES, self._usual_fit)
         self._tell(locked=True, pulses=0)
 
     def _give(self, pulses: Pulses, count: int) -> None:
         rows = pulses.decisions.soft_bits() if self._soft else self._tracker.frames(self._samples, pulses)
         self._rows.append(rows[:count])
         self._pulses += count
+        fits = np.minimum(pulses.fit[:count][-LESSON_PULSES:], 2 * self._usual_fit)
+        self._recent_fits = np.concatenate([self._recent_fits[len(fits) :], fits])
+        self._powers += [
+            pulses.decisions.peak_power[:count].sum(),
+            pulses.decisions.noise_power[:count].sum(),
+        ]
 
     def _tell(self, locked: bool, pulses: int) -> None:
         self._unreported += pulses
-        if locked != self.locked or self._unreported >= LONGEST_BLOCK // 2:
+        if locked != self.locked or self._unreported >= _REPORT_PULSES:
             self._losses += self.locked and not locked
             self.locked, self._unreported = locked, 0
-            self._report(self.status())
+            self._report(self._status())
+            self._powers[:] = 0
+
+    def _status(self) -> dict[str, Any]:
+        """Lock, counts and, while locked, Es/N0 and the offsets. A positive clock offset is a fast sender."""
+        status: dict[str, Any] = {"locked": self.locked, "pulses": self._pulses, "lock_losses": self._losses}
+        if self.locked:
+            peak, noise = self._powers.tolist()
+            status["snr_db"] = 10 * math.log10(max(peak / noise - 1, 0.1))
+            status["carrier_offset"] = self._tracker.carrier_offset
+            status["clock_offset_ppm"] = 1e6 * (self._bank.pri / self._tracker.period - 1)
+        return status

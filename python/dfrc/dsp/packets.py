@@ -85,7 +85,7 @@ def bits_per_symbol(num_symbols: int) -> int:
     """log2 K, for a K that can carry packets."""
     if num_symbols not in (2, 4, 8, 16, 32, 64, 128, 256):
         raise InputError(
-            f"packets need a bank of 2, 4, 8, 16, 32, 64, 128 or 256 waveforms, and this one has {num_symbols}"
+            f"packets need a bank of 2, 4, 8, 16, 32, 64, 128 or 256 waveforms, not {num_symbols}"
         )
     return int(num_symbols).bit_length() - 1
 

@@ -13,6 +13,7 @@ import scipy.linalg
 
 from .bank import Bank
 from .checks import InputError, as_float
+from .windowing import row_energy
 
 DEFAULT_SPREAD_CHIPS = 8.0
 _MAX_TAPS = 512
@@ -75,12 +76,6 @@ def noise_peak(num_symbols: int) -> float:
     return sum(1 / k for k in range(1, num_symbols + 1))
 
 
-def row_energy(rows: np.ndarray) -> np.ndarray:
-    """Σ|x|² along each row of a complex64 matrix."""
-    parts = rows.view(np.float32)
-    return np.einsum("ij,ij->i", parts, parts)
-
-
 def check_alphabet(bank: Bank) -> None:
     """Refuse a bank whose symbols a receiver that does not know the carrier's phase cannot tell apart."""
     if bank.num_symbols < 2:
@@ -103,18 +98,19 @@ class Lesson(NamedTuple):
     snr: np.ndarray  # |α|²/σ²
 
     @classmethod
-    def of(cls, spectra: np.ndarray, decisions: Decisions) -> "Lesson":
+    def of(cls, windows: np.ndarray, decisions: Decisions) -> "Lesson":
         snr = decisions.snr
         rows = np.flatnonzero(snr > noise_peak(len(decisions.outputs)) + 1.5)
         symbols = decisions.symbols[rows]
         weights = decisions.outputs[symbols, rows].conj() / decisions.noise_power[rows]
-        return cls(rows, symbols, spectra[rows] * weights[:, None], snr[rows])
+        spectra = scipy.fft.fft(windows[rows], norm="ortho")
+        return cls(rows, symbols, spectra * weights[:, None], snr[rows])
 
 
 class Rake:
     """The K templates, for windows of ``size`` samples in which the pulse starts at sample ``lead``.
 
-    Spectra are orthonormal FFTs of such windows. Paths are sought from ``lead`` samples before the
+    ``spectra`` are their orthonormal FFTs. Paths are sought from ``lead`` samples before the
     pulse to ``delay_spread_chips`` after it; with 0, these are plain matched filters.
     """
 
@@ -124,7 +120,7 @@ class Rake:
         spread = min(math.ceil(chips * bank.samples_per_chip), bank.pri - bank.pulse_length, _MAX_TAPS)
         self.lead = lead
         self.size = 16 * scipy.fft.next_fast_len(-(-(lead + bank.pulse_length + spread) // 16), real=True)
-        self.frequencies = np.fft.fftfreq(self.size)
+        self.frequencies = scipy.fft.fftfreq(self.size)
         self._lags = np.arange(-lead, spread + 1) if spread else np.zeros(1, int)
         placed = np.pad(bank.waveforms / np.abs(bank.waveforms).max(), ((0, 0), (lead, 0)))
         self._waveforms = np.fft.fft(placed, self.size, norm="ortho").astype(np.complex64)
@@ -135,11 +131,15 @@ class Rake:
     def _set_channel(self, response: np.ndarray) -> None:
         echoed = self._waveforms * response.astype(np.complex64)
         self._gains = 1 / np.sqrt(row_energy(echoed))
-        self.templates = echoed * self._gains[:, None]
+        self._set_templates(echoed * self._gains[:, None])
+
+    def _set_templates(self, spectra: np.ndarray) -> None:
+        self.spectra = spectra
+        self.templates = scipy.fft.ifft(spectra, norm="ortho")
         self._filters = self.templates.conj()
 
-    def decide(self, spectra: np.ndarray) -> Decisions:
-        return Decisions.of(self._filters @ spectra.T, row_energy(spectra), self.size)
+    def decide(self, windows: np.ndarray) -> Decisions:
+        return Decisions.of(self._filters @ windows.T, row_energy(windows), self.size)
 
     def learn(self, lesson: Lesson, delay: float = 0.0) -> None:
         """Refit the channel, with pulses that came ``delay`` samples late.
@@ -170,8 +170,7 @@ class Rake:
             return 0
         lag = int(self._lags[profile.argmax()])
         self._cross *= self._advance(lag)
-        self.templates *= self._advance(lag).astype(np.complex64)
-        self._filters = self.templates.conj()
+        self._set_templates(self.spectra * self._advance(lag).astype(np.complex64))
         return lag
 
     def _profile(self) -> np.ndarray:

@@ -1,12 +1,11 @@
 """Decide which waveform each frame holds."""
 
 import numpy as np
-import scipy.fft
 
 from .bank import Bank
 from .checks import InputError, as_choice
-from .excision import finite
-from .rake import DEFAULT_SPREAD_CHIPS, Decisions, Lesson, Rake, row_energy, soft_width
+from .rake import DEFAULT_SPREAD_CHIPS, Decisions, Lesson, Rake, soft_width
+from .windowing import finite, row_energy
 
 RULES = ("matched", "bank")
 
@@ -55,9 +54,11 @@ class SymbolDetector:
             self._until_lesson = _LONGEST_BLOCK
             frames = finite(frames)
             return Decisions.of(self._peak_filters @ frames.T, row_energy(frames), self._pri)
-        spectra = scipy.fft.fft(finite(frames[:, : self._rake.size]), self._rake.size, norm="ortho")
-        decisions = self._rake.decide(spectra)
-        self._recent = np.concatenate([self._recent, spectra[-_LESSON_PULSES:]])[-_LESSON_PULSES:]
+        windows = finite(frames[:, : self._rake.size])
+        if self._pri < self._rake.size:
+            windows = np.pad(windows, ((0, 0), (0, self._rake.size - self._pri)))
+        decisions = self._rake.decide(windows)
+        self._recent = np.concatenate([self._recent, windows[-_LESSON_PULSES:]])[-_LESSON_PULSES:]
         self._until_lesson -= len(frames)
         if not self._until_lesson:
             self._rake.learn(Lesson.of(self._recent, self._rake.decide(self._recent)))
