@@ -87,7 +87,7 @@ def test_cmake_installs_a_demo_that_runs_and_uninstalls_it(tmp_path, source, pac
     assert list((tmp_path / "out").glob("*.png"))
 
     call("cmake", "--build", build, "--target", "uninstall")
-    assert not package.exists()
+    assert not list(prefix.rglob("dfrc"))
     assert not files_under(prefix)
 
 
