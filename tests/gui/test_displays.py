@@ -79,6 +79,14 @@ def test_axes_and_read_out_are_in_metres_and_metres_per_second(default_bank, pul
     assert (float(velocity[0]), velocity[1]) == (pytest.approx(speed, abs=0.06), "m/s")
 
 
+def test_a_map_size_that_differs_from_the_receivers_gets_a_warning(default_bank, capsys):
+    display = dfrc.range_doppler_display(default_bank, pulses=2)
+    play(display, 6)
+    post(display, "detections", detections(5))
+    display.refresh()
+    assert "out of step" in capsys.readouterr().err
+
+
 def test_a_peak_survives_a_small_window_and_nan_draws(default_bank):
     widget = dfrc.range_doppler_display(default_bank, pulses=2e3).widget
     widget.show()

@@ -62,6 +62,11 @@ class MapStore:
             self.shown += 1
             return self._maps.popleft()
 
+    def report_lead(self, cpi: int) -> int:
+        """By how many CPIs the newest detections are ahead of ``cpi``; 0 if there are none."""
+        with self._lock:
+            return self._reports["detections"][-1][0] - cpi if self._reports["detections"] else 0
+
     def report(self, kind: str, cpi: int, oldest: int) -> Any:
         """The newest report of a CPI from ``oldest`` to ``cpi``, or None."""
         with self._lock:

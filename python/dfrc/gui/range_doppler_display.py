@@ -17,6 +17,7 @@ from .map_widget import MapWidget
 
 _CPI = pmt.intern("cpi")
 _TRACK_LAG = 64  # CPIs by which the tracks drawn may trail the map
+_MOST_LEAD = 128  # CPIs between maps and detections: more than the buffers explain
 
 
 class range_doppler_display(Display):
@@ -84,6 +85,8 @@ class range_doppler_display(Display):
             self.widget.show_map(power)
             counts = {"shown_frames": self._store.shown, "dropped_frames": self._store.dropped}
             self.publish("status", {"source": "display"} | counts)
+            if abs(self._store.report_lead(self._cpi)) > _MOST_LEAD:
+                self.warn("maps and detections are out of step: check the Bank, CPI and Padding", once="step")
         if self._cpi is None:
             return
         detections = self._store.report("detections", self._cpi, self._cpi)
