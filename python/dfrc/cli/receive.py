@@ -160,6 +160,6 @@ def _explain_nothing(recording: Recording, bank: Bank, collector: FileCollector,
             "Check that the bank and the sample rate are the sender's."
         )
     return (
-        f"no packets arrived whole, so all are missing. {name} holds pulses at an Es/N0 of "
-        f"{log.measures()['snr_db']:.1f} dB: it is cut short, too weak, idle or of another bank."
+        f"all packets are missing. {name} holds pulses, but they are of another bank, cut short, idle or "
+        f"too weak (Es/N0 {log.measures()['snr_db']:.1f} dB by this bank)."
     )
