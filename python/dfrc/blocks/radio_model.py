@@ -18,7 +18,7 @@ _BUFFER_SAMPLES = 1 << 17
 
 
 class radio_model(Block):
-    """Transmitted samples in, received samples out, and underflow reports on "async_msgs" as from a USRP Sink.
+    """Transmitted samples in, received samples out, and a USRP Sink's underflow reports on "async_msgs".
 
     ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments are
     the fields of `sim.radio.Radio`. ``model`` holds the latency in use and the faults so far.

@@ -59,7 +59,7 @@ def _driver_errors(name: str) -> Iterator[None]:
 def _same_rate(transmit: float, receive: float) -> float:
     if abs(transmit - receive) > 1e-9 * receive:
         raise InputError(
-            f"the radio transmits at {transmit:.9g} S/s but receives at {receive:.9g}: try another --sample-rate"
+            f"the radio sends {transmit:.9g} S/s but receives {receive:.9g}: try another --sample-rate"
         )
     return receive
 

@@ -42,8 +42,8 @@ _DC_INTERVAL = 1 << 20  # samples
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
 _ADVICE = {
-    NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is sending "
-    "with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
+    NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is "
+    "sending with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
     WRONG_SYMBOLS: "the leakage does not carry the symbols given as sent, so the CPIs are invalid",
 }
 
@@ -82,7 +82,7 @@ class Aligner:
             raise InputError(f"bank must be a Bank, not {type(bank).__name__}")
         if delay is not None and not with_symbols:
             raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
-        self._bank, self._pri = bank, bank.pri
+        self._bank, self._pri, self._peak = bank, bank.pri, np.abs(bank.waveforms).max()
         self._pulses = as_int("pulses", pulses, 1, MAX_CPI_SAMPLES // bank.pri)
         self._span = self._pulses * bank.pri
         self._delay = None if delay is None else as_float("delay", delay, -(2**48), 2**48)
@@ -115,7 +115,7 @@ class Aligner:
 
     @property
     def sample_room(self) -> int:
-        """How many samples to add at most, to keep the memory bounded. It is above 0 whenever they are needed."""
+        """How many samples to add at most, to bound the memory. It is above 0 whenever they are needed."""
         return 0 if self.stream.owed else max(self._wanted + _READ_AHEAD - self.stream.end, 0)
 
     @property
@@ -177,7 +177,11 @@ class Aligner:
         """Deliver the next CPI, or start a search."""
         pri, pulses, span, start, lock = self._pri, self._pulses, self._span, self._start, self._lock
         first, stream = self._cpi * pulses, self.stream
-        stream.forget(start - pri - HALF_TAPS)
+        stream.forget(start - 2 * pri - HALF_TAPS)
+        if lock is not None and lock.monitor.drifted:
+            fresh = self._find(start - pri - HALF_TAPS)
+            lock.monitor.forgive()
+            return self._adopt(fresh) if fresh else None
         late_reports = (
             round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
         )
@@ -188,7 +192,7 @@ class Aligner:
         if self._with_symbols and self._sent.end < first + pulses:
             return self._finish(span) if self.symbols_ended else self._lose(start + span)
         if start < stream.start - 1:
-            return self._reject(NOT_RECEIVED if start < 0 else self._reason)
+            return self._reject(NOT_RECEIVED if start < 0 and not self._slips else self._reason)
         if flaw := stream.flaw(start, span):
             return self._reject(flaw)
 
@@ -210,10 +214,7 @@ class Aligner:
                 around[-1] = self._sent.read(first + pulses, 1)[0]
             lock.model.subtract(frames[:pulses], around)
         self._underflowed = False
-        cpi = self._deliver(symbols[:pulses], "")
-        if lock is not None and lock.monitor.drifted and stream.end > self._start + pri:
-            self._look = self._start - pri
-        return cpi
+        return self._deliver(symbols[:pulses], "")
 
     def _check(
         self, lock: Lock, frames: np.ndarray, sent: np.ndarray
@@ -283,6 +284,8 @@ class Aligner:
         self._await_symbols(pulse + ahead, position)
         self._await_samples(position + (LONG_LOOK + SPARE_FRAMES) * pri)
         most = min((stream.end - position) // pri - SPARE_FRAMES, LONG_LOOK)
+        if most < LEAST_LOOK:
+            return None
         self._dc.update(stream.read(position, min(most, SHORT_LOOK) * pri).reshape(-1, pri))
         for pulses in sorted({min(SHORT_LOOK, most), most}):
             patient = pulses < most or (pulses < SHORT_LOOK and self._failures > 0)
@@ -330,10 +333,6 @@ class Aligner:
         """The samples have ended during a search: account for the whole CPIs among them."""
         if self._lock is None and self._delay is not None:
             return self._keep_delay("no leakage was found")
-        if self._lock is not None and self._lock.monitor.drifted and not self._failures:
-            self._lock.monitor.forgive()
-            self._look = None
-            return None
         left = self.stream.end - self._start
         if self.stream.end and (self._lock is None or self._failures > LONG_LOOK // _HOP):
             self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
@@ -369,8 +368,7 @@ class Aligner:
         if locked:
             status["delay_samples"] = self._origin + self._shifter.fraction
         if locked and self._lock is not None:
-            peak = self._lock.monitor.level * np.abs(self._bank.waveforms).max()
-            status["leakage_db"] = 20 * math.log10(peak)
+            status["leakage_db"] = 20 * math.log10(self._lock.monitor.level * self._peak)
         status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
         if reason or not locked:
             status["reason"] = reason or self._reason
@@ -379,5 +377,7 @@ class Aligner:
 
 def _falls_silent(frames: np.ndarray) -> bool:
     """Whether the transmitter stopped after the last frame but one, which is itself whole."""
-    energy = np.square(frames.view(np.float32)).sum(axis=1)
-    return bool(energy[-1] < 0.25 * energy[:-1].min() and energy[-2] >= 0.9 * energy[:-2].min(initial=np.inf))
+    power = np.abs(frames) ** 2
+    energy, ends = power.sum(axis=1), power[:, -8:].sum(axis=1)
+    whole = energy[-2] >= 0.9 * energy[:-2].min(initial=np.inf) and ends[-2] >= 0.1 * np.median(ends[:-1])
+    return bool(whole and energy[-1] < 0.25 * energy[:-1].min())

@@ -51,7 +51,7 @@ def is_clipped(samples: np.ndarray) -> bool:
     if at_peak < max(8, 2e-4 * len(bits)):
         return False
     # Noiseless pulses repeat their peak too, and so does weak noise in a few steps of the ADC.
-    noisy = count_from(1e-9 * peak) > 0.75 * len(bits)
+    noisy = count_from(1e-9 * peak) > 0.4 * len(bits)
     return noisy and 0 < count_from(0.9 * peak) - at_peak < 50 * at_peak
 
 

@@ -94,8 +94,8 @@ def _leakage_taps(bank: Bank, frames: np.ndarray, symbols: np.ndarray) -> np.nda
 def _leftover(bank: Bank, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """K × PRI: what still lies around range 0 in ``frames``, from which the leakage has been subtracted.
 
-    Moving echoes leave an error in `still_response`, which would show as still targets. Dividing each frame by
-    its own waveform is free of that error, but wraps round the frame, so it serves only for this last trim.
+    Moving echoes leave an error in `still_response`, which would show as still targets. Dividing each frame
+    by its own waveform is free of that error, but wraps round the frame, so it serves only as a last trim.
     """
     pri, reach = bank.pri, (bank.pri - 1) // 2
     spectra = scipy.fft.fft(bank.waveforms, pri)

@@ -13,7 +13,7 @@ from .leakage import pulse_taper
 LOADINGS = (1e-4, 1e-2, 1.0)
 
 _MARGIN = 16  # over the usual scatter, in power
-_LEAST_FAULT = 0.03  # as a share of the change, in power, that a slip of one sample makes
+_LEAST_FAULT = 0.005  # as a share of the change, in power, that a slip of one sample makes
 _MAX_OFFSET = 0.35  # samples
 _MAX_GAIN_STEP = 2.0  # in amplitude, from one CPI to the next
 _CLUTTER_MEMORY = 5  # pulses over which clutter is taken to be correlated, in judging an estimate

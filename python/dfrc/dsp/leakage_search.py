@@ -20,7 +20,7 @@ SPARE_FRAMES = 3
 
 _CLEAN, _STEADY = 0.01, 0.35  # the unsteadiness that a short look, and any look, can accept
 _SIGNIFICANT = 25  # in power, over the fitted response's floor
-_MAX_CANDIDATES = 6
+_CANDIDATES = 4  # of the earliest paths; twice as many of the strongest are tried too
 
 #: Takes decoded symbols and where the first lies. Gives (its pulse number, the symbols sent), or None.
 Lookup = Callable[[np.ndarray, int], tuple[int, np.ndarray] | None]
@@ -77,6 +77,8 @@ class LeakageSearch:
             if patient and found[2].unsteadiness() > _CLEAN:
                 return None
             self._scene = np.roll(levels, anchor - before - found[0])[:pri]
+            if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
+                pulse = (lookup(symbols, found[0]) or (pulse,))[0]
             return self._calibrate(*found, symbols, pulse)
         return None
 
@@ -110,12 +112,15 @@ class LeakageSearch:
         return before, np.abs(convolve1d(response, pulse_taper(2 * self._probes[1].spacing + 1), mode="wrap"))
 
     def _candidates(self, levels: np.ndarray, first: int, anchor: int, edge: int) -> list[int]:
-        """Where the leakage may start, earliest first. ``levels`` starts at ``first``, and holds ``anchor``."""
-        starts = [first + int(peak) for peak in self._paths(levels)[:_MAX_CANDIDATES]]
+        """Where the leakage may start, earliest first. ``levels`` starts at ``first``."""
+        peaks = self._paths(levels)
+        peaks = peaks[first + peaks <= anchor + HALF_TAPS]
+        strongest = peaks[np.argsort(-levels[peaks])[: 2 * _CANDIDATES]]
+        starts = [first + int(peak) for peak in np.union1d(peaks[:_CANDIDATES], strongest)]
         # Moving clutter can bury a path in the fit. But a rise just before a known path is its precursor.
         rise = anchor + 2 - (anchor + 2 - edge) % self._bank.pri
         for start in (anchor, rise):
-            if not any(-1 <= other - start <= HALF_TAPS for other in starts):
+            if start >= first and not any(-1 <= other - start <= HALF_TAPS for other in starts):
                 starts.append(start)
         return sorted(starts)
 
@@ -172,7 +177,14 @@ class LeakageSearch:
                 break
             offset += float(np.clip(reading.offset, -probe.spacing / 2, probe.spacing / 2))
             reading = Reading(probe, self._frames(start, len(symbols), offset), symbols)
-        return start + round(offset), offset - round(offset), reading
+        start += round(offset)
+        return (start, offset - round(offset), reading) if self._has_onset(start, symbols, reading) else None
+
+    def _has_onset(self, start: int, symbols: np.ndarray, reading: Reading) -> bool:
+        """Whether the samples hold the power of such a path from its start on, as a sidelobe's do not."""
+        seen = np.abs(self._frames(start, len(symbols))[:, : self._bank.pulse_length]) ** 2
+        due = np.abs(reading.gain * self._bank.waveforms[symbols]) ** 2
+        return bool((seen.sum(axis=0).cumsum() >= 0.15 * due.sum(axis=0).cumsum())[2:].all())
 
     def _calibrate(
         self, start: int, fraction: float, reading: Reading, symbols: np.ndarray, pulse: int | None

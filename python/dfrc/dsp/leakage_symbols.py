@@ -41,7 +41,7 @@ class EchoDecoder:
         return ((spectra.real**2 + spectra.imag**2) @ self._inverse_spectra).argmin(axis=1).astype(np.uint8)
 
     def strongest_path(self, samples: np.ndarray) -> int:
-        """Where, within a PRI, some waveform starts most strongly. The last PRI of ``samples`` is a margin."""
+        """Where, within a PRI, some waveform starts most strongly. The samples' last PRI is a margin."""
         pri, size = self._bank.pri, scipy.fft.next_fast_len(len(samples))
         spectrum = scipy.fft.fft(samples, size)
         best = np.zeros(len(samples) - pri, np.float32)
@@ -53,7 +53,7 @@ class EchoDecoder:
 
 
 def locate(decoded: np.ndarray, sent: np.ndarray, expected: int) -> int | None:
-    """Where ``decoded``, which may hold errors, lies in ``sent``. Of equal matches, the nearest to ``expected``."""
+    """Where ``decoded``, which may hold errors, lies in ``sent``. Ties go to the nearest to ``expected``."""
     count = len(decoded)
     low = min(max(expected - _NEAR, 0), len(sent))
     near = sent[low : max(expected + _NEAR + count, 0)]

@@ -67,7 +67,7 @@ class Shifter:
         self._taps = (taps / taps.sum()).astype(np.float32)
 
     def read(self, stream: StreamWindow, start: int, offset: complex, out: np.ndarray) -> np.ndarray:
-        """Fill ``out``, which is contiguous, with the samples from ``start`` on, less a constant ``offset``."""
+        """Fill ``out``, which is contiguous, with the samples from ``start`` on, less ``offset``."""
         samples, flat = stream.read(start + self._first, out.size + len(self._taps) - 1), out.reshape(-1)
         if len(self._taps) == 1:
             np.subtract(samples, np.complex64(offset), out=flat)

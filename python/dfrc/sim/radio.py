@@ -1,4 +1,4 @@
-"""A model of a full-duplex radio in front of a scene: its latency, its flaws and the samples that it loses."""
+"""A model of a full-duplex radio in front of a scene: its latency, its flaws and its faults."""
 
 import heapq
 import itertools
@@ -141,7 +141,7 @@ class _Receiver:
 class RadioModel:
     """`send` it transmitted samples, and `receive` until nothing is `ready`. Run lengths do not matter.
 
-    ``latency`` is the one in use, ``fault_count`` counts the faults so far and ``fault_log`` holds the latest.
+    ``latency`` is the one in use. ``fault_count`` counts the faults, and ``fault_log`` holds the latest.
     """
 
     def __init__(self, bank: Bank, scene: Scene, radio: Radio) -> None:

@@ -1,0 +1,124 @@
+import argparse
+import json
+import signal
+import subprocess
+import sys
+
+import literal
+import pytest
+from gnuradio import dfrc
+from gnuradio.dfrc.cli import radio
+from gnuradio.dfrc.dsp.packets import encode_packet
+from gnuradio.dfrc.io.recording import open_recording
+from stand_in_radios import StandInRadio, check_call
+
+DEFAULT_TARGETS = [(90, 0.3), (270, -0.2)]
+
+
+def reports(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+@pytest.fixture
+def run_here(monkeypatch, default_bank, capsys):
+    """Run the command in this process, where the drivers are replaced. Returns (radio, status, reports)."""
+    scene = dfrc.Scene([dfrc.Target(*target) for target in DEFAULT_TARGETS])
+    stand_in = StandInRadio(monkeypatch, default_bank, scene, latency=1234.0, sample_rate_hz=2e6)
+
+    def run(line):
+        parser = argparse.ArgumentParser()
+        radio.add_arguments(parser)
+        status = radio.run(parser.parse_args([*line.split(), "--json"]))
+        return stand_in, status, reports(capsys.readouterr().out)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "sink_calls", "source_calls"),
+    [
+        (
+            "uhd --channel 1 --rx-antenna RX2 --rx-gain 31",
+            {"set_gain": (0, 0), "set_center_freq": (2.45e9, 0)},
+            {"set_gain": (31, 0), "set_antenna": ("RX2", 0)},
+        ),
+        ("soapy --device driver=lime", {"set_gain": (0, -12)}, {"set_gain_mode": (0, False)}),
+        ("soapy --channel 1 --tx-antenna BAND2", {"set_antenna": (1, "BAND2")}, {"set_gain": (1, 20)}),
+        ("pluto", {"set_attenuation": (0, 60)}, {"set_samplerate": (2_000_000,)}),
+    ],
+)
+def test_each_driver_is_called_as_its_bindings_allow(run_here, line, sink_calls, source_calls):
+    stand_in, status, found = run_here(f"{line} --carrier 2.45e9 --cpis 2")
+    assert status == 0
+    assert [literal.match(report["detections"], DEFAULT_TARGETS, 0.5)[0] for report in found] == [2, 2]
+    assert stand_in.sink.calls.items() >= sink_calls.items()
+    assert stand_in.source.calls.items() >= source_calls.items()
+    if line.startswith("uhd"):
+        starts = [end.calls["set_start_time"][0].get_real_secs() for end in (stand_in.sink, stand_in.source)]
+        assert starts[0] == starts[1] > stand_in.source.calls["set_time_now"][0].get_real_secs()
+
+
+@pytest.mark.parametrize(
+    ("method", "args"), [("set_samplerate", (2e6,)), ("set_gain", (20,)), ("set_gain_mode", (0, "manual", 1))]
+)
+def test_the_stand_ins_refuse_what_the_bindings_would(method, args):
+    with pytest.raises(AssertionError, match="fits none"):
+        check_call(pytest.importorskip("gnuradio.iio").fmcomms2_source_fc32, method, args)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("soapy --carrier 1e9 --tx-gain 70", "--tx-gain must be at most 64"),
+        ("pluto --carrier 1e9 --tx-gain 10", "--tx-gain must be at most 0"),
+        ("uhd --carrier -5", "--carrier must be at least"),
+        ("uhd --carrier 1e9 --amplitude 2", "--amplitude must be at most 1"),
+        ("sim --cpis 0", "--cpis must be at least 1"),
+        ("sim --sample-rate 0", "--sample-rate must be at least"),
+        ("sim --text " + "x" * 5000, "--text has 5000 bytes"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_bad_settings_are_refused(run_here, line, cause):
+    with pytest.raises(dfrc.InputError, match=cause):
+        run_here(line)
+
+
+def test_a_missing_device_is_a_short_error(run_here, monkeypatch):
+    def absent(*args):
+        raise RuntimeError("LookupError: KeyError: No devices found for ----->\nEmpty Device Address")
+
+    monkeypatch.setattr("gnuradio.uhd.usrp_sink", absent)
+    with pytest.raises(dfrc.InputError, match="cannot set up the UHD radio: .*No devices found.* Empty"):
+        run_here("uhd --carrier 1e9")
+
+
+@pytest.mark.parametrize("extra", ["--timestamps", "--latency 77.5 --delay 77.5"])
+def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, dfrc_command, tmp_path, extra):
+    path = tmp_path / "run.sigmf-meta"
+    _, _, live = run_here(f"sim --cpis 16 --fault-interval 1.5e5 --text hello -o {path} {extra}")
+    assert len(live) == 16
+    assert 1 <= sum(not report["valid"] for report in live) <= 6
+    assert reports(dfrc_command("process", path, "--json").stdout)[:16] == live
+    assert encode_packet(b"hello", 4).tobytes() in open_recording(path).symbols.tobytes()
+
+
+def test_a_run_with_no_valid_cpi_fails(run_here, tmp_path):
+    (tmp_path / "deaf.toml").write_text("leakage_db = -100\n")
+    _, status, found = run_here(f"sim --scene {tmp_path / 'deaf.toml'} --sample-rate 5e7 --cpis 2")
+    assert (status, [report["reason"] for report in found]) == (1, ["no leakage"] * 2)
+
+
+def test_ctrl_c_ends_the_run_and_the_recording_cleanly(tmp_path):
+    command = [sys.executable, "-m", "gnuradio.dfrc", "radio", "sim", "--json", "-o", tmp_path / "run"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert json.loads(process.stdout.readline())["valid"]
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 0
+    assert "stopped after" in errors
+    assert "Traceback" not in errors
+    assert open_recording(tmp_path / "run.sigmf-meta").num_samples >= 50 * 540
