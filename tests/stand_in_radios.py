@@ -1,6 +1,6 @@
 """Stand-ins for the drivers' sink and source blocks, so that no device is ever opened.
 
-Each call is held against the signatures of the installed bindings, and the samples go through the radio model.
+Each call is held against the installed bindings' signatures, and the samples go through the radio model.
 """
 
 import numbers
@@ -19,7 +19,13 @@ BLOCKS = {
     "iio": ("fmcomms2_sink_fc32", "fmcomms2_source_fc32"),
 }
 GAIN_RANGE = SimpleNamespace(minimum=lambda: -12.0, maximum=lambda: 64.0)
-PLAIN_TYPES = {"int": numbers.Integral, "float": numbers.Real, "bool": bool, "str": str}
+PLAIN_TYPES = {
+    "int": numbers.Integral,
+    "float": numbers.Real,
+    "complex": numbers.Complex,
+    "bool": bool,
+    "str": str,
+}
 
 
 def fits(value, annotation):

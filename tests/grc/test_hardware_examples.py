@@ -35,8 +35,8 @@ def scripts(tmp_path_factory):
 @pytest.fixture
 def build(scripts, monkeypatch, default_bank):
     """Make an example's top block, as its main() does. Returns it with the radio that stands in."""
+    qt_application()  # first, or pyqtgraph may pick another Qt than GNU Radio's
     pytest.importorskip("pyqtgraph")
-    qt_application()
 
     def build(name, feed=None, **parameters):
         with monkeypatch.context() as patch:

@@ -61,9 +61,9 @@ class radio_model(Block):
             seed=seed,
         )
         self._bank = bank
-        self._scene = (
-            load_scene(scene) if scene and isinstance(scene, (str, os.PathLike)) else scene or Scene()
-        )
+        if isinstance(scene, (str, os.PathLike)):
+            scene = load_scene(scene) if scene else None
+        self._scene = Scene() if scene is None else scene
         self.on_start()
         super().__init__("radio_model", [np.complex64], [np.complex64])
         self.add_message_output("async_msgs")

@@ -172,7 +172,7 @@ def run(args: argparse.Namespace) -> int:
         _rehearse(bank, options)
         radio = DRIVERS[args.radio](graph, settings)
 
-    units = {"sample_rate_hz": radio.sample_rate_hz, "carrier_hz": carrier}
+    units: dict[str, Any] = {"sample_rate_hz": radio.sample_rate_hz, "carrier_hz": carrier}
     aligner = pulse_aligner(bank, options["pulses"], args.delay, radio.sample_rate_hz)
     receiver = radar_receiver(bank, **options, **units)
     aligner.subscribe("status", console.status)

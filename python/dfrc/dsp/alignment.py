@@ -5,22 +5,23 @@ and is checked in every pulse. When a check fails, the CPI is held back while th
 tried once more with the new origin. So CPI n always holds pulses nM to nM + M − 1.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .aligner_inputs import PATIENCE, AlignerInputs, Wait
 from .bank import Bank
-from .checks import InputError, as_float, as_int, as_symbols, warn
+from .checks import InputError, as_float, as_int, warn
 from .front_end import DcOffset, is_clipped
 from .interpolation import HALF_TAPS
 from .leakage import NO_PULSE
 from .leakage_monitor import Reading
 from .leakage_search import LEAST_LOOK, LONG_LOOK, SHORT_LOOK, SPARE_FRAMES, LeakageSearch, Lock
 from .leakage_symbols import EchoDecoder, locate
-from .received_stream import ReceivedStream
-from .stream_window import Shifter, StreamWindow
+from .stream_window import Shifter
 
 DEFAULT_MAX_DELAY = 1 << 21
 MAX_CPI_SAMPLES = 1 << 23
@@ -32,9 +33,7 @@ SLIP = "slip"
 DISTURBED = "the leakage was interrupted"
 UNDERFLOW = "underflow"
 
-_READ_AHEAD = 1 << 18  # samples
-_PATIENCE = 1 << 21  # samples to hold while waiting for symbols
-_SYMBOLS_AHEAD, _SYMBOLS_BEHIND = 1 << 22, 1 << 16
+_SYMBOLS_BEHIND = 1 << 16
 _HOP = SHORT_LOOK // 2  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
@@ -56,14 +55,10 @@ class Cpi(NamedTuple):
     reason: str
 
 
-class _Wait(Exception):
-    """More samples or symbols are needed."""
-
-
-class Aligner:
+class Aligner(AlignerInputs):
     """Feed it with `add_samples` and `add_symbols`, and call `next_cpi` until that gives None.
 
-    Set ``samples_ended`` and ``symbols_ended`` when each ends; ``finished`` then says that nothing is left.
+    Once the inputs have ended, ``finished`` says that nothing is left.
     """
 
     def __init__(
@@ -82,19 +77,17 @@ class Aligner:
             raise InputError(f"bank must be a Bank, not {type(bank).__name__}")
         if delay is not None and not with_symbols:
             raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
-        self._bank, self._pri, self._peak = bank, bank.pri, np.abs(bank.waveforms).max()
+        super().__init__(bank, sample_rate_hz, with_symbols)
+        self._pri, self._peak = bank.pri, np.abs(bank.waveforms).max()
         self._pulses = as_int("pulses", pulses, 1, MAX_CPI_SAMPLES // bank.pri)
         self._span = self._pulses * bank.pri
         self._delay = None if delay is None else as_float("delay", delay, -(2**48), 2**48)
         self._max_delay = as_int("max_delay", max_delay, 0, 2**32)
-        self._remove_leakage, self._with_symbols = remove_leakage, with_symbols
+        self._remove_leakage = remove_leakage
         self._on_status, self._on_warning = on_status, on_warning
 
-        self.stream = ReceivedStream(as_float("sample_rate_hz", sample_rate_hz, 0), bank.pri)
-        self.samples_ended = self.finished = False
-        self.symbols_ended = not with_symbols
-        self._sent = StreamWindow(np.uint8)
-        self._wanted = 0  # the position up to which samples are needed
+        self.finished = False
+        self._ready: Cpi | None = None
         self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
         self._dc, self._dc_due = DcOffset(bank), 0
         self._decoder = EchoDecoder(bank)
@@ -113,67 +106,36 @@ class Aligner:
         self._cpi = self._invalid = self._slips = 0
         self._warned: set[str] = set()
 
-    @property
-    def sample_room(self) -> int:
-        """How many samples to add at most, to bound the memory. It is above 0 whenever they are needed."""
-        return 0 if self.stream.owed else max(self._wanted + _READ_AHEAD - self.stream.end, 0)
-
-    @property
-    def symbol_room(self) -> int:
-        return max(self._cpi * self._pulses + _SYMBOLS_AHEAD - self._sent.end, 0)
-
-    def add_samples(self, samples: np.ndarray) -> None:
-        self.stream.repay(self.stream.owed)
-        self.stream.append(samples)
-
-    def add_symbols(self, symbols: np.ndarray) -> None:
-        checked = as_symbols(symbols, self._bank.num_symbols, self._sent.end)
-        self._sent.extend(len(checked))[:] = checked
-
     def report_underflow(self, time: tuple[int, float] | None = None) -> None:
         """The transmitter missed samples, at ``time`` on the radio's clock if that is known."""
         self._underflowed = True
         if self._lock is None and self._delay is not None:  # there is no leakage to show which
             position = self.stream.position_at(*time) if time else None
-            position = self.stream.end if position is None else min(position, self.stream.end + _PATIENCE)
+            position = self.stream.end if position is None else min(position, self.stream.end + PATIENCE)
             self.stream.flag(position - self._pri, 2 * self._pri, UNDERFLOW)
 
     def next_cpi(self) -> Cpi | None:
         """The next CPI, whose arrays last until the next call; or None if it has to wait or has finished."""
-        try:
-            while not self.finished:
-                cpi = self._track() if self._look is None else self._seek(self._look)
-                if cpi is not None:
-                    return cpi
-        except _Wait:
-            pass
-        return None
+        with contextlib.suppress(Wait):
+            while not self.finished and self._ready is None:
+                if self._look is None:
+                    self._track()
+                else:
+                    self._seek(self._look)
+        cpi, self._ready = self._ready, None
+        return cpi
 
     @property
     def _start(self) -> int:
         """Where the next CPI starts."""
         return self._origin + self._cpi * self._span
 
-    def _await_samples(self, until: int) -> None:
-        self._wanted = until
-        self.stream.repay(max(until - self.stream.end, 0))
-        if self.stream.end < until and not self.samples_ended:
-            raise _Wait
-
-    def _await_symbols(self, until: int, position: int) -> bool:
-        """Whether the symbols reach ``until``. Waiting for them must not hold up the samples for ever."""
-        if self._sent.end < until and not self.symbols_ended:
-            self._await_samples(position + _PATIENCE)
-            if self.stream.end < position + _PATIENCE:
-                raise _Wait
-        return self._sent.end >= until or not self._with_symbols
-
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
             self._on_warning(message)
 
-    def _track(self) -> Cpi | None:
+    def _track(self) -> None:
         """Deliver the next CPI, or start a search."""
         pri, pulses, span, start, lock = self._pri, self._pulses, self._span, self._start, self._lock
         first, stream = self._cpi * pulses, self.stream
@@ -185,7 +147,7 @@ class Aligner:
         late_reports = (
             round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
         )
-        self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * _PATIENCE))
+        self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * PATIENCE))
         if stream.end < start + span - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
             return self._finish(stream.end - start)
         self._await_symbols(first + pulses + 1, start + span)
@@ -246,7 +208,7 @@ class Aligner:
         self._look, self._reason = position, DISTURBED
         self._on_status(self._status(""))
 
-    def _seek(self, position: int) -> Cpi | None:
+    def _seek(self, position: int) -> None:
         """Take one look for the leakage, or give up the oldest CPI."""
         pri, stream = self._pri, self.stream
         stream.forget(position - (_MAX_SKIPS + 4) * _HOP * pri - self._span)
@@ -275,7 +237,6 @@ class Aligner:
         elif self._failures == 2 * LONG_LOOK // _HOP:
             self._reason = self._reason if self._reason == WRONG_SYMBOLS else NO_LEAKAGE
             self._on_status(self._status(""))
-        return None
 
     def _find(self, position: int) -> Lock | None:
         pri, stream = self._pri, self.stream
@@ -323,13 +284,12 @@ class Aligner:
         self._lock, self._origin, self._shifter = lock, origin, lock.shifter
         self._look, self._failures, self._skips = None, 0, 0
         self._warned -= set(_ADVICE.values())
-        return None
 
     def _keep_delay(self, finding: str) -> None:
         self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
         self._look = None
 
-    def _flush(self) -> Cpi | None:
+    def _flush(self) -> None:
         """The samples have ended during a search: account for the whole CPIs among them."""
         if self._lock is None and self._delay is not None:
             return self._keep_delay("no leakage was found")
@@ -347,20 +307,20 @@ class Aligner:
             self._warn(f"left out an incomplete last CPI ({left} of {self._span} samples)")
         self.finished = True
 
-    def _reject(self, reason: str) -> Cpi:
+    def _reject(self, reason: str) -> None:
         self._frames.fill(0)
         self._invalid += 1
         if self._underflowed and reason in (SLIP, DISTURBED):
             reason = UNDERFLOW
         return self._deliver(self._sent.read(self._cpi * self._pulses, self._pulses), reason)
 
-    def _deliver(self, symbols: np.ndarray, reason: str) -> Cpi:
+    def _deliver(self, symbols: np.ndarray, reason: str) -> None:
         self._on_status(self._status(reason))
         self._last_symbol = int(symbols[-1]) if self._with_symbols or not reason else NO_PULSE
         self._cpi += 1
         self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
         self.stream.forget_flaws(self._start - self._span)
-        return Cpi(self._frames[: self._pulses], symbols.copy(), reason)
+        self._ready = Cpi(self._frames[: self._pulses], symbols.copy(), reason)
 
     def _status(self, reason: str) -> dict[str, Any]:
         locked = self._look is None

@@ -14,6 +14,7 @@ from .jit import kernel
 MAX_REACH = 2048  # lags on each side of a fit, which takes time as their square
 NO_PULSE = -1
 _TRIM_MARGIN = 12  # lags
+_TRIM_PULSES, _LEAST_TRIM_PULSES = 200, 16  # in all, and at a time
 _LOADING = 1e-5
 _HIGH_PASS = (-1) ** np.arange(41) * np.sinc(np.arange(-20, 21) / 4) / 4 * np.kaiser(41, 8)
 
@@ -144,15 +145,21 @@ class LeakageModel:
         size = scipy.fft.next_fast_len(length)
         shapes = scipy.fft.ifft(scipy.fft.fft(bank.waveforms, size) * scipy.fft.fft(taps, size))
         self._shapes = np.ascontiguousarray(shapes[:, :length], np.complex64)
-        inside = self._shapes[:, lead : lead + pri]
-        if pri > 2 * len(_HIGH_PASS):
-            rest = frames.copy()
-            _subtract(rest.reshape(-1), pri, -lead, self._shapes, symbols.astype(np.int16), np.complex64(1))
-            inside += _leftover(bank, rest[1:-1], symbols[1:-1])
+        self._bank, self._inside = bank, self._shapes[:, lead : lead + pri]
         # The bank's own filters at range 0 measure the level, so that the map is left with nothing there.
         filters = scipy.fft.ifft(filter_spectra(bank))
         self._gate = np.ascontiguousarray(filters[:, -np.arange(pri)], np.complex64)
-        self._peaks = np.sum(inside * self._gate, axis=1)
+        self._trimmed = 0  # pulses
+        rest = frames.copy()
+        _subtract(rest.reshape(-1), pri, -lead, self._shapes, symbols.astype(np.int16), np.complex64(1))
+        self._trim(rest[1:-1], symbols[1:-1], 1)
+
+    def _trim(self, rest: np.ndarray, symbols: np.ndarray, scale: complex) -> None:
+        """Average in what a subtraction at ``scale`` left behind."""
+        self._trimmed += len(rest)
+        if self._bank.pri > 2 * len(_HIGH_PASS):
+            self._inside += _leftover(self._bank, rest, symbols) * (len(rest) / self._trimmed / scale)
+        self._peaks = np.sum(self._inside * self._gate, axis=1)
 
     def subtract(self, frames: np.ndarray, symbols: np.ndarray) -> None:
         """Work in place, at the level that ``frames`` hold on average.
@@ -163,3 +170,5 @@ class LeakageModel:
         own, taper = symbols[1:-1], pulse_taper(pulses)
         scale = _weighted_sum(frames, self._gate, own, taper) / (taper @ self._peaks[own])
         _subtract(frames.reshape(-1), pri, -pri - self._lead, self._shapes, symbols, np.complex64(scale))
+        if self._trimmed < _TRIM_PULSES and pulses >= _LEAST_TRIM_PULSES and abs(scale) > 0.5:
+            self._trim(frames, own, scale)
