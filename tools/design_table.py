@@ -56,5 +56,5 @@ def time_linear() -> None:
 
 
 if __name__ == "__main__":
-    print_table(int(sys.argv[1]) if len(sys.argv) > 1 else 100)
+    print_table(int(sys.argv[1]) if len(sys.argv) > 1 else 50)
     time_linear()

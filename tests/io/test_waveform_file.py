@@ -80,6 +80,8 @@ def test_waveforms_in_columns_get_a_warning(tmp_path):
         ("1,2,3\n1,,3\n", "w.csv", "line 2, column 2"),
         ("1,x,3\n1,2,4\n", "w.csv", "line 1, column 2: 'x'"),
         ("1,2\n3,#N/A\n", "w.csv", "line 2"),
+        ("#REF!,2\n3,4\n", "w.csv", "line 1, column 1"),
+        ("1,(2),3\n", "w.csv", "line 1, column 2"),
         ("1,2 3\n", "w.csv", "'2 3' is not a number"),
         ("1,nan,3", "w.csv", "NaN"),
         ("1,2,3\n1,2,3", "w.csv", "duplicates"),

@@ -106,7 +106,7 @@ class Alphabet:
 
         if pri > 64 * self.chips * self.samples_per_chip:  # a finer grid shows nothing new
             pri = 60 * self.chips * self.samples_per_chip
-        typical = sum(map(power, candidates)) / len(candidates)
+        typical = sum(map(power, candidates), np.zeros(pri)) / len(candidates)
         mainlobe = min(default_mainlobe(self.samples_per_chip), (pri + 1) // 2)
         weights = np.abs(quietest_response(1 / typical, mainlobe)) ** 2 / typical
         weights = (weights / weights.sum() + _NOTCH_PRICE / pri) * typical

@@ -41,12 +41,14 @@ def response_lags(outputs: int, delay: int, circular: bool) -> np.ndarray:
 
 def rsm_db(outputs: np.ndarray, delay: int) -> float:
     mean = outputs.mean(axis=0)
-    return decibels(np.linalg.norm(outputs - mean) ** 2 / len(outputs) / abs(mean[delay]) ** 2)
+    return decibels(float(np.linalg.norm(outputs - mean)) ** 2 / len(outputs) / abs(mean[delay]) ** 2)
 
 
 def snr_loss_db(waveforms: np.ndarray, filters: np.ndarray, peak: complex) -> float:
     ratio = (np.linalg.norm(waveforms) * np.linalg.norm(filters) / len(filters) / abs(peak)) ** 2
-    return decibels(ratio) if ratio > 1 + 1e-12 else 0.0  # nothing beats matched filters, round-off aside
+    return (
+        decibels(float(ratio)) if ratio > 1 + 1e-12 else 0.0
+    )  # nothing beats matched filters, round-off aside
 
 
 def zero_lag_correlations(waveforms: np.ndarray) -> np.ndarray:

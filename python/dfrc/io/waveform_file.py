@@ -15,6 +15,9 @@ from .arrays import read_npy
 from .text import quoted, read_text
 
 _MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
+_COMMENT = re.compile(
+    r"%|sep=|#(?!#+[,;\t]|[A-Z/0]+[!?]|N/A)"
+)  # but not a spreadsheet's error, such as #REF!
 _MAX_CELL_CHARACTERS = 1000
 
 
@@ -108,7 +111,7 @@ def _split(text: str) -> list[tuple[int, list[str]]]:
     lines = [
         (number, content)
         for number, line in enumerate(io.StringIO(text), 1)
-        if (content := line.partition("#")[0].rstrip().rstrip(",;")) and not content.startswith(("%", "sep="))
+        if (content := line.rstrip().rstrip(",;")) and not _COMMENT.match(content)
     ]
     body = "\n".join(line for _, line in lines)
     separator = next((mark for mark in (";", "|", "\t", ",") if mark in body), None)
@@ -140,6 +143,8 @@ def _number(cell: str) -> complex | None:
         return None
     text = " ".join(cell.lower().replace("−", "-").replace(",", ".").split())
     text = re.sub(r" ?([-+]) ?", r"\1", text).replace("+-", "-")
+    if text.startswith("(") and not text.endswith(("i)", "j)")):  # a spreadsheet's (1) means -1
+        return None
     try:
         return complex(re.sub(r"\*?[ij](?=\)?$)", "j", text))
     except ValueError:

@@ -20,10 +20,10 @@ from .study import PULSES, Receivers, Study, Table, colour, echoes
 
 _PFA = 1e-4
 _GOAL = 0.9
-_SNRS_DB = np.arange(-32.0, 52)
+_SNRS_DB = np.arange(-32.0, 58)
 _TARGET = Target(range_bin=225, doppler=0.3, snr_db=0)
 _CLUTTER = {"noise": [], "cnr50": [Clutter(50, 0.1)], "cnr70": [Clutter(70, 0.1)]}
-_CLEAR_DOPPLER = 0.2  # false alarms are counted from here outwards
+_CLEAR_DOPPLER = 0.2  # false alarms are counted from here outwards, in the paper's range gates
 _CPIS_PER_BATCH = 50
 
 
@@ -69,7 +69,8 @@ def _one_batch(clutter: list[Clutter], receivers: Receivers, seed: int) -> dict[
         for cpi, sent in enumerate(symbols):
             echo = amplitudes * radar.range_doppler(targets[name][cpi], sent)[row]
             background = radar.range_doppler(backgrounds[name][cpi], sent)
-            alarms[cpi] = radar.cfar.scan(background, clear).rows.size / (clear.size * bank.pri)
+            gates = radar.cfar.scan(background, clear).columns
+            alarms[cpi] = np.sum(gates < bank.max_range_bin) / (clear.size * bank.max_range_bin)
             crossings = radar.cfar.scan(background[row] + echo)
             hits[cpi, crossings.rows[crossings.columns == _TARGET.range_bin]] = True
         results[name] = hits, alarms

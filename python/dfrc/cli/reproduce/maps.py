@@ -78,7 +78,7 @@ def _one_scene(case: _Case, receivers: Receivers, seed: int) -> dict[str, _Outco
 
 
 def _save_maps(study: Study, key: str, case: _Case, outcomes: dict[str, _Outcome]) -> None:
-    dopplers, gates = np.fft.fftshift(np.fft.fftfreq(PULSES)), range(_GATES.start, _GATES.stop)
+    dopplers, gates = (np.arange(PULSES) - PULSES // 2) / PULSES, range(_GATES.start, _GATES.stop)
     levels = {name: 10 * np.log10(outcome.power + 1e-10) for name, outcome in outcomes.items()}
     cells = [
         {"doppler": float(doppler), "range_bin": gate}

@@ -40,6 +40,7 @@ def _plot(study: Study) -> None:
     figure, panels, spare = panel_grid(study.receivers)
     for axes, (name, bank) in zip(panels, study.receivers.items(), strict=True):
         draw_responses(axes, bank, _REACH)
-        axes.set_title(f"{name}: loss {bank.merit.snr_loss_db:.1f} dB, RSM {bank.merit.rsm_db:.0f} dB")
+        figures = f"loss {bank.merit.snr_loss_db:.1f} dB, RSM {bank.merit.rsm_db:.0f} dB"
+        axes.set_title(f"{name}: {figures}", fontsize="medium")
     spare.legend(*panels[0].get_legend_handles_labels(), loc="center", title="coherent responses coincide")
     study.save_plot("responses", figure)

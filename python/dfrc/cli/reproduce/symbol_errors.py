@@ -11,6 +11,7 @@ from .study import DEFAULT, Receivers, Study, Table, colour
 
 _ES_N0_DB = np.arange(0.0, 41)
 _GOAL = 0.01
+_CURVE_COLUMNS = ("es_n0_db", "ser", "ser_low", "ser_high", "ser_theory")
 _SYMBOLS_PER_BATCH = 1000
 
 
@@ -25,15 +26,15 @@ def run(study: Study) -> Table:
     for name, rule in batches[0]:
         ser = statistics.proportion(np.sum([batch[name, rule] for batch in batches], axis=0), trials)
         line = colour(study.receivers, name)
-        label = f"{name}, " + ("the paper's rule" if rule == "bank" else "matched filters")
+        alphabet = "optimized" if name == DEFAULT else "random"
+        label = f"{name}, the paper's rule" if rule == "bank" else f"matched, {alphabet} alphabet"
         axes.plot(
             _ES_N0_DB, np.where(ser[0], ser[0], np.nan), "-" if rule == "bank" else "--", c=line, label=label
         )
         axes.fill_between(_ES_N0_DB, ser[1], ser[2], ser[0] > 0, color=line, alpha=0.25, linewidth=0)
         labels = {"receiver": name, "rule": rule}
         for point in np.vstack([_ES_N0_DB, ser, theory]).T.tolist():
-            columns = ("es_n0_db", "ser", "ser_low", "ser_high", "ser_theory")
-            curves.append(labels | dict(zip(columns, point, strict=True)))
+            curves.append(labels | dict(zip(_CURVE_COLUMNS, point, strict=True)))
         columns = ("es_n0_db", "es_n0_low_db", "es_n0_high_db", "theory_db")
         summary.append(labels | dict(zip(columns, map(_needed_db, [*ser, theory]), strict=True)))
     axes.plot(_ES_N0_DB, theory, ":", color="grey", label="orthogonal non-coherent theory")
