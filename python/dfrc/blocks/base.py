@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 
 from ..dsp.checks import InputError
+from .blas_threads import one_blas_thread
 from .messages import to_message
 
 WORK_DONE = -1
@@ -28,10 +29,10 @@ class KeptAlive:
         frame: Any = sys._getframe(1)
         while frame and not (frame.f_code.co_name == "wrapped" and "self" in frame.f_locals):
             frame = frame.f_back
-        owner = frame.f_locals["self"] if frame else None  # the caller of connect() or msg_connect()
+        owner: Any = frame.f_locals["self"] if frame else None  # the caller of connect() or msg_connect()
         if isinstance(owner, (gr.top_block, HierBlock)):
             if owner is not self:
-                vars(owner).setdefault("_dfrc_blocks", {})[id(self)] = self
+                owner.__dict__.setdefault("_dfrc_blocks", {})[id(self)] = self
         else:
             _kept_for_ever[id(self)] = self
         inner = vars(self)
@@ -62,6 +63,7 @@ class Block(KeptAlive, gr.basic_block):
     def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
         gr.basic_block.__init__(self, name, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        one_blas_thread.find_libraries()
         self.error: Exception | None = None
         self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
         self._allocation_rate = 1.0
@@ -87,6 +89,7 @@ class Block(KeptAlive, gr.basic_block):
 
     def start(self) -> bool:
         self.error = None
+        one_blas_thread.acquire(self)
         self.set_relative_rate(1.0)
         self._guarded(self.on_start)
         return True
@@ -94,6 +97,7 @@ class Block(KeptAlive, gr.basic_block):
     def stop(self) -> bool:
         self.set_relative_rate(self._allocation_rate)
         self._guarded(self.on_stop)
+        one_blas_thread.release(self)
         return True
 
     def _guarded(self, action: Callable[[], None]) -> None:

@@ -32,10 +32,14 @@ class FrameBlock(Block):
         self._output_units = [items for _, items in outputs]
         self._samples, self._symbols = np.empty(unit, np.complex64), np.empty(unit_symbols, np.uint8)
         self._most = max(1, _BUFFER_SAMPLES // 4 // unit)  # units a call, so that the next block overlaps
-        if outputs:
-            self.set_output_multiple(max(self._output_units))
-        self.request_input_buffers(max(3 * unit, _BUFFER_SAMPLES))
+        self._enlarge_buffers()
         self._reset()
+
+    def _enlarge_buffers(self) -> None:
+        """GNU Radio sizes buffers from the output multiple, so a large one stands until the start."""
+        if self._output_units:
+            self.set_output_multiple(max(self._output_units) * max(2, _BUFFER_SAMPLES // 2 // self._unit))
+        self.request_input_buffers(max(4 * self._unit, _BUFFER_SAMPLES))
 
     def _reset(self) -> None:
         self.units_done = 0
@@ -54,9 +58,11 @@ class FrameBlock(Block):
         raise NotImplementedError
 
     def on_start(self) -> None:
+        self.set_output_multiple(max(self._output_units, default=1))
         self._reset()
 
     def on_stop(self) -> None:
+        self._enlarge_buffers()
         if self.error is None and self._needs_symbols:
             self.warn(f"the symbols ended before the samples, after {self.units_done} {self._unit_name}s")
         elif self.error is None and self._held:

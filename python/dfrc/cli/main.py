@@ -45,8 +45,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def _keep_libraries_off_stdout() -> None:
     """Send file descriptor 1, where GNU Radio logs, to standard error. ``print`` still reaches stdout."""
-    if sys.stdout is sys.__stdout__:
-        sys.stdout = open(os.dup(1), "w", 1, sys.stdout.encoding, "backslashreplace")  # noqa: SIM115
+    stdout = sys.__stdout__
+    if stdout is not None and stdout is sys.stdout:
+        sys.stdout = open(os.dup(1), "w", 1, stdout.encoding, "backslashreplace")  # noqa: SIM115
         os.dup2(2, 1)
 
 

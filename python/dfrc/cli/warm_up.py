@@ -13,12 +13,12 @@ from .main import main
 
 def warm_up() -> int:
     bank = cached_design()
-    clutter = [Clutter(70, 0.1), Clutter(60, 0, stop_bin=1.5 * bank.pri)]
+    clutter = [Clutter(70, 0.1), Clutter(60, 0, stop_bin=3 * bank.pri // 2)]
     scene = paper_scene(clutter=clutter, targets=[Target(100, 0.3, 30), Target(200, -0.3, -10)])
     symbols = np.random.default_rng(0).integers(bank.num_symbols, size=scene.pulses)
     RadarProcessor(bank, clutter_band=0.1).process(simulate(bank, scene, symbols), symbols)
     with tempfile.TemporaryDirectory() as folder:
-        return main(["demo", "-o", folder])
+        return main(["demo", "-o", folder]) or main(["radio", "sim", "--cpis", "3"])
 
 
 if __name__ == "__main__":

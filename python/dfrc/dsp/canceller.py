@@ -56,7 +56,7 @@ class Canceller:
             self._spill.subtract(frames, senders, out)
             spectra = self._forward(out)
             motion, residual = model.fit(spectra[skip:], symbols[skip:])
-            if refits == _MAX_REFITS or not self._spill.evident(residual, fitted, model):
+            if refits == _MAX_REFITS or not self._spill.evident(residual, fitted, model, refits > 0):
                 break
             self._spill.refit(residual, fitted, model)
         if motion is not None:

@@ -4,6 +4,7 @@ A cell is compared with its neighbours at the same Doppler, so a clutter ridge r
 thresholds. The training window wraps round the map's edges, and so always has its full length.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,22 @@ _BLOCK = 16
 
 
 class Crossings(NamedTuple):
-    """The cells that cross their thresholds, and the summed power of the rows scanned."""
+    """The cells that cross their thresholds, strongest first, and the summed power of the rows scanned.
 
-    rows: np.ndarray
-    columns: np.ndarray
-    thresholds: np.ndarray
+    ``table`` has a row for each: its row, its column, its threshold, the threshold in its row's quietest
+    stretch, and its power.
+    """
+
+    table: np.ndarray
     total_power: float
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.table[:, 0].astype(np.int64)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self.table[:, 1].astype(np.int64)
 
 
 @kernel
@@ -60,10 +71,10 @@ def _ranked(near: np.ndarray, far: np.ndarray, rank: int) -> float:
 
 @kernel
 def _threshold(
-    cell: float, near: np.ndarray, far: np.ndarray, kind: int, factor: float, rank: int, alone: float
+    cell: float, near: np.ndarray, far: np.ndarray, kind: int, rank: int, factors: tuple[float, float, float]
 ) -> float:
     """The threshold for ``cell``, or any value above it if it does not cross."""
-    train = len(near)
+    train, (factor, alone, edge) = len(near), factors
     near_mean, far_mean = _mean(near), _mean(far)
     low, high = min(near_mean, far_mean), max(near_mean, far_mean)
     if kind == _OS:
@@ -71,7 +82,7 @@ def _threshold(
         threshold = factor * _ranked(near, far, rank) if crosses else np.inf
     else:
         threshold = factor * (high if kind == _GO else low if kind == _SO else (low + high) / 2)
-    if cell > threshold and high > 2 * low and kind in (_CA, _OS):
+    if cell > threshold and high > edge * low and kind in (_CA, _OS):
         # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
         high_side = near if near_mean > far_mean else far
         if _count_below(high_side, low) < 0.4 * train:
@@ -91,17 +102,18 @@ def _scan(
     rows: np.ndarray,
     flatten: np.ndarray,
     window: tuple[int, int, int, int],
-    factors: tuple[float, float],
+    factors: tuple[float, float, float],
     peaks_only: bool,
     found: np.ndarray,
 ) -> tuple[int, float]:
     train, guard, kind, rank = window
-    factor, alone = factors
+    factor = factors[0]
     size, reach = cells.shape[1], train + guard
     line = np.empty(size + 2 * reach, np.float32)
     middle = line[reach : reach + size]
     sums = np.empty(len(line) // _BLOCK, np.float32)
-    run = train // _BLOCK - 1  # this many whole blocks lie inside any side
+    inside = train // _BLOCK - 1  # this many whole blocks lie inside any side
+    run = min(max(inside, 2), len(sums))
     count, total = 0, 0.0
     for row in rows:
         values = cells[row]
@@ -119,26 +131,41 @@ def _scan(
                 block += line[np.uint64(b * _BLOCK + i)]
             sums[b] = block
         quietest = np.inf
-        for b in range(len(sums) - max(run, 0)):
+        for b in range(len(sums) - run + 1):
             stretch = 0.0
             for i in range(run):
                 stretch += sums[np.uint64(b + i)]
             quietest = min(quietest, stretch)
-        gate = np.float32(min(factor, alone) * quietest / train)
+        gate = np.float32(factor * quietest / train if 0 < run <= inside else 0)
+        quiet = factor * quietest / (run * _BLOCK) if run else np.inf
 
         for r in range(size):
             cell = middle[r]
             if not cell > gate or peaks_only and (cell < line[reach + r - 1] or cell < line[reach + r + 1]):
                 continue
             far = reach + r + guard + 1
-            threshold = _threshold(
-                cell, line[r : r + train], line[far : far + train], kind, factor, rank, alone
-            )
+            threshold = _threshold(cell, line[r : r + train], line[far : far + train], kind, rank, factors)
             if cell > threshold:
                 if count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
+                    found[count, 3], found[count, 4] = quiet / flatten[r], cell / flatten[r]
                 count += 1
     return count, total
+
+
+@kernel
+def _training_means(
+    cells: np.ndarray, places: np.ndarray, shift: int, lags: np.ndarray, flatten: np.ndarray
+) -> np.ndarray:
+    rows, size = cells.shape
+    means = np.zeros(len(places))
+    for t in range(len(places)):
+        line, column = cells[round(places[t, 1]) % rows], round(places[t, 0])
+        for lag in lags:
+            r = (column + shift + lag) % size
+            means[t] += (line[r].real * line[r].real + line[r].imag * line[r].imag) * flatten[r]
+        means[t] /= len(lags) * flatten[column % size]
+    return means
 
 
 def noise_correlation(bank: Bank) -> np.ndarray:
@@ -180,7 +207,10 @@ class Cfar:
         self.rank = max(1, round(_OS_QUANTILE * 2 * self.train))
         self.factor = threshold_factor(kind, self.pfa, self.train, self.guard, self.rank, correlation)
         # The factor on a side's median that noise practically never reaches, however short the window.
-        self._alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
+        alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
+        # The ratio of the sides' means that marks a clutter edge: about three standard deviations.
+        edge = 2 ** math.sqrt(max(_INDEPENDENT_CELLS * lobe / self.train, 1))
+        self._safeguards = float(alone), edge
         self._flatten = (1 / _noise_profile(bank)).astype(np.float32)
         self._lags = training_lags(self.train, self.guard)
 
@@ -191,17 +221,14 @@ class Cfar:
         window = self.train, self.guard, KINDS.index(self.kind), self.rank
         room = 1024
         while True:
-            found = np.empty((room, 3))
+            found = np.empty((room, 5))
             count, total = _scan(
-                cells, rows, self._flatten, window, (self.factor, self._alone), peaks_only, found
+                cells, rows, self._flatten, window, (self.factor, *self._safeguards), peaks_only, found
             )
             if count <= room:
-                row, column = found[:count, :2].astype(np.int64).T
-                return Crossings(row, column, found[:count, 2], total)
+                return Crossings(found[(-found[:count, 4]).argsort()], total)
             room = count
 
-    def noise_at(self, cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The noise power at the given cells, from the mean of their training cells."""
-        training = (columns[..., None] + self._lags) % cells.shape[1]
-        powers = np.abs(cells[rows[:, None], training]) ** 2 * self._flatten[training]
-        return powers.sum(axis=-1, dtype=float) / (len(self._lags) * self._flatten[columns % cells.shape[1]])
+    def noise_at(self, cells: np.ndarray, places: np.ndarray, shift: int = 0) -> np.ndarray:
+        """The mean of the training cells ``shift`` bins beyond each place, which starts (range bin, row)."""
+        return _training_means(cells, places, shift, self._lags, self._flatten)

@@ -72,7 +72,7 @@ class MotionModel:
         inverse = 1 / np.where(np.abs(terms[0]) > floor, terms[0], floor)
         slope = 2 * np.pi * band * np.sqrt(np.mean(np.abs(terms[1] * inverse) ** 2, axis=0))
         limit = max(_FAST_CONVERGENCE, 3 * turn)
-        self._passes = 2 + int(turn / 0.04)
+        self._extra_passes = int(turn / 0.035)
         self._nulls = np.flatnonzero((slope > limit) | (np.abs(terms[0]) <= floor).any(axis=0))
 
         equaliser = inverse / np.sqrt(np.mean(np.abs(inverse) ** 2, axis=0))  # keeps the noise white
@@ -86,7 +86,7 @@ class MotionModel:
         self._basis = slepian_basis(pulses, band, order).astype(np.float32)
         self._analysis = np.ascontiguousarray(self._basis[0].T)
         self._residual, self._motion, self._scratch = np.empty((3, pulses, bank.pri), np.complex64)
-        self._null_space = np.empty((0, pulses, 0))
+        self._ridge = floor**2 * np.eye(self.rank)
 
     @property
     def rank(self) -> int:
@@ -100,49 +100,52 @@ class MotionModel:
         residual, motion = self._residual, self._motion
         multiply_rows(spectra, self.equaliser, symbols, residual)
         frozen_fit = _times(self._analysis, residual)
-        residual -= _times(self._basis[0], frozen_fit, self._scratch)
-        self._predict(frozen_fit, symbols)
+        self._predict(frozen_fit, symbols, orders=1)
         in_band = _times(self._analysis, motion)
         # Subtract the terms only if the data holds them: simulated clutter may be frozen.
-        moving = 2 * _dot(residual, motion) > _dot(motion, motion) - _dot(in_band, in_band) > 0
+        match = _dot(residual, motion) - _dot(frozen_fit, in_band)
+        energy = _dot(motion, motion)
+        # With a repeated symbol they stay in the band, and there is nothing to remove.
+        moving = 2 * match > energy - _dot(in_band, in_band) > 0.01 * energy
         if moving:
-            for _ in range(self._passes - 1):
+            for _ in range(self._extra_passes):
                 self._predict(frozen_fit - in_band, symbols)
                 in_band = _times(self._analysis, motion)
+            frozen_fit -= in_band
+            self._predict(frozen_fit, symbols)
             residual -= motion
-            residual += _times(self._basis[0], in_band, self._scratch)
             multiply_rows(motion, self._restorer, symbols, self._scratch)
+        residual -= _times(self._basis[0], frozen_fit, motion)
         if len(self._nulls):
             self._fit_nulls(spectra, symbols, moving)
         return self._scratch if moving else None, residual
 
-    def _predict(self, coefficients: np.ndarray, symbols: np.ndarray) -> None:
-        for p, (basis, ratios) in enumerate(zip(self._basis[1:], self._ratios, strict=True)):
+    def _predict(self, coefficients: np.ndarray, symbols: np.ndarray, orders: int = _MAX_ORDER) -> None:
+        for p, (basis, ratios) in enumerate(zip(self._basis[1:], self._ratios[:orders], strict=False)):
             derivative = _times(basis, coefficients, self._scratch)
             (_add_products if p else multiply_rows)(derivative, ratios, symbols, self._motion)
 
     def _fit_nulls(self, spectra: np.ndarray, symbols: np.ndarray, moving: bool) -> None:
-        terms = self._null_terms[:, symbols].transpose(0, 2, 1)[..., None]  # [p, bin, m, 1]
-        frozen = terms[0] * self._basis[0]
-        motion = sum(t * b for t, b in zip(terms[1:], self._basis[1:], strict=True))
-        model = frozen + moving * motion
-        gram = model.conj().transpose(0, 2, 1) @ model
-        ridge = 1e-10 * np.trace(gram, axis1=1, axis2=2).real + 1e-12 * np.abs(self._null_terms).max() ** 2
-        whitener = np.linalg.inv(
-            np.linalg.cholesky(gram + (ridge[:, None, None] + 1e-300) * np.eye(self.rank))
+        terms = self._null_terms[: None if moving else 1, symbols]  # [p, m, bin]
+        basis = self._basis[: len(terms)].astype(complex)
+        self._null_model = np.ascontiguousarray(
+            (terms.transpose(1, 2, 0) @ basis.transpose(1, 0, 2)).swapaxes(0, 1)
         )
-        whitener = whitener.conj().transpose(0, 2, 1)
-        self._null_space = model @ whitener
+        self._null_adjoint = self._null_model.conj().swapaxes(1, 2)
+        self._null_gram = self._null_adjoint @ self._null_model + self._ridge
+        coefficients = self._solve_nulls(spectra, self._residual)
+        self._scratch[:, self._nulls] = np.sum(terms[1:] * (basis[1:] @ coefficients), axis=0)
+
+    def _solve_nulls(self, spectra: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Fill in the residual's null bins, and return their Slepian coefficients as [q, bin]."""
         data = spectra[:, self._nulls].T[..., None]
-        along = self._null_space.conj().transpose(0, 2, 1) @ data
-        self._residual[:, self._nulls] = (data - self._null_space @ along)[..., 0].T
-        self._scratch[:, self._nulls] = (motion @ (whitener @ along))[..., 0].T
+        coefficients = np.linalg.solve(self._null_gram, self._null_adjoint @ data)
+        residual[:, self._nulls] = (data - self._null_model @ coefficients)[..., 0].T
+        return coefficients[..., 0].T
 
     def project_out(self, equalised: np.ndarray) -> np.ndarray:
         """What the clutter model of the last `fit` cannot explain in equalised spectra."""
         residual = equalised - _times(self._basis[0], _times(self._analysis, equalised))
         if len(self._nulls):
-            data = equalised[:, self._nulls].T[..., None]
-            along = (data.conj().transpose(0, 2, 1) @ self._null_space).conj().transpose(0, 2, 1)
-            residual[:, self._nulls] = (data - self._null_space @ along)[..., 0].T
+            self._solve_nulls(equalised, residual)
         return residual

@@ -17,27 +17,37 @@ from .jit import kernel
 HISTORY = 2  # delays reach this many PRIs, so a frame holds echoes of this many earlier pulses
 _FRAMES = HISTORY + 2  # one pulse's echo: its own frame, the later ones and, last, the one before
 _EVIDENCE = 3.0  # times what chance would explain
+_LEAST_SCORE = 1.2
 _MAX_ITERATIONS = 120
 
 
 @kernel
 def _explained(
     residual: np.ndarray, equaliser: np.ndarray, spectra: np.ndarray, own: np.ndarray, other: np.ndarray
-) -> float:
-    """The energy in ``residual`` that echoes of the ``other`` pulses could explain, bin by bin."""
+) -> tuple[float, float]:
+    """How well echoes of the ``other`` pulses explain ``residual``, bin by bin.
+
+    Returns the energy explained, and the mean squared match over its variance. The second is near 1 by
+    chance even where equalising has made a few pulses far noisier than the rest.
+    """
     size = residual.shape[1]
-    match, norm = np.zeros(size, np.complex64), np.zeros(size, np.float32)
+    match = np.zeros(size, np.complex64)
+    norm, variance = np.zeros(size, np.float32), np.zeros(size, np.float32)
     for m in range(len(own)):
         if other[m] >= 0 and other[m] != own[m]:
             row, weights, wrong, right = residual[m], equaliser[own[m]], spectra[other[m]], spectra[own[m]]
             for f in range(size):
                 change = weights[f] * (wrong[f] - right[f])
-                match[f] += row[f] * change.conjugate()
+                term = row[f] * change.conjugate()
+                match[f] += term
                 norm[f] += change.real * change.real + change.imag * change.imag
-    total = 0.0
+                variance[f] += term.real * term.real + term.imag * term.imag
+    energy = score = 0.0
     for f in range(size):
-        total += (float(match[f].real) ** 2 + float(match[f].imag) ** 2) / (norm[f] + 1e-30)
-    return total
+        square = float(match[f].real) ** 2 + float(match[f].imag) ** 2
+        energy += square / (norm[f] + 1e-30)
+        score += square / (variance[f] + 1e-36)
+    return energy, score / size
 
 
 @kernel
@@ -86,13 +96,17 @@ class SpillModel:
         else:
             _subtract_echoes(frames, self._echoes, senders, out)
 
-    def evident(self, residual: np.ndarray, senders: np.ndarray, motion: MotionModel) -> bool:
-        """Whether the residual of the motion model follows the neighbouring pulses' symbols."""
+    def evident(self, residual: np.ndarray, senders: np.ndarray, motion: MotionModel, expected: bool) -> bool:
+        """Whether the residual of the motion model follows the neighbouring pulses' symbols.
+
+        Half the evidence will do where such echoes are ``expected``.
+        """
         chance = np.vdot(residual, residual).real / max(len(residual) - motion.rank, 1)
-        return any(
-            _explained(residual, motion.equaliser, self._spectra, senders[0], other) > _EVIDENCE * chance
-            for other in (senders[1], senders[-1])
-        )
+        for other in (senders[1], senders[-1]):
+            energy, score = _explained(residual, motion.equaliser, self._spectra, senders[0], other)
+            if energy > _EVIDENCE * chance / (1 + expected) and score > _LEAST_SCORE:
+                return True
+        return False
 
     def refit(self, residual: np.ndarray, senders: np.ndarray, motion: MotionModel) -> None:
         """Add to the taps whatever best explains ``residual``."""
@@ -118,7 +132,7 @@ class SpillModel:
             )
 
         scale = float(np.linalg.norm(residual))
-        rest, costs = residual / np.float32(scale), [1.0]
+        rest, costs = motion.project_out(residual / np.float32(scale)), [1.0]
         direction, previous = np.zeros_like(self._taps), 1.0
         for _ in range(_MAX_ITERATIONS):
             gradient = adjoint(rest)

@@ -45,25 +45,30 @@ class PulseCompressor:
         size = spectra.shape[1]
         self._pri = bank.pri
         self._spectra = (spectra / size).astype(np.complex64)
-        self._batch = int(np.clip(_BATCH_SAMPLES // size // 8 * 8, 2, 256))
-        shape = (self._batch, size)
-        self._forward = FftPlan(aligned_zeros(shape), aligned_zeros(shape))
-        self._inverse = FftPlan(aligned_zeros(shape), aligned_zeros(shape), inverse=True)
+        most = int(np.clip(_BATCH_SAMPLES // size // 8 * 8, 2, 256))
+        buffers = [aligned_zeros((most, size)) for _ in range(3)]
+        self._plans = [  # the smaller batches take what is left over
+            (
+                FftPlan(buffers[0][:rows], buffers[1][:rows]),
+                FftPlan(buffers[2][:rows], buffers[1][:rows], inverse=True),
+            )
+            for rows in sorted({most, min(most, 6), 1}, reverse=True)
+        ]
 
     def __call__(self, frames: np.ndarray, symbols: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Compress ``frames`` (pulses × PRI). ``symbols`` must have passed `as_symbols`."""
         if out is None:
             out = np.empty(frames.shape, np.complex64)
-        for start in range(0, len(frames), self._batch):
-            batch = slice(start, start + self._batch)
-            self._compress(frames[batch], symbols[batch], out[batch])
+        done = 0
+        for forward, inverse in self._plans:
+            rows, size = forward.source.shape
+            while len(frames) - done >= rows:
+                batch, done = slice(done, done + rows), done + rows
+                if size == self._pri:
+                    multiply_rows(forward(frames[batch]), self._spectra, symbols[batch], inverse.source)
+                    inverse(target=out[batch])
+                else:
+                    forward.source[:, : self._pri] = frames[batch]
+                    multiply_rows(forward(), self._spectra, symbols[batch], inverse.source)
+                    out[batch] = inverse()[:, : self._pri]
         return out
-
-    def _compress(self, frames: np.ndarray, symbols: np.ndarray, out: np.ndarray) -> None:
-        if frames.shape == self._forward.source.shape:
-            multiply_rows(self._forward(frames), self._spectra, symbols, self._inverse.source)
-            self._inverse(target=out)
-        else:
-            self._forward.source[: len(frames), : self._pri] = frames
-            multiply_rows(self._forward(), self._spectra, symbols, self._inverse.source)
-            out[...] = self._inverse()[: len(frames), : self._pri]

@@ -70,7 +70,7 @@ class MapFormat:
     @property
     def dopplers(self) -> np.ndarray:
         """Each row's Doppler in cycles per pulse."""
-        return np.fft.fftshift(np.fft.fftfreq(self.rows))
+        return (np.arange(self.rows) - self.rows // 2) / self.rows
 
     @functools.cached_property
     def taper(self) -> np.ndarray:

@@ -6,25 +6,24 @@ main lobes merge, uncovers weak ones beside strong ones, and keeps sidelobes and
 """
 
 import functools
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import fitting
+from . import fitting, residue
 from .bank import Bank
 from .cfar import Cfar, Crossings
 from .checks import as_float
 from .compression import PulseCompressor
 from .doppler import DopplerProcessor, MapFormat, power
-from .fitting import DOUBT, FIELDS, IMAG, RANGE, REAL, ROW, THRESHOLD
-from .point_response import PointResponse
+from .point_response import DOUBT, FIELDS, IMAG, QUIET, RANGE, REAL, ROW, PointResponse, Shape
 
 MAX_TARGETS = 4096
 _MAX_ROUNDS = 12
 _MAX_EXACT = 32  # targets whose ghosts are computed
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
-_CREST_OF_CLUTTER = 60.0  # a peak less than this above its surroundings may be clutter, which casts no ghosts
-_GHOST_CREST = 3.0  # a ghost's highest amplitude over its RMS level
+_LIFT = 1.8  # ghosts this far over the quiet threshold raise the noise by about 5 dB where they are worst
 _GHOST_ERROR = 0.004  # what is left of a ghost after subtraction, at worst
 
 
@@ -57,20 +56,20 @@ class Extractor:
         crossings = self._cfar.scan(cells, peaks_only=True)
         if not np.isfinite(crossings.total_power):
             return Extraction([], finite=False)
-        if not len(crossings.rows):
+        if not len(crossings.table):
             return Extraction([])
         self._count, self._moving = 0, 1.0
         self._floor = max(_ROUND_OFF * crossings.total_power, 1e-36)
         self._residual[...] = cells
         self._search(cells, symbols, crossings)
-        return Extraction(self._detections(), complete=self._count < MAX_TARGETS)
+        return Extraction(self._detections(cells), complete=self._count < MAX_TARGETS)
 
     @property
     def _targets(self) -> np.ndarray:
         return self._table[: self._count]
 
     @property
-    def _state(self) -> tuple:
+    def _state(self) -> tuple[np.ndarray, np.ndarray, Shape, float]:
         return self._residual, self._changed, self._response.shape, self._moving
 
     def _dopplers(self, targets: np.ndarray) -> np.ndarray:
@@ -78,9 +77,8 @@ class Extractor:
         return (targets[:, ROW] - self._form.rows // 2) / self._form.rows
 
     def _search(self, cells: np.ndarray, symbols: np.ndarray | None, crossings: Crossings) -> None:
-        response = self._response
-        spread = 4 / self._form.taper.sum() ** 2 if symbols is None else response.symbol_spread(symbols)
-        subtracted = np.empty((0, FIELDS))  # the targets as they were when their ghosts were last subtracted
+        shape, spread = self._response.shape, self._response.symbol_spread(symbols)
+        subtracted = self._table[:0]  # the targets as they were when their ghosts were last subtracted
         for _ in range(_MAX_ROUNDS):
             self._changed[:] = False
             before = self._count
@@ -90,62 +88,41 @@ class Extractor:
                 self._count = fitting.settle(*self._state, self._targets)
 
             targets = self._targets
-            ghosts, unsure = self._ghost_amplitudes(spread)
-            stale = self._staleness(targets, subtracted)
+            noise = self._cfar.noise_at(self._residual, targets)
+            ghosts, unsure = residue.ghost_levels(shape, targets, noise, spread, self.clutter_band)
+            stale = self._staleness(targets, subtracted) if len(subtracted) else 1.0
             targets[:, DOUBT] = unsure * stale
             # Subtracting ghosts is dear. It is done if they lift the noise, or might explain a peak.
-            lifted = np.any(ghosts * stale > 1.5 * targets[:, THRESHOLD])
-            worthwhile = (stale > 2 * _GHOST_ERROR) & (unsure > 0.1 * targets[:, THRESHOLD])
-            if symbols is not None and worthwhile.any() and (lifted or waiting and not grew):
-                ranking = np.argsort(-unsure)[:_MAX_EXACT]
-                chosen = ranking[unsure[ranking] > 0.05 * targets[ranking, THRESHOLD]]
+            lifted = (ghosts * stale > _LIFT * targets[:, QUIET]).any()
+            visible = unsure > 0.05 * targets[:, QUIET]
+            wanted = lifted or waiting and not grew
+            if symbols is not None and wanted and (visible & (stale > 2 * _GHOST_ERROR)).any():
+                chosen = np.argsort(-unsure * visible)[: min(visible.sum(), _MAX_EXACT)]
                 first_time, subtracted = not len(subtracted), targets[chosen]
                 self._subtract_exactly(cells, symbols, chosen, choose_motion=first_time)
-                targets[:, DOUBT] = unsure * _GHOST_ERROR
+                targets[chosen, DOUBT] = unsure[chosen] * _GHOST_ERROR
                 self._count = fitting.settle(*self._state, targets)
             elif not grew:
                 return
             self._changed[crossings.rows] = True
-            crossings = self._cfar.scan(self._residual, np.flatnonzero(self._changed), peaks_only=True)
-            if not len(crossings.rows) and not lifted:
+            crossings = self._cfar.scan(self._residual, self._changed.nonzero()[0], peaks_only=True)
+            if not len(crossings.table) and not lifted:
                 return
-
-    def _turning(self, doppler: np.ndarray) -> np.ndarray:
-        """The Doppler that acts during the pulse. Inside the clutter band the canceller has removed it."""
-        return np.where(np.abs(doppler) > self.clutter_band, doppler, 0.0)
-
-    def _noise(self, targets: np.ndarray, shift: int | np.ndarray = 0) -> np.ndarray:
-        """The power on the residual around each target, or around the bin ``shift`` beyond it."""
-        rows, columns = np.rint(targets[:, ROW]).astype(int), np.rint(targets[:, RANGE]).astype(int)
-        return self._cfar.noise_at(self._residual, rows % self._form.rows, columns + shift)
-
-    def _ghost_amplitudes(self, spread: float) -> tuple[np.ndarray, np.ndarray]:
-        """How high each target's ghosts may reach; and that plus what being frozen would change."""
-        targets = self._targets
-        doppler = self._turning(_wrap(self._dopplers(targets)))
-        peaks = np.hypot(targets[:, REAL], targets[:, IMAG])
-        peaks *= peaks**2 > _CREST_OF_CLUTTER * self._noise(targets)
-        ghosts = _GHOST_CREST * peaks * self._response.ghost_level(targets[:, RANGE], doppler, spread)
-        return ghosts, ghosts + peaks * self._response.motion_level(doppler)
 
     def _admit(self, crossings: Crossings, spread: float) -> int:
         """Fit and subtract the peaks that are clearly targets. Returns how many might be ghosts."""
-        rows, columns, thresholds, _ = crossings
-        if not len(rows):
-            return 0
-        peaks = np.empty((len(rows), 4))
-        peaks[:, 0], peaks[:, 1], peaks[:, 2] = rows, columns, np.sqrt(np.maximum(thresholds, self._floor))
-        doppler = (np.abs(rows - self._form.rows // 2) + 1) / self._form.rows  # at most
-        peaks[:, 3] = _GHOST_CREST * self._response.ghost_level(columns.astype(float), doppler, spread)
-        peaks[:, 3] += self._response.motion_level(doppler)
-        order = np.argsort(-np.abs(self._residual[rows, columns]))
-        self._count, waiting = fitting.admit(*self._state, self._table, self._count, peaks[order])
+        peaks, waiting = crossings.table, 0
+        np.maximum(peaks[:, 2:4], self._floor, out=peaks[:, 2:4])
+        while len(peaks) and self._count < MAX_TARGETS:
+            table = self._table[: self._count + 1]
+            index, doubtful = residue.next_target(self._residual, self._response.shape, table, peaks, spread)
+            if index < len(peaks):
+                self._count += fitting.refit_near(*self._state, table, self._count, True)
+            peaks, waiting = peaks[index + 1 :], waiting + doubtful
         return waiting
 
     def _staleness(self, targets: np.ndarray, subtracted: np.ndarray) -> np.ndarray:
         """The share of each target's ghosts that is still on the map."""
-        if not len(subtracted):
-            return np.ones(len(targets))
         shape, gap = self._response.shape, targets[:, None] - subtracted
         moved = np.hypot(gap[..., RANGE] / shape.range_width, gap[..., ROW] / shape.doppler_width)
         grown = np.hypot(gap[..., REAL], gap[..., IMAG]) / np.hypot(subtracted[:, REAL], subtracted[:, IMAG])
@@ -163,7 +140,7 @@ class Extractor:
         targets = self._targets[chosen]
         doppler = self._dopplers(targets)
         turns = np.round(doppler - _wrap(doppler))
-        turning = self._turning(doppler - turns)
+        turning = np.where(np.abs(doppler - turns) > self.clutter_band, doppler - turns, 0.0)
         peaks = (targets[:, REAL] + 1j * targets[:, IMAG]) * (-1.0) ** (turns * (self._form.pulses - 1))
 
         def without(moving: float) -> np.ndarray:
@@ -186,23 +163,27 @@ class Extractor:
         """How much is left around a target, on a log scale so that other echoes weigh little."""
         half = min(self._bank.pulse_length, self._form.pri // 2)
         near = residual.take(int(target[RANGE]) + np.arange(-half, half), axis=1, mode="wrap")
-        return float(np.log(power(near) + np.float32(target[THRESHOLD] ** 2 / 10)).sum(dtype=float))
+        return float(np.log(power(near) + np.float32(target[QUIET] ** 2 / 10)).sum(dtype=float))
 
-    def _detections(self) -> list[Detection]:
-        form, targets = self._form, self._targets
-        doppler = _wrap(self._dopplers(targets))
-        keep = fitting.distinct(self._residual, self._response.shape, targets)
-        if self.clutter_band:
-            keep &= np.abs(doppler) > self.clutter_band
-        targets, doppler = targets[keep], doppler[keep]
-        bins = targets[:, RANGE]
-        bins = np.clip((bins + 0.5) % form.pri - 0.5 if self._bank.circular else bins, 0, form.pri)
-        noise, far_noise = self._noise(targets, np.array([[0], [form.pri // 2]]))
-        haunted = targets[:, DOUBT] ** 2 > far_noise  # its own ghosts are not noise
-        noise = np.where(haunted, np.minimum(noise, far_noise), noise)
-        snr_db = 10 * np.log10((targets[:, REAL] ** 2 + targets[:, IMAG] ** 2) / (noise + self._floor / 10))
-        return sorted(map(Detection, bins.tolist(), doppler.tolist(), snr_db.tolist()))
+    def _detections(self, cells: np.ndarray) -> list[Detection]:
+        pri, circular = self._form.pri, self._bank.circular
+        targets = self._targets[
+            residue.reportable(cells, self._residual, self._response.shape, self._targets)
+        ]
+        near, far = (self._cfar.noise_at(self._residual, targets, shift).tolist() for shift in (0, pri // 2))
+        ghosts = float(targets[:, DOUBT] @ targets[:, DOUBT]) / 9  # those left on the map are not noise
+        detections = []
+        for target, doppler, around, beyond in zip(
+            targets.tolist(), self._dopplers(targets).tolist(), near, far, strict=True
+        ):
+            doppler = _wrap(doppler)
+            if not self.clutter_band or abs(doppler) > self.clutter_band:
+                noise = max(around - ghosts, min(around, beyond), around / 10) + self._floor / 10
+                snr = (target[REAL] ** 2 + target[IMAG] ** 2) / noise
+                range_bin = (target[RANGE] + 0.5) % pri - 0.5 if circular else min(target[RANGE], pri - 0.5)
+                detections.append(Detection(max(range_bin, 0.0), doppler, 10 * math.log10(snr)))
+        return sorted(detections)
 
 
-def _wrap(doppler: np.ndarray) -> np.ndarray:
+def _wrap(doppler: Any) -> Any:
     return (doppler + 0.5) % 1 - 0.5

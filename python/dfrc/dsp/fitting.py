@@ -1,7 +1,7 @@
 """Least-squares fits of point targets to a complex map, as compiled kernels.
 
-A target is one row of a table with the columns below. ``residual`` is always the map minus the separable
-response (see `point_response`) of every target in the table, and ``changed`` marks the rows altered.
+A target is one row of a table with the columns that `point_response` names. ``residual`` is always the map
+minus the separable response of every target in the table, and ``changed`` marks the rows altered.
 ``moving`` is 1.0 if targets turn in phase during the pulse, and 0.0 if they are frozen.
 """
 
@@ -9,16 +9,13 @@ import math
 
 import numpy as np
 
-from .interpolation import HALF_TAPS
 from .jit import kernel
-from .point_response import PHASES, Shape
-
-RANGE, ROW, REAL, IMAG, THRESHOLD, DOUBT, FIELDS = range(7)  # THRESHOLD and DOUBT are amplitudes
+from .point_response import FIELDS, IMAG, PHASES, QUIET, RANGE, REAL, ROW, THRESHOLD, Shape
 
 _GROUP = 6  # targets fitted together
 _MODEL_ERROR = 0.04  # the response is trusted to −28 dB
 _CLOSEST = 0.7  # main-lobe widths; two fits nearer than this are one target
-_NEGLIGIBLE = 0.02  # of a threshold
+_NEGLIGIBLE = 0.025  # of a quiet threshold
 
 
 @kernel
@@ -27,27 +24,18 @@ def _size(target: np.ndarray) -> float:
 
 
 @kernel
-def _gaps(a: np.ndarray, b: np.ndarray, residual: np.ndarray, shape: Shape) -> tuple[float, float]:
-    """How far apart two targets are, in range bins and in rows, the short way round."""
-    rows, size = residual.shape
-    bins = abs(a[RANGE] - b[RANGE])
-    return min(bins, abs(size - bins)) if shape.circular else bins, abs(
-        (a[ROW] - b[ROW] + rows / 2) % rows - rows / 2
-    )
-
-
-@kernel
-def _distance(a: np.ndarray, b: np.ndarray, residual: np.ndarray, shape: Shape) -> float:
-    bins, rows = _gaps(a, b, residual, shape)
-    return math.hypot(bins / shape.range_width, rows / shape.doppler_width)
+def _distance(a: np.ndarray, b: np.ndarray, shape: Shape) -> float:
+    """In main-lobe widths. Rows wrap."""
+    rows = (a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2
+    return math.hypot((a[RANGE] - b[RANGE]) / shape.range_width, rows / shape.doppler_width)
 
 
 @kernel
 def _range_response(
-    shape: Shape, target: np.ndarray, rows: int, moving: float, first: int, out: np.ndarray, slope: bool
+    shape: Shape, target: np.ndarray, moving: float, first: int, out: np.ndarray, slope: bool
 ) -> None:
     """The response from bin ``first`` on, or its derivative by RANGE, from a parabola through the table."""
-    whole = math.floor(target[RANGE])
+    whole, rows = math.floor(target[RANGE]), shape.rows
     position = (target[RANGE] - whole) * PHASES
     phase = int(position + 0.5)
     e = position - phase
@@ -65,8 +53,9 @@ def _range_response(
 
 
 @kernel
-def _doppler_response(shape: Shape, target: np.ndarray, row: int, rows: int) -> tuple[complex, complex]:
+def _doppler_response(shape: Shape, target: np.ndarray, row: int) -> tuple[complex, complex]:
     """The response in ``row`` to a unit peak whose phase is taken mid-CPI, and its derivative by ROW."""
+    rows = shape.rows
     row += rows * math.floor((target[ROW] - row) / rows + 0.5)
     position = (target[ROW] - row) * PHASES + len(shape.doppler) // 2
     n = int(position + 0.5)
@@ -83,7 +72,7 @@ def add_response(
 ) -> None:
     """Add ``sign`` times a target's response, wherever it is not negligible."""
     rows, size = residual.shape
-    least = _NEGLIGIBLE * target[THRESHOLD] / _size(target)
+    least = _NEGLIGIBLE * target[QUIET] / _size(target)
     reach = 1
     while reach < len(shape.range_envelope) - 1 and shape.range_envelope[reach] > least:
         reach += 1
@@ -91,12 +80,12 @@ def add_response(
     if not shape.circular:
         first, end = max(first, 0), min(end, size)
     profile = np.empty(max(end - first, 0), np.complex64)
-    _range_response(shape, target, rows, moving, first, profile, False)
+    _range_response(shape, target, moving, first, profile, False)
     head = min(len(profile), size - first % size)  # the rest wraps
     for row in range(rows):
         away = abs((target[ROW] - row + rows / 2) % rows - rows / 2)
         if shape.doppler_envelope[min(int(away), len(shape.doppler_envelope) - 1)] > least:
-            gain = sign * complex(target[REAL], target[IMAG]) * _doppler_response(shape, target, row, rows)[0]
+            gain = sign * complex(target[REAL], target[IMAG]) * _doppler_response(shape, target, row)[0]
             weight, changed[row] = np.complex64(gain), True
             for cells, part in (
                 (residual[row, first % size :], profile[:head]),
@@ -108,17 +97,17 @@ def add_response(
 
 @kernel
 def _patch_model(
-    shape: Shape, moving: float, group: np.ndarray, corner: tuple[int, int, int], out: np.ndarray
+    shape: Shape, moving: float, group: np.ndarray, corner: tuple[int, int], out: np.ndarray
 ) -> None:
     """out[0] is the group's response on a patch; out[1 + 4t + p] its derivative by field p of target t."""
-    first_row, first_bin, rows = corner
+    first_row, first_bin = corner
     profile, slope = np.empty(out.shape[2], np.complex64), np.empty(out.shape[2], np.complex64)
     for t in range(len(group)):
-        _range_response(shape, group[t], rows, moving, first_bin, profile, False)
-        _range_response(shape, group[t], rows, moving, first_bin, slope, True)
+        _range_response(shape, group[t], moving, first_bin, profile, False)
+        _range_response(shape, group[t], moving, first_bin, slope, True)
         peak = complex(group[t, REAL], group[t, IMAG])
         for i in range(out.shape[1]):
-            level, tilt = _doppler_response(shape, group[t], first_row + i, rows)
+            level, tilt = _doppler_response(shape, group[t], first_row + i)
             for j in range(out.shape[2]):
                 unit = level * profile[j]
                 out[0, i, j] = peak * unit + (out[0, i, j] if t else 0)
@@ -190,7 +179,7 @@ def _fit(
     first_bin = math.floor(start[0, RANGE] + low_bin - wide + 0.5)
     height = min(math.floor(start[0, ROW] + high_row + tall + 1.5) - first_row, rows)
     width = min(math.floor(start[0, RANGE] + high_bin + wide + 1.5) - first_bin, size)
-    corner = first_row, first_bin, rows
+    corner = first_row, first_bin
 
     model = np.zeros((1 + 4 * len(start), height, width), np.complex128)
     data, error = np.empty((height, width), np.complex128), np.empty((height, width), np.complex128)
@@ -234,7 +223,7 @@ def _fit(
 
 
 @kernel
-def _refit_near(
+def refit_near(
     residual: np.ndarray,
     changed: np.ndarray,
     shape: Shape,
@@ -245,15 +234,19 @@ def _refit_near(
 ) -> bool:
     """Fit target t with its neighbours. Returns False, changing nothing, if they cannot be told apart.
 
-    A ``new`` target is the table's last, and is not yet subtracted.
+    A ``new`` target is the table's last, lies on a cell, and is not yet subtracted.
     """
+    if new:
+        row, column = int(table[t, ROW]), int(table[t, RANGE])
+        peak = residual[row, column] / _doppler_response(shape, table[t], row)[0]
+        table[t, REAL], table[t, IMAG] = peak.real, peak.imag
     members, taken, count = np.full(_GROUP, t), np.zeros(len(table), np.bool_), 1
     taken[t] = True
     while count < _GROUP:
         nearest, least = -1, 4.0
         for other in range(len(table)):
             if not taken[other] and abs(table[other, RANGE] - table[t, RANGE]) < least * shape.range_width:
-                distance = _distance(table[t], table[other], residual, shape)
+                distance = _distance(table[t], table[other], shape)
                 if distance < least:
                     nearest, least = other, distance
         if nearest < 0:
@@ -266,18 +259,18 @@ def _refit_near(
             start[i, field] = table[members[i], field]
     fitted = _fit(residual, shape, moving, start[1 if new else 0 :], start)
     for i in range(count):
-        if not _distance(fitted[i], start[i], residual, shape) < 3 or not _size(fitted[i]) > 0:
+        if not _distance(fitted[i], start[i], shape) < 3 or not _size(fitted[i]) > 0:
             return False
         for j in range(i):
-            if _distance(fitted[i], fitted[j], residual, shape) < _CLOSEST:
+            if _distance(fitted[i], fitted[j], shape) < _CLOSEST:
                 return False
 
     for i in range(count):
         old = table[members[i]]
-        shift = 2 * _size(old) * _distance(old, fitted[i], residual, shape)
+        shift = 2 * _size(old) * _distance(old, fitted[i], shape)
         shift += math.hypot(old[REAL] - fitted[i, REAL], old[IMAG] - fitted[i, IMAG])
         if not (new and i == 0):
-            if shift < 2 * _NEGLIGIBLE * old[THRESHOLD]:
+            if shift < 2 * _NEGLIGIBLE * old[QUIET]:
                 continue
             add_response(residual, changed, shape, moving, old, 1.0)
         for field in range(FIELDS):
@@ -287,101 +280,11 @@ def _refit_near(
 
 
 @kernel
-def _spill_error(
-    residual: np.ndarray, shape: Shape, target: np.ndarray, spot: np.ndarray, bins: float
-) -> float:
-    """How much of its peak a target may leave at ``spot`` because part of its echo lies in another frame."""
-    last = residual.shape[1] - shape.pulse_length
-    if target[RANGE] > last + shape.range_width:
-        late = (target[RANGE] - last) / shape.pulse_length
-        return min(0.3, math.sqrt(late) / 2) if bins < shape.pulse_length else 0.01
-    near_edge = not HALF_TAPS < target[RANGE] < last - HALF_TAPS
-    return 0.02 if near_edge and spot[RANGE] > last + shape.range_width else 0.0
-
-
-@kernel
-def _residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray) -> float:
-    """The amplitude that an imperfect model of the stronger targets could leave at ``spot``."""
-    level = 0.0
-    for target in table:
-        if _size(target) > 2 * _size(spot):
-            bins, rows = _gaps(target, spot, residual, shape)
-            lag = min(int(max(bins - shape.range_width, 0)), len(shape.range_envelope) - 1)
-            row = min(int(max(rows - shape.doppler_width / 2, 0)), len(shape.doppler_envelope) - 1)
-            lobes = _MODEL_ERROR * shape.range_envelope[lag] * shape.doppler_envelope[row]
-            level = max(level, _size(target) * max(lobes, _spill_error(residual, shape, target, spot, bins)))
-    return level
-
-
-@kernel
-def _haze(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray) -> float:
-    """The amplitude that the stronger targets' ghosts could reach at ``spot``."""
-    level = 0.0
-    for target in table:
-        if _size(target) > 2 * _size(spot):
-            bins = _gaps(target, spot, residual, shape)[0]
-            faded = shape.circular and bins > shape.pulse_length
-            level = math.hypot(level, target[DOUBT] * (0.3 if faded else 1.0))
-    return level
-
-
-@kernel
-def _on_streak(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray, column: int) -> bool:
-    """Whether ``spot`` is a crest of a streak along Doppler, as fluctuation or phase noise leaves."""
-    level = _size(spot) / 7  # a quarter of a streak's cells lie under a seventh of its highest crests
-    for target in table:
-        if abs(target[RANGE] - spot[RANGE]) < 2 * shape.range_width and _size(target) > 2 * spot[THRESHOLD]:
-            below = under_noise = 0
-            for row in range(residual.shape[0]):
-                below += abs(residual[row, column]) < level
-                under_noise += abs(residual[row, column]) < spot[THRESHOLD] / 4
-            return max(below, under_noise) < residual.shape[0] / 3
-    return False
-
-
-@kernel
-def admit(
-    residual: np.ndarray,
-    changed: np.ndarray,
-    shape: Shape,
-    moving: float,
-    table: np.ndarray,
-    count: int,
-    peaks: np.ndarray,
-) -> tuple[int, int]:
-    """Add to the first ``count`` targets each peak (row, column, threshold, doubt) left unexplained.
-
-    A peak waits if it could be a ghost: if it is within a stronger target's DOUBT of its threshold. A new
-    target's DOUBT is ``doubt`` times its peak. Returns the new count, and how many peaks wait.
-    """
-    rows, size = residual.shape
-    waiting = 0
-    for peak in peaks:
-        row, column = int(peak[0]), int(peak[1])
-        if count == len(table) or abs(residual[row, column]) <= peak[2]:
-            continue
-        spot = table[count]
-        spot[RANGE] = column - size if shape.circular and column > size - 1 - shape.range_width else column
-        spot[ROW], spot[THRESHOLD] = row, peak[2]
-        value = residual[row, column] / _doppler_response(shape, spot, row, rows)[0]
-        spot[REAL], spot[IMAG], spot[DOUBT] = value.real, value.imag, peak[3] * abs(value)
-        if abs(value) < math.hypot(peak[2], _haze(residual, shape, table[:count], spot)):
-            waiting += 1
-        elif (
-            abs(value) > _residue(residual, shape, table[:count], spot) / 2
-            and not _on_streak(residual, shape, table[:count], spot, column)
-            and _refit_near(residual, changed, shape, moving, table[: count + 1], count, True)
-        ):
-            count += 1
-    return count, waiting
-
-
-@kernel
 def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> int:
     """Refit every target, drop those that have faded, and return how many remain at the table's head."""
     count, t = len(table), 0
     while t < count:
-        _refit_near(residual, changed, shape, moving, table[:count], t, False)
+        refit_near(residual, changed, shape, moving, table[:count], t, False)
         if _size(table[t]) < 0.6 * table[t, THRESHOLD]:
             add_response(residual, changed, shape, moving, table[t], 1.0)
             count -= 1
@@ -390,12 +293,3 @@ def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: floa
         else:
             t += 1
     return count
-
-
-@kernel
-def distinct(residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
-    """Which targets are more than a stronger one's residue."""
-    keep = np.zeros(len(table), np.bool_)
-    for t in range(len(table)):
-        keep[t] = _size(table[t]) > _residue(residual, shape, table, table[t])
-    return keep

@@ -13,11 +13,16 @@ import scipy.fft
 
 from .bank import Bank
 from .compression import filter_spectra
-from .doppler import MapFormat, mean_peak
+from .doppler import MapFormat, map_scale, mean_peak
 from .interpolation import HALF_TAPS, delay_taps
+from .jit import kernel
 
 PHASES = 32  # table entries per range bin, and per Doppler row
 _MAX_LAG = 4096
+
+# The columns of a table of targets: the place on the map, the complex peak, and three amplitudes. These are
+# the CFAR threshold there, the threshold in the row's quietest stretch, and how high its ghosts may reach.
+RANGE, ROW, REAL, IMAG, THRESHOLD, QUIET, DOUBT, FIELDS = range(8)
 
 
 class Shape(NamedTuple):
@@ -30,7 +35,13 @@ class Shape(NamedTuple):
     doppler_envelope: np.ndarray  # likewise, by row
     range_width: float  # the main lobe's width at half power, in range bins
     doppler_width: float  # likewise, in rows
+    incoherence: float  # the greatest variance of the range response over the symbols
+    motion_scatter: float  # likewise, of its derivative
+    mean_motion: float  # the peak of ``moving``
+    spill_gain: float  # the highest ghost's power if a whole echo meets the wrong filter
     pulses: int
+    rows: int
+    pri: int
     pulse_length: int
     circular: bool
 
@@ -45,7 +56,7 @@ def _responses(bank: Bank, waveforms: np.ndarray, size: int) -> np.ndarray:
     if bank.circular:
         spectra = filter_spectra(bank)
     else:
-        spectra = np.fft.fft(bank.filters, size) * np.exp(2j * np.pi * np.fft.fftfreq(size) * bank.delay)
+        spectra = np.fft.fft(bank.filters, size) * np.exp(2j * np.pi * np.arange(size) / size * bank.delay)
     return np.fft.fft(waveforms, size) * spectra / mean_peak(bank)
 
 
@@ -74,68 +85,67 @@ def _half_power_width(magnitude: np.ndarray) -> float:
     return float(np.argmax(low[centre:]) + np.argmax(np.append(low[centre::-1], True))) / PHASES
 
 
+@kernel
+def _agreement(symbols: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """The weighted autocorrelation of "these two pulses have the same symbol", less its mean."""
+    total = np.zeros(len(symbols) + 1)
+    for lag in range(len(symbols)):
+        later, later_weights, both = symbols[lag:], weights[lag:], 0.0
+        for m in range(len(later)):
+            both += weights[m] * later_weights[m] * ((symbols[m] == later[m]) - 1 / count)
+        total[lag] = both
+    return total
+
+
 class PointResponse:
     """A point target's response for one bank and map format."""
 
     def __init__(self, bank: Bank, form: MapFormat) -> None:
         self._bank, self._form = bank, form
+        self._weights = form.taper / form.taper.sum()
         span = bank.pulse_length + bank.filters.shape[1] + HALF_TAPS
         size = bank.pri if bank.circular else scipy.fft.next_fast_len(2 * span + 1)
         reach = min((bank.pri - 1) // 2 if bank.circular else min(bank.pri, span), _MAX_LAG)
         still = _responses(bank, bank.waveforms, size)
         moving = _responses(bank, 2j * np.pi * pulse_time(bank) * bank.waveforms, size)
-        table = _delayed(still.mean(axis=0), reach)
+        table, moving_table = _delayed(still.mean(axis=0), reach), _delayed(moving.mean(axis=0), reach)
 
         steps = np.arange(-(form.rows // 2 + 2) * PHASES, (form.rows // 2 + 2) * PHASES + 1)
         fine = form.rows * PHASES
-        window = np.fft.fft(form.taper / form.taper.sum(), fine)[steps % fine]
+        window = np.fft.fft(self._weights, fine)[steps % fine]
         doppler = (window * np.exp(1j * np.pi * steps * (form.pulses - 1) / fine)).real
 
         magnitude = np.abs(table[1 : PHASES + 1])
+        range_width = max(_half_power_width(magnitude[::-1].T.ravel()[PHASES - 1 :]), 0.8)
+        noise_gain = (map_scale(bank) * np.linalg.norm(bank.filters)) ** 2 / bank.num_symbols
         self.shape = Shape(
             still=table,
-            moving=_delayed(moving.mean(axis=0), reach),
+            moving=moving_table,
             doppler=np.ascontiguousarray(doppler),
-            range_envelope=_envelope(magnitude.max(axis=0)),
+            range_envelope=_envelope(magnitude.max(axis=0) + np.abs(moving_table).max(axis=0) / 2),
             doppler_envelope=_envelope(np.abs(doppler[2 * PHASES : -2 * PHASES]))[::PHASES].copy(),
-            range_width=max(_half_power_width(magnitude[::-1].T.ravel()[PHASES - 1 :]), 0.8),
+            range_width=range_width,
             doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
+            incoherence=float(np.fft.ifft(still).var(axis=0).max()),
+            motion_scatter=float(np.fft.ifft(moving).var(axis=0).max()),
+            mean_motion=float(np.abs(moving_table).max()),
+            spill_gain=min(1.0, 8 * float(noise_gain) * range_width / bank.pulse_length),
             pulses=form.pulses,
+            rows=form.rows,
+            pri=bank.pri,
             pulse_length=bank.pulse_length,
             circular=bool(bank.circular),
         )
 
-        self._incoherence = np.fft.ifft(still).var(axis=0).max()
-        self._motion_scatter = np.fft.ifft(moving).var(axis=0).max()
-        self._mean_motion = np.abs(self.shape.moving).max()
-        energy = np.sum(np.abs(bank.waveforms) ** 2) / bank.num_symbols
-        self._filter_gain = np.sum(np.abs(bank.filters) ** 2) / bank.num_symbols / abs(mean_peak(bank)) ** 2
-        self._leak = min(1.0, self._filter_gain * energy * 8 * self.shape.range_width / bank.pulse_length)
-
-    def symbol_spread(self, symbols: np.ndarray) -> float:
+    def symbol_spread(self, symbols: np.ndarray | None) -> float:
         """The greatest share of a per-symbol deviation's power that these symbols put in one Doppler row.
 
-        It is a few times 1/pulses for random data, and near 1 for a repeated symbol.
+        It is a few times 1/pulses for random data, which unknown symbols are taken to be, and near 1 for a
+        repeated symbol.
         """
-        count, taper = self._bank.num_symbols, self._form.taper
-        used = np.flatnonzero(np.bincount(symbols))
-        weights = ((symbols == used[:, None]) - 1 / count) * (taper / taper.sum())
-        return float((np.abs(np.fft.rfft(weights)) ** 2).sum(axis=0).max()) + (count - len(used)) / count**2
-
-    def ghost_level(self, range_bin: np.ndarray, doppler: np.ndarray, spread: float) -> np.ndarray:
-        """The RMS amplitude of each target's strongest ghosts, relative to its peak."""
-        bank = self._bank
-        late = np.maximum(range_bin - bank.max_range_bin, 0) + np.maximum(-range_bin, 0)
-        margin = np.maximum(np.minimum(range_bin, bank.max_range_bin - range_bin), 0)
-        tails = np.sin(np.pi * range_bin) ** 2 * np.maximum(1 / (1 + margin) - 1 / HALF_TAPS, 0) ** 2 / 20
-        spill = np.minimum((late + tails) / bank.pulse_length, 1) * self._leak
-        scatter = self._incoherence + doppler**2 * self._motion_scatter
-        second_order = (2 * np.pi * doppler * pulse_time(bank)[-1]) ** 2 / 24
-        return np.sqrt(spread * scatter + spill + second_order**2)
-
-    def motion_level(self, doppler: np.ndarray) -> np.ndarray:
-        """By how much of its peak the separable response changes if a target is frozen during the pulse."""
-        return np.abs(doppler) * self._mean_motion
+        if symbols is None:
+            return 4 * float(self._weights @ self._weights)
+        return float(np.abs(np.fft.hfft(_agreement(symbols, self._weights, self._bank.num_symbols))).max())
 
     def echo_frames(
         self,
@@ -152,10 +162,7 @@ class PointResponse:
         bank, form = self._bank, self._form
         pri, pulses = bank.pri, form.pulses
         used, index = np.unique(symbols, return_inverse=True)
-        peak = mean_peak(bank)
-        gain = (
-            form.taper.sum() * np.linalg.norm(bank.waveforms) / np.sqrt(bank.num_symbols) * peak / abs(peak)
-        )
+        gain = form.taper.sum() * map_scale(bank) * mean_peak(bank)
         margin = -(-(HALF_TAPS + bank.pulse_length) // pri) + 1
         stream = np.zeros((pulses + 2 * margin + 1) * pri, np.complex64)
         for range_bin, doppler, turn, amplitude in zip(
