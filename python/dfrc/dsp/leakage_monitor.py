@@ -12,8 +12,10 @@ from .leakage import pulse_taper
 #: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
 LOADINGS = (1e-4, 1e-2, 1.0)
 
-_MARGIN = 16  # over the usual scatter, in power
+_MARGIN = 20  # over the usual scatter, in power
 _LEAST_FAULT = 0.005  # as a share of the change, in power, that a slip of one sample makes
+_PHASE_FORGIVEN = 0.85  # of each pulse's turn: oscillators wander, and a fault changes more than the phase
+_MAX_TURN = 0.35  # radians
 _MAX_OFFSET = 0.35  # samples
 _MAX_GAIN_STEP = 2.0  # in amplitude, from one CPI to the next
 _CLUTTER_MEMORY = 5  # pulses over which clutter is taken to be correlated, in judging an estimate
@@ -86,6 +88,8 @@ class Reading:
         self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))
         centre = _median(gates)
         self.level = max(float(abs(centre[1])), 1e-30)
+        turns = np.clip(np.angle(gates[:, 1:2] * centre[1].conj()), -_MAX_TURN, _MAX_TURN)
+        gates = gates * np.exp(-1j * _PHASE_FORGIVEN * turns)
         #: Row 0: each pulse's distance from the usual reading. Row 1: from the pulse before.
         self.changes = np.zeros((2, len(gates)))
         self.changes[0] = np.square((gates - centre).view(float)).sum(axis=1)

@@ -20,6 +20,7 @@ SPARE_FRAMES = 3
 
 _CLEAN, _STEADY = 0.01, 0.35  # the unsteadiness that a short look, and any look, can accept
 _SIGNIFICANT = 25  # in power, over the fitted response's floor
+_LEAD = 8  # samples before a path, in which its power is compared
 _CANDIDATES = 4  # of the earliest paths; twice as many of the strongest are tried too
 
 #: Takes decoded symbols and where the first lies. Gives (its pulse number, the symbols sent), or None.
@@ -35,6 +36,10 @@ class Lock:
     pulse: int | None  # None if the symbols were decoded, and not found among those sent
     monitor: LeakageMonitor
     model: LeakageModel
+
+
+def _first_loud(power: np.ndarray) -> int:
+    return int(np.argmax(power >= 0.2 * power.max()))
 
 
 class LeakageSearch:
@@ -59,10 +64,10 @@ class LeakageSearch:
         self._dc = dc
         pri, decoder = self._bank.pri, self._decoder
         frames = self._frames(position + pri, pulses)
-        edge = position + pri + self._steepest_rise(frames)
+        rises = [position + pri + rise for rise in self._rises(frames)]
         few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
         strongest = position + pri + decoder.strongest_path(frames[:few].ravel())
-        for anchor, decode in ((strongest, decoder.by_path), (edge, decoder.by_spectrum)):
+        for anchor, decode in ((strongest, decoder.by_path), (rises[0], decoder.by_spectrum)):
             frames = self._frames(anchor, pulses)
             symbols = decode(frames)
             pulse, symbols = lookup(symbols, anchor) or (None, symbols)
@@ -70,7 +75,7 @@ class LeakageSearch:
             if is_monotonous(symbols):
                 starts = [self._likeliest(levels, anchor - before, anchor)]
             else:
-                starts = self._candidates(levels, anchor - before, anchor, edge)
+                starts = self._candidates(levels, anchor - before, anchor, rises)
             found = self._earliest(starts, symbols)
             if found is None:
                 continue
@@ -90,18 +95,24 @@ class LeakageSearch:
             if found is None:
                 continue
             reading = found[2]
-            if reading.unsteadiness() < _STEADY and reading.is_peak and abs(reading.offset) < 0.05:
+            steady = reading.unsteadiness() < _STEADY and reading.scatter[1] < _STEADY * reading.probe.step
+            if steady and reading.is_peak and abs(reading.offset) < 0.05:
                 return None if len(reading.outliers(reading.scatter)) or reading.level < doubt else found
             doubt = max(doubt, abs(reading.gain) / 2)
         return None
 
-    def _steepest_rise(self, frames: np.ndarray) -> int:
-        """Where in the PRI the mean power rises by the greatest ratio."""
+    def _rises(self, frames: np.ndarray) -> list[int]:
+        """Where in the PRI the mean power rises by the greatest ratios, the greatest first."""
         power = np.mean(np.abs(frames) ** 2, axis=0, dtype=float)
         power += 1e-9 * power.max() + 1e-60
         width = max(1, min(4, len(power) // 4))
         ahead = sum(np.roll(power, -n) for n in range(width))
-        return int(np.argmax(ahead / np.roll(ahead, width)))
+        ratios = ahead / np.roll(ahead, width)
+        tops = np.flatnonzero(ratios == maximum_filter1d(ratios, 2 * HALF_TAPS + 1, mode="wrap"))
+        tops = tops[np.argsort(-ratios[tops])[:_CANDIDATES]]
+        tops = tops[(tops == tops[0]) | (ratios[tops] > 4)]
+        own = _first_loud(np.mean(np.abs(self._bank.waveforms[:, : 2 * _LEAD]) ** 2, axis=0))
+        return [int(top) + _first_loud(np.roll(power, -top)[: 2 * _LEAD]) - own for top in tops]
 
     def _still_levels(self, frames: np.ndarray, symbols: np.ndarray) -> tuple[int, np.ndarray]:
         """(lags before the frames' start, the still response's magnitude with its ringing smoothed away)."""
@@ -111,16 +122,18 @@ class LeakageSearch:
         response = still_response(self._bank, frames, symbols, -before, count)
         return before, np.abs(convolve1d(response, pulse_taper(2 * self._probes[1].spacing + 1), mode="wrap"))
 
-    def _candidates(self, levels: np.ndarray, first: int, anchor: int, edge: int) -> list[int]:
+    def _candidates(self, levels: np.ndarray, first: int, anchor: int, rises: list[int]) -> list[int]:
         """Where the leakage may start, earliest first. ``levels`` starts at ``first``."""
         peaks = self._paths(levels)
         peaks = peaks[first + peaks <= anchor + HALF_TAPS]
         strongest = peaks[np.argsort(-levels[peaks])[: 2 * _CANDIDATES]]
         starts = [first + int(peak) for peak in np.union1d(peaks[:_CANDIDATES], strongest)]
         # Moving clutter can bury a path in the fit. But a rise just before a known path is its precursor.
-        rise = anchor + 2 - (anchor + 2 - edge) % self._bank.pri
-        for start in (anchor, rise):
-            if start >= first and not any(-1 <= other - start <= HALF_TAPS for other in starts):
+        pri = self._bank.pri
+        for start in (anchor, *(anchor + 2 - (anchor + 2 - rise) % pri for rise in rises)):
+            if start >= anchor - pri + pri // 16 and not any(
+                -1 <= other - start <= HALF_TAPS for other in starts
+            ):
                 starts.append(start)
         return sorted(starts)
 
@@ -144,12 +157,13 @@ class LeakageSearch:
                 np.fft.irfft(np.fft.rfft(levels) * np.fft.rfft(self._scene).conj(), pri).argmax()
             )
         if not len(peaks):
-            return anchor
+            return first + int(levels.argmax()) if levels.max() > 4 * np.median(levels) else anchor
         onset = self._onset(anchor, levels.max())
         if onset is not None:
             return first + int(peaks[np.abs((first + peaks - onset + pri // 2) % pri - pri // 2).argmin()])
         strongest = peaks[levels[peaks].argmax()]
-        peaks = peaks[levels[peaks] > 0.05 * levels[strongest]]
+        top = levels[strongest]
+        peaks = peaks[levels[peaks] >= min(max(0.05 * top, 6 * np.median(levels)), top)]
         gaps = (peaks - np.roll(peaks, 1) - 1) % pri
         leads = (strongest - peaks) % pri
         leads[(leads >= pri // 4) | (gaps < 0.8 * self._bank.pulse_length)] = 0
@@ -181,10 +195,17 @@ class LeakageSearch:
         return (start, offset - round(offset), reading) if self._has_onset(start, symbols, reading) else None
 
     def _has_onset(self, start: int, symbols: np.ndarray, reading: Reading) -> bool:
-        """Whether the samples hold the power of such a path from its start on, as a sidelobe's do not."""
-        seen = np.abs(self._frames(start, len(symbols))[:, : self._bank.pulse_length]) ** 2
-        due = np.abs(reading.gain * self._bank.waveforms[symbols]) ** 2
-        return bool((seen.sum(axis=0).cumsum() >= 0.15 * due.sum(axis=0).cumsum())[2:].all())
+        """Whether the power around ``start`` is that of such a path, and not of a sidelobe of another."""
+        length, lead = self._bank.pulse_length, min(_LEAD, self._bank.max_range_bin)
+        seen = np.mean(np.abs(self._frames(start - lead, len(symbols))) ** 2, axis=0)
+        due = np.mean(np.abs(reading.gain * self._bank.waveforms[symbols]) ** 2, axis=0)
+        ratios = seen[lead : lead + length].cumsum() / (due.cumsum() + 1e-3 * due.mean())
+        early = min(int(np.searchsorted(due.cumsum(), 5 * due.mean())), length - 1)
+        quiet_before = seen[: lead // 2].sum() <= 10 * (lead // 2) * due.mean()
+        # Symbols that repeat hold even the wrong waveform's sidelobes steady, in the midst of a stronger pulse.
+        repeats = any(np.mean(symbols[n:] == symbols[:-n]) > 0.85 for n in range(1, len(symbols) // 3 + 1))
+        buried = repeats and not (quiet_before and ratios[early] < 15)
+        return bool(ratios[early // 2 :].min() > 0.15 and not buried)
 
     def _calibrate(
         self, start: int, fraction: float, reading: Reading, symbols: np.ndarray, pulse: int | None
