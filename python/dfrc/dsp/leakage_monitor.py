@@ -13,7 +13,7 @@ from .leakage import pulse_taper
 LOADINGS = (1e-4, 1e-2, 1.0)
 
 _MARGIN = 20  # over the usual scatter, in power
-_LEAST_FAULT = 0.005  # as a share of the change, in power, that a slip of one sample makes
+_LEAST_FAULT = 0.005, 0.08  # as shares of the change, in power, that a slip of one sample makes
 _PHASE_FORGIVEN = 0.85  # of each pulse's turn: oscillators wander, and a fault changes more than the phase
 _MAX_TURN = 0.35  # radians
 _MAX_OFFSET = 0.35  # samples
@@ -108,7 +108,9 @@ class Reading:
 
     def outliers(self, scatter: np.ndarray) -> np.ndarray:
         """The pulses that differ by more than ``scatter`` accounts for."""
-        limits = np.maximum(_MARGIN * scatter, _LEAST_FAULT * self.probe.step)
+        # Still echoes reach the gates through each symbol's own sidelobes, and a few symbols' are far higher.
+        least = np.clip(_MARGIN**2 * scatter / self.probe.step, *_LEAST_FAULT)
+        limits = np.maximum(_MARGIN * scatter, least * self.probe.step)
         return np.flatnonzero(~(self.changes <= limits[:, None]).all(axis=0))
 
 

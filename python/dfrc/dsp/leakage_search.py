@@ -42,6 +42,11 @@ def _first_loud(power: np.ndarray) -> int:
     return int(np.argmax(power >= 0.2 * power.max()))
 
 
+def _repeats(symbols: np.ndarray) -> bool:
+    """Whether the symbols have a short period, which holds even a wrong waveform's sidelobes steady."""
+    return any(np.mean(symbols[n:] == symbols[:-n]) > 0.85 for n in range(1, len(symbols) // 3 + 1))
+
+
 class LeakageSearch:
     """Searches ``stream``. It remembers its last lock, and keeps to that where the evidence allows."""
 
@@ -77,6 +82,8 @@ class LeakageSearch:
             else:
                 starts = self._candidates(levels, anchor - before, anchor, rises)
             found = self._earliest(starts, symbols)
+            if found is None and self._last is not None and is_monotonous(symbols):
+                found = self._as_strong_as(self._last, rises[0], symbols)  # clutter has changed the scene
             if found is None:
                 continue
             if patient and found[2].unsteadiness() > _CLEAN:
@@ -95,11 +102,16 @@ class LeakageSearch:
             if found is None:
                 continue
             reading = found[2]
-            steady = reading.unsteadiness() < _STEADY and reading.scatter[1] < _STEADY * reading.probe.step
-            if steady and reading.is_peak and abs(reading.offset) < 0.05:
-                return None if len(reading.outliers(reading.scatter)) or reading.level < doubt else found
+            if reading.unsteadiness() < 2 * _STEADY and reading.is_peak and abs(reading.offset) < 0.05:
+                flickers = _repeats(symbols) and reading.scatter[1] > _STEADY * reading.probe.step
+                broken = reading.unsteadiness() > _STEADY or len(reading.outliers(reading.scatter))
+                return None if flickers or broken or reading.level < doubt else found
             doubt = max(doubt, abs(reading.gain) / 2)
         return None
+
+    def _as_strong_as(self, lock: Lock, start: int, symbols: np.ndarray) -> tuple[int, float, Reading] | None:
+        found = self._earliest([start], symbols)
+        return found if found and 0.7 < found[2].level / lock.monitor.level < 1.4 else None
 
     def _rises(self, frames: np.ndarray) -> list[int]:
         """Where in the PRI the mean power rises by the greatest ratios, the greatest first."""
@@ -202,9 +214,7 @@ class LeakageSearch:
         ratios = seen[lead : lead + length].cumsum() / (due.cumsum() + 1e-3 * due.mean())
         early = min(int(np.searchsorted(due.cumsum(), 5 * due.mean())), length - 1)
         quiet_before = seen[: lead // 2].sum() <= 10 * (lead // 2) * due.mean()
-        # Symbols that repeat hold even the wrong waveform's sidelobes steady, in the midst of a stronger pulse.
-        repeats = any(np.mean(symbols[n:] == symbols[:-n]) > 0.85 for n in range(1, len(symbols) // 3 + 1))
-        buried = repeats and not (quiet_before and ratios[early] < 15)
+        buried = _repeats(symbols) and not (quiet_before and ratios[early] < 15)
         return bool(ratios[early // 2 :].min() > 0.15 and not buried)
 
     def _calibrate(
