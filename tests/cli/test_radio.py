@@ -99,7 +99,11 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
     _, _, live = run_here(f"sim --cpis 16 --fault-interval 1.5e5 --text hello -o {path} {extra}")
     assert len(live) == 16
     assert 1 <= sum(not report["valid"] for report in live) <= 6
-    assert reports(dfrc_command("process", path, "--json").stdout)[:16] == live
+    replay = reports(dfrc_command("process", path, "--json").stdout)[:16]
+    for seen, again in zip(live, replay, strict=True):  # FFTW's plans, and so its round-off, can differ
+        assert again == seen | {
+            "detections": [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
+        }
     assert encode_packet(b"hello", 4).tobytes() in open_recording(path).symbols.tobytes()
 
 

@@ -125,6 +125,15 @@ def test_other_banks(rng, design, listed):
     np.testing.assert_array_equal(aligned.cpis[-1].symbols, symbols[-32:])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_with_two_waveforms_the_last_pulses_clutter_is_not_taken_for_the_leakage(seed):
+    rng, bank = np.random.default_rng(seed), dfrc.design(symbols=2)
+    symbols = rng.integers(2, size=100)
+    clutter = literal.still_clutter(rng, bank, symbols, 65, 450)
+    aligned = Aligned(bank, raw_stream(rng, bank, symbols, 15968, 60, extra=clutter), symbols)
+    np.testing.assert_allclose(aligned.delays, [15968] * 2, atol=0.3)
+
+
 def test_strong_leakage_through_a_radios_filter_leaves_the_floor_at_the_noise(default_bank, rng):
     symbols = rng.integers(4, size=150)
     clean = literal.delayed(np.pad(literal.pulse_train(default_bank, symbols).ravel(), 600), 0.5)

@@ -101,6 +101,13 @@ class Reading:
         """The variance of the prompt gate over the pulses, relative to its mean's power."""
         return float(np.var(self._gates[:, 1] / self.gain))
 
+    def follows_previous(self, symbols: np.ndarray) -> bool:
+        """Whether this is an echo of the pulse before, which reads well only where a symbol is sent twice."""
+        prompt, twice = self._gates[1:, 1], symbols[1:] == symbols[:-1]
+        if min(twice.sum(), (~twice).sum()) < 3:
+            return False
+        return bool(abs(prompt[twice].mean() - prompt[~twice].mean()) > 0.6 * abs(self.gain))
+
     def offset_error(self) -> float:
         """A cautious standard error of ``offset``."""
         spread = np.var(self.probe.offset(self._gates, self.gain))

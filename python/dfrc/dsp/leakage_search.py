@@ -69,6 +69,9 @@ class LeakageSearch:
         self._dc = dc
         pri, decoder = self._bank.pri, self._decoder
         frames = self._frames(position + pri, pulses)
+        energy = np.mean(np.abs(frames) ** 2, axis=1)
+        if min(energy[:2].mean(), energy[-2:].mean()) < 0.2 * energy.mean():
+            return None  # the transmission starts or stops within this look
         rises = [position + pri + rise for rise in self._rises(frames)]
         few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
         strongest = position + pri + decoder.strongest_path(frames[:few].ravel())
@@ -99,7 +102,7 @@ class LeakageSearch:
         doubt = 0.0
         for start in starts:
             found = self._measure(start, symbols)
-            if found is None:
+            if found is None or found[2].follows_previous(symbols):
                 continue
             reading = found[2]
             if reading.unsteadiness() < 2 * _STEADY and reading.is_peak and abs(reading.offset) < 0.05:
