@@ -217,7 +217,10 @@ class LeakageSearch:
         ratios = seen[lead : lead + length].cumsum() / (due.cumsum() + 1e-3 * due.mean())
         early = min(int(np.searchsorted(due.cumsum(), 5 * due.mean())), length - 1)
         quiet_before = seen[: lead // 2].sum() <= 10 * (lead // 2) * due.mean()
-        buried = _repeats(symbols) and not (quiet_before and ratios[early] < 15)
+        if _repeats(symbols):
+            buried = not quiet_before or ratios[early] > 15
+        else:
+            buried = not quiet_before and ratios[-1] > 10
         return bool(ratios[early // 2 :].min() > 0.15 and not buried)
 
     def _calibrate(
