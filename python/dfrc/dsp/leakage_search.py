@@ -220,7 +220,7 @@ class LeakageSearch:
         if _repeats(symbols):
             buried = not quiet_before or ratios[early] > 15
         else:
-            buried = not quiet_before and ratios[-1] > 10
+            buried = not quiet_before and ratios[-1] > 10 and reading.unsteadiness() > 5 * _CLEAN
         return bool(ratios[early // 2 :].min() > 0.15 and not buried)
 
     def _calibrate(
