@@ -102,7 +102,7 @@ class _sample_sink(Block):
         is_fault, time = read_transmit_fault(message)
         if is_fault:
             with self._shared.changed:
-                self._shared.aligner.report_underflow(time)
+                self._shared.aligner.stream.report_underflow(time)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         shared, first = self._shared, self.nitems_read(0)

@@ -101,18 +101,10 @@ class Aligner(AlignerInputs):
         self._failures = self._skips = 0
         self._failed_power = 0.0
         self._reason = NO_LEAKAGE
-        self._underflowed = self._clipping = False
+        self._clipping = False
         self._last_symbol = NO_PULSE
         self._cpi = self._invalid = self._slips = 0
         self._warned: set[str] = set()
-
-    def report_underflow(self, time: tuple[int, float] | None = None) -> None:
-        """The transmitter missed samples, at ``time`` on the radio's clock if that is known."""
-        self._underflowed = True
-        if self._lock is None and self._delay is not None:  # there is no leakage to show which
-            position = self.stream.position_at(*time) if time else None
-            position = self.stream.end if position is None else min(position, self.stream.end + PATIENCE)
-            self.stream.flag(position - self._pri, 2 * self._pri, UNDERFLOW)
 
     def next_cpi(self) -> Cpi | None:
         """The next CPI, whose arrays last until the next call; or None if it has to wait or has finished."""
@@ -157,6 +149,8 @@ class Aligner(AlignerInputs):
             return self._reject(NOT_RECEIVED if start < 0 and not self._slips else self._reason)
         if flaw := stream.flaw(start, span):
             return self._reject(flaw)
+        if lock is None and stream.underflowed(start - pri, span + pri):  # no leakage shows which pulses
+            return self._reject(UNDERFLOW)
 
         # A slip in the last frame shows only in the pulse after it.
         followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
@@ -175,7 +169,6 @@ class Aligner(AlignerInputs):
             if self._sent.end > first + pulses:
                 around[-1] = self._sent.read(first + pulses, 1)[0]
             lock.model.subtract(frames[:pulses], around)
-        self._underflowed = False
         return self._deliver(symbols[:pulses], "")
 
     def _check(
@@ -310,7 +303,7 @@ class Aligner(AlignerInputs):
     def _reject(self, reason: str) -> None:
         self._frames.fill(0)
         self._invalid += 1
-        if self._underflowed and reason in (SLIP, DISTURBED):
+        if reason in (SLIP, DISTURBED) and self.stream.underflowed(self._start - self._span, 3 * self._span):
             reason = UNDERFLOW
         return self._deliver(self._sent.read(self._cpi * self._pulses, self._pulses), reason)
 

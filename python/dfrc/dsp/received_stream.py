@@ -13,6 +13,7 @@ CLOCK_JUMP = "the radio's clock jumped"
 NOT_FINITE = "NaN or infinite samples"
 
 _MAX_GAP_S = 60.0  # a longer step in the radio's time is taken as a reset of its clock
+_MAX_REPORTS = 4096
 _MAX_LEVEL = 1e15  # beyond this, powers overflow single precision
 
 
@@ -26,6 +27,7 @@ class ReceivedStream(StreamWindow):
         self.owed = 0
         self._granule = granule
         self._flaws: deque[tuple[int, int, str]] = deque()
+        self._underflows: deque[tuple[tuple[int, float] | None, int]] = deque(maxlen=_MAX_REPORTS)
         self._stamp: tuple[int, int, float] | None = None  # position, whole seconds, fraction
 
     @property
@@ -65,6 +67,21 @@ class ReceivedStream(StreamWindow):
             else:
                 self.flag(here, 1, CLOCK_JUMP)
         self._stamp = (self.end + self.owed, seconds, fraction) if math.isfinite(fraction) else None
+
+    def report_underflow(self, time: tuple[int, float] | None) -> None:
+        """The transmitter missed samples: at ``time`` on the radio's clock if that is known, or else now."""
+        self._underflows.append((time, self.end))
+
+    def underflowed(self, start: int, count: int) -> bool:
+        """Whether an underflow was reported for these samples. Reports from before them are forgotten."""
+        while self._underflows:
+            time, arrival = self._underflows[0]
+            position = self.position_at(*time) if time else None
+            position = arrival if position is None else position
+            if position >= start:
+                return position < start + count
+            self._underflows.popleft()
+        return False
 
     def flag(self, start: int, count: int, reason: str) -> None:
         if self._flaws:
