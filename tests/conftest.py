@@ -30,7 +30,7 @@ def dfrc_command():
 
 @pytest.fixture(scope="session")
 def reference_data():
-    """The folder of measured data, which is not shipped: $DFRC_TEST_DATA, or shared/data beside the checkout."""
+    """The measured data, which is not shipped: $DFRC_TEST_DATA, or a folder beside the checkout."""
     folder = Path(os.environ.get("DFRC_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
         pytest.skip("the measured data is absent: set DFRC_TEST_DATA to its folder")

@@ -32,7 +32,7 @@ def test_complex64_maps_agree_with_literal_double_precision(default_bank, name, 
 @pytest.mark.parametrize("seed", range(6))
 def test_compression_is_convolution_for_any_filter_length_delay_and_pri(seed, with_fftw, monkeypatch):
     if not with_fftw:
-        monkeypatch.setattr(fft, "pyfftw", None)
+        monkeypatch.setattr(fft, "fftw", None)
     rng = np.random.default_rng(seed)
     pri, circular = int(rng.integers(20, 70)), seed % 2 == 0
     taps = pri if circular else int(rng.integers(5, 200))

@@ -5,7 +5,7 @@ import pmt
 
 from ..dsp.bank import Bank
 from ..dsp.checks import as_choice
-from ..dsp.doppler import DEFAULT_PULSES, DopplerProcessor, MapFormat, power
+from ..dsp.doppler import DEFAULT_PULSES, DopplerProcessor, MapFormat
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
 from .messages import INVALID_TAG
 
@@ -53,11 +53,11 @@ class doppler_fft(FrameBlock):
         pulses = len(samples) * form.pulses
         sent, self._carried = np.split(tagged_symbols(tags, pulses, form.pri, self._carried), [pulses])
         for profiles, cells in zip(samples, outputs[0], strict=True):
-            profiles, cells = profiles.reshape(-1, form.pri), cells.reshape(-1, form.pri)
+            made = self._transform(profiles.reshape(-1, form.pri))
             if self._power:
-                power(self._transform(profiles), cells)
+                self._transform.power(cells)
             else:
-                self._transform(profiles, cells)
+                cells.reshape(made.shape)[...] = made
         for cpi, own in enumerate(sent.reshape(-1, form.pulses)):
             if not self._power and own.min() >= 0:
                 self.tag_output(cpi * form.cells, SYMBOLS_TAG, symbols_value(own))

@@ -12,7 +12,8 @@ from .messages import INVALID_TAG
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
 
-_BUFFER_SAMPLES = 1 << 20
+_CALL_SAMPLES = 1 << 20  # at most: each call costs about 0.3 ms of Python and waking threads
+_BUFFER_SAMPLES = 2 * _CALL_SAMPLES
 
 
 class FrameBlock(Block):
@@ -31,7 +32,7 @@ class FrameBlock(Block):
         self._unit, self._unit_name, self._unit_symbols = unit, unit_name, unit_symbols
         self._output_units = [items for _, items in outputs]
         self._samples, self._symbols = np.empty(unit, np.complex64), np.empty(unit_symbols, np.uint8)
-        self._most = max(1, _BUFFER_SAMPLES // 4 // unit)  # units a call, so that the next block overlaps
+        self._most = max(1, _CALL_SAMPLES // unit)  # units a call
         self._enlarge_buffers()
         self._reset()
 
@@ -39,7 +40,7 @@ class FrameBlock(Block):
         """GNU Radio sizes buffers from the output multiple, so a large one stands until the start."""
         if self._output_units:
             self.set_output_multiple(max(self._output_units) * max(2, _BUFFER_SAMPLES // 2 // self._unit))
-        self.request_input_buffers(max(4 * self._unit, _BUFFER_SAMPLES))
+        self.request_input_buffers(max(3 * self._unit, _BUFFER_SAMPLES))
 
     def _reset(self) -> None:
         self.units_done = 0

@@ -21,7 +21,7 @@ from .messages import INVALID_TAG
 from .radio_messages import RX_RATE, RX_TIME, read_time, read_transmit_fault
 
 _BUFFER_SAMPLES = 1 << 20
-_CALL_SAMPLES = 1 << 17
+_SYMBOL_BATCH = 1 << 17
 
 
 class pulse_aligner(HierBlock):
@@ -156,7 +156,7 @@ class _symbol_sink(Block):
         shared = self._shared
         with shared.changed:
             aligner = shared.aligner
-            room = shared.wait_for_room(lambda: aligner.symbol_room // _CALL_SAMPLES * _CALL_SAMPLES)
+            room = shared.wait_for_room(lambda: aligner.symbol_room // _SYMBOL_BATCH * _SYMBOL_BATCH)
             if aligner.finished:
                 return WORK_DONE
             symbols = inputs[0][:room]
@@ -196,7 +196,7 @@ class _frame_source(Block):
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         pri, done = self._pri, 0
         room = len(outputs[0]) // pri
-        while done < room and done * pri < _CALL_SAMPLES:
+        while done < room and done * pri < _BUFFER_SAMPLES // 2:
             cpi = self._rest or self._next_cpi(wait=not done)
             if cpi is None:
                 break

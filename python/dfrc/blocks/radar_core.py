@@ -3,7 +3,6 @@
 A CPI stays in one core's cache from samples to detections, and several CPIs run side by side.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,14 +13,13 @@ from ..dsp.bank import Bank
 from ..dsp.cfar import Cfar
 from ..dsp.checks import InputError, as_symbols
 from ..dsp.compression import PulseCompressor
-from ..dsp.doppler import DopplerProcessor, MapFormat, power
+from ..dsp.doppler import DopplerProcessor, MapFormat
 from ..dsp.extraction import Extraction, Extractor
 from ..dsp.units import Units
 from .detections import invalid_report, report
 from .frames import FrameBlock
 from .messages import INVALID_TAG
 
-_LANES = min(2, os.cpu_count() or 1)
 _KEPT_BANKS = 8
 
 
@@ -31,16 +29,13 @@ class _Lane:
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float) -> None:
         self._compress, self._transform = PulseCompressor(bank), DopplerProcessor(bank, form)
         self._extract = Extractor(bank, form, cfar, clutter_band)
-        self._profiles = np.empty((form.pulses, form.pri), np.complex64)
 
     def run(
         self, samples: np.ndarray, symbols: np.ndarray, maps: np.ndarray | None, valid: bool
     ) -> Extraction:
-        cells = self._transform(
-            self._compress(samples.reshape(self._profiles.shape), symbols, self._profiles)
-        )
+        cells = self._transform.from_frames(self._compress, samples.reshape(len(symbols), -1), symbols)
         if maps is not None:
-            power(cells, maps)
+            self._transform.power(maps)
         return self._extract(cells, symbols) if valid else Extraction([])
 
 
@@ -53,15 +48,16 @@ class radar_core(FrameBlock):
         clutter_band: float,
         units: Units,
         maps: bool,
+        threads: int,
     ) -> None:
         self._bank, self._form, self._units = bank, form, units
         self._make_cfar, self._clutter_band = make_cfar, clutter_band
         self._prepared: dict[Bank, list[_Lane]] = {}
-        self._pool = ThreadPoolExecutor(_LANES)
+        self._threads, self._pool = threads, ThreadPoolExecutor(threads)
         outputs = [(np.float32, form.cells)] if maps else []
         super().__init__("radar_receiver", form.pulses * form.pri, "CPI", form.pulses, outputs)
         self.add_message_output("detections")
-        self._most = max(self._most, 2 * _LANES)
+        self._most = max(self._most, threads)
         self.set_bank(bank)
 
     def set_bank(self, bank: Bank) -> None:
@@ -72,7 +68,9 @@ class radar_core(FrameBlock):
             if len(self._prepared) == _KEPT_BANKS:
                 del self._prepared[next(iter(self._prepared))]
             cfar = self._make_cfar(bank)
-            self._prepared[bank] = [_Lane(bank, self._form, cfar, self._clutter_band) for _ in range(_LANES)]
+            self._prepared[bank] = [
+                _Lane(bank, self._form, cfar, self._clutter_band) for _ in range(self._threads)
+            ]
         self._lanes = self._prepared[bank]
 
     def process_units(

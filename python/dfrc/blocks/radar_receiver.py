@@ -1,6 +1,7 @@
 """Radar Receiver: received samples in, detections out."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,7 @@ from .pulse_aligner import pulse_aligner
 from .radar_core import radar_core
 
 ALIGNMENTS = ("none", "leakage")
+_MAX_THREADS = 2  # more would wait for the GIL
 
 
 class radar_receiver(HierBlock):
@@ -49,7 +51,9 @@ class radar_receiver(HierBlock):
         form = MapFormat(bank.pri, pulses, window, padding)
         make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
-        core = radar_core(bank, form, make_cfar, clutter_band, units, maps)
+        spare_cores = (os.cpu_count() or 1) - bool(clutter_band) - (align == "leakage")
+        threads = min(max(spare_cores, 1), _MAX_THREADS)
+        core = radar_core(bank, form, make_cfar, clutter_band, units, maps, threads)
         stages: list[Any] = [clutter_canceller(bank, pulses, clutter_band), core] if clutter_band else [core]
         inputs = [np.complex64, np.uint8] if with_symbols else [np.complex64]
         super().__init__("radar_receiver", inputs, [np.float32] if maps else [])

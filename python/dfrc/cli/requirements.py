@@ -25,7 +25,6 @@ PACKAGES = [
     Package("matplotlib", "python3-matplotlib", "pictures"),
     Package("threadpoolctl", "python3-threadpoolctl", "steady speed"),
     Package("numba", "python3-numba", "speed"),
-    Package("pyfftw", "python3-pyfftw", "speed"),
     Package("sigmf", "", "reading SigMF"),
     Package("jsonschema", "python3-jsonschema", "reading SigMF"),
     Package("reedsolo", "", "error correction"),

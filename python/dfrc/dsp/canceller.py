@@ -34,7 +34,7 @@ class Canceller:
         self._spill = SpillModel(bank)
         shape = (self.pulses, bank.pri)
         self._forward = FftPlan(aligned_zeros(shape), aligned_zeros(shape))
-        self._inverse = FftPlan(aligned_zeros(shape), aligned_zeros(shape), inverse=True)
+        self._inverse = FftPlan(self._forward.target, self._forward.source, inverse=True)
         self._earlier: np.ndarray | None = None
 
     def interrupt(self) -> None:
@@ -44,7 +44,7 @@ class Canceller:
     def __call__(self, frames: np.ndarray, symbols: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Clean one CPI, pulses × PRI of complex64. One that holds NaN passes untouched."""
         if out is None:
-            out = np.empty_like(frames)
+            out = np.empty(frames.shape, np.complex64)
         earlier, self._earlier = self._earlier, symbols[-HISTORY:].copy()
         if not 0 < np.vdot(frames, frames).real < _MAX_ENERGY / frames.shape[1]:
             out[...] = frames
@@ -53,16 +53,14 @@ class Canceller:
         senders = echo_senders(np.full(HISTORY, -1) if earlier is None else earlier, symbols)
         model, fitted = self._motion[skip], np.ascontiguousarray(senders[:, skip:])
         for refits in range(_MAX_REFITS + 1):
-            self._spill.subtract(frames, senders, out)
-            spectra = self._forward(out)
-            motion, residual = model.fit(spectra[skip:], symbols[skip:])
+            self._spill.subtract(frames, senders, self._forward.source)
+            moving, residual = model.fit(self._forward()[skip:], symbols[skip:])
             if refits == _MAX_REFITS or not self._spill.evident(residual, fitted, model, refits > 0):
                 break
-            self._spill.refit(residual, fitted, model)
-        if motion is not None:
-            cleaned = self._inverse.source
-            cleaned[:] = spectra
-            cleaned[skip:] -= motion
-            cleaned.view(np.float32)[...] *= np.float32(1 / frames.shape[1])
-            self._inverse(target=out)
+            self._spill.refit(fitted, model)
+        if moving:
+            model.remove_motion()
+            np.multiply(self._inverse().view(np.float32), 1 / frames.shape[1], out=out.view(np.float32))
+        else:
+            out[...] = self._forward.source
         return out

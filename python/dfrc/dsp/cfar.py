@@ -13,7 +13,7 @@ from .bank import Bank
 from .calibration import threshold_factor, training_lags
 from .checks import InputError, as_choice, as_float, as_int
 from .compression import filter_spectra
-from .jit import kernel
+from .jit import brief_kernel, kernel
 
 KINDS = ("ca", "go", "so", "os")
 MAX_TRAIN = 256
@@ -74,7 +74,7 @@ def _threshold(
     cell: float, near: np.ndarray, far: np.ndarray, kind: int, rank: int, factors: tuple[float, float, float]
 ) -> float:
     """The threshold for ``cell``, or any value above it if it does not cross."""
-    train, (factor, alone, edge) = len(near), factors
+    train, (factor, _, edge) = len(near), factors
     near_mean, far_mean = _mean(near), _mean(far)
     low, high = min(near_mean, far_mean), max(near_mean, far_mean)
     if kind == _OS:
@@ -88,12 +88,29 @@ def _threshold(
         if _count_below(high_side, low) < 0.4 * train:
             level = _ranked(high_side, high_side, rank) if kind == _OS else high
             threshold = max(threshold, factor * level)
-    if cell <= threshold and 2 * _count_below(near, cell / alone) > train < 2 * _count_below(
-        far, cell / alone
-    ):
-        # Far above both sides' medians: it is other targets that lift the statistic.
-        threshold = alone * max(_ranked(near, near, train), _ranked(far, far, train))
     return threshold
+
+
+@kernel
+def _among_targets(cell: float, near: np.ndarray, far: np.ndarray, alone: float) -> float:
+    """The threshold on both sides' medians, which other targets do not lift; or infinity if not crossed."""
+    train = len(near)
+    if 2 * min(_count_below(near, cell / alone), _count_below(far, cell / alone)) <= train:
+        return np.inf
+    return alone * max(_ranked(near, near, train), _ranked(far, far, train))
+
+
+@kernel
+def _least_run(sums: np.ndarray, run: int) -> float:
+    """The least sum of ``run`` neighbours."""
+    stretch = 0.0
+    for b in range(run):
+        stretch += sums[b]
+    least = stretch
+    for b in range(run, len(sums)):
+        stretch += float(sums[b]) - sums[b - run]
+        least = min(least, stretch)
+    return max(least, 0.0)
 
 
 @kernel
@@ -107,53 +124,56 @@ def _scan(
     found: np.ndarray,
 ) -> tuple[int, float]:
     train, guard, kind, rank = window
-    factor = factors[0]
-    size, reach = cells.shape[1], train + guard
-    line = np.empty(size + 2 * reach, np.float32)
+    size, reach, factor = cells.shape[1], train + guard, factors[0]
+    line = np.zeros(size + 2 * reach + _BLOCK, np.float32)  # a row's powers, with the wrap at both ends
     middle = line[reach : reach + size]
-    sums = np.empty(len(line) // _BLOCK, np.float32)
-    inside = train // _BLOCK - 1  # this many whole blocks lie inside any side
+    sums = np.empty((size + 2 * reach) // _BLOCK, np.float32)
+    inside = max(train // _BLOCK - 1, 0)  # this many whole blocks lie inside any side
     run = min(max(inside, 2), len(sums))
     count, total = 0, 0.0
     for row in rows:
-        values = cells[row]
+        parts = cells[row].view(np.float32)
         for r in range(size):
-            middle[r] = (values[r].real * values[r].real + values[r].imag * values[r].imag) * flatten[r]
+            middle[r] = (parts[2 * r] * parts[2 * r] + parts[2 * r + 1] * parts[2 * r + 1]) * flatten[r]
         for r in range(reach):
-            line[r] = middle[size - reach + r]
-            line[reach + size + r] = middle[r]
-        total += _mean(middle) * size
-
-        # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
+            line[np.uint64(r)] = middle[np.uint64(size - reach + r)]
+            line[np.uint64(reach + size + r)] = middle[np.uint64(r)]
+        mean = _mean(middle)
+        total += mean * size
         for b in range(len(sums)):
             block = np.float32(0)
             for i in range(_BLOCK):
                 block += line[np.uint64(b * _BLOCK + i)]
             sums[b] = block
-        quietest = np.inf
-        for b in range(len(sums) - run + 1):
-            stretch = 0.0
-            for i in range(run):
-                stretch += sums[np.uint64(b + i)]
-            quietest = min(quietest, stretch)
-        gate = np.float32(factor * quietest / train if 0 < run <= inside else 0)
-        quiet = factor * quietest / (run * _BLOCK) if run else np.inf
 
-        for r in range(size):
-            cell = middle[r]
-            if not cell > gate or peaks_only and (cell < line[reach + r - 1] or cell < line[reach + r + 1]):
-                continue
-            far = reach + r + guard + 1
-            threshold = _threshold(cell, line[r : r + train], line[far : far + train], kind, rank, factors)
-            if cell > threshold:
-                if count < len(found):
-                    found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
-                    found[count, 3], found[count, 4] = quiet / flatten[r], cell / flatten[r]
-                count += 1
+        # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
+        quiet = _least_run(sums, run) / (run * _BLOCK) if run else mean
+        row_gate = np.float32(factor * quiet * run * _BLOCK / train if run <= inside else 0)
+        for first in range(0, size, _BLOCK):
+            gate = row_gate
+            if mean > 3 * quiet and inside >= 2:  # in clutter, the blocks nearby give a higher bound
+                nearby = sums[first // _BLOCK : (first + 2 * reach) // _BLOCK + 2]
+                gate = max(gate, np.float32(factor * _least_run(nearby, 2) * (inside // 2) / train))
+            over = 0
+            for i in range(_BLOCK):
+                over += line[np.uint64(reach + first + i)] > gate
+            for r in range(first, min(first + _BLOCK, size) if over else first):
+                cell, at = middle[r], reach + r
+                if not cell > gate or peaks_only and (cell < line[at - 1] or cell < line[at + 1]):
+                    continue
+                near, far = line[r : r + train], line[at + guard + 1 : at + reach + 1]
+                threshold = _threshold(cell, near, far, kind, rank, factors)
+                if cell <= threshold and cell > 2 * gate:
+                    threshold = min(threshold, _among_targets(cell, near, far, factors[1]))
+                if cell > threshold:
+                    if count < len(found):
+                        found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
+                        found[count, 3], found[count, 4] = factor * quiet / flatten[r], cell / flatten[r]
+                    count += 1
     return count, total
 
 
-@kernel
+@brief_kernel
 def _training_means(
     cells: np.ndarray, places: np.ndarray, shift: int, lags: np.ndarray, flatten: np.ndarray
 ) -> np.ndarray:

@@ -47,7 +47,7 @@ def _explained(
         square = float(match[f].real) ** 2 + float(match[f].imag) ** 2
         energy += square / (norm[f] + 1e-30)
         score += square / (variance[f] + 1e-36)
-    return energy, score / size
+    return energy, score / max(size, 1)
 
 
 @kernel
@@ -97,19 +97,23 @@ class SpillModel:
             _subtract_echoes(frames, self._echoes, senders, out)
 
     def evident(self, residual: np.ndarray, senders: np.ndarray, motion: MotionModel, expected: bool) -> bool:
-        """Whether the residual of the motion model follows the neighbouring pulses' symbols.
+        """Whether the motion model's sampled residual follows the neighbouring pulses' symbols.
 
         Half the evidence will do where such echoes are ``expected``.
         """
+        equaliser, spectra = (
+            table.take(motion.sample, axis=1) for table in (motion.equaliser, self._spectra)
+        )
         chance = np.vdot(residual, residual).real / max(len(residual) - motion.rank, 1)
         for other in (senders[1], senders[-1]):
-            energy, score = _explained(residual, motion.equaliser, self._spectra, senders[0], other)
+            energy, score = _explained(residual, equaliser, spectra, senders[0], other)
             if energy > _EVIDENCE * chance / (1 + expected) and score > _LEAST_SCORE:
                 return True
         return False
 
-    def refit(self, residual: np.ndarray, senders: np.ndarray, motion: MotionModel) -> None:
-        """Add to the taps whatever best explains ``residual``."""
+    def refit(self, senders: np.ndarray, motion: MotionModel) -> None:
+        """Add to the taps whatever best explains the residual of the motion model."""
+        residual = motion.residual()
         used = np.unique(senders[senders >= 0])
         spectra, equaliser = self._long_spectra[used], motion.equaliser[senders[0]]
         part, frame = np.nonzero(senders >= 0)

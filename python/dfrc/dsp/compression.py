@@ -1,5 +1,7 @@
 """Pulse compression: each frame meets the filter of the waveform that it carries."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.fft
 
@@ -7,7 +9,8 @@ from .bank import Bank
 from .fft import FftPlan, aligned_zeros
 from .jit import kernel
 
-_BATCH_SAMPLES = 1 << 15  # a batch and its spectra stay in the level 2 cache
+_BATCH_SAMPLES = 1 << 12  # a batch and its spectra stay close to the core
+_UNITY = np.ones(1, np.complex64)
 
 
 def filter_spectra(bank: Bank) -> np.ndarray:
@@ -34,6 +37,34 @@ def multiply_rows(rows: np.ndarray, table: np.ndarray, symbols: np.ndarray, out:
             product[n] = row[n] * weights[n]
 
 
+@kernel
+def _compress(
+    frames: np.ndarray,
+    symbols: np.ndarray,
+    gains: np.ndarray,
+    filters: np.ndarray,
+    buffers: tuple[np.ndarray, np.ndarray, np.ndarray],
+    forward: Callable[[int], None],
+    inverse: Callable[[int], None],
+    plans: tuple[int, int],
+    out: np.ndarray,
+) -> None:
+    padded, transformed, filtered = buffers
+    for first in range(0, len(frames), len(padded)):
+        count = min(len(padded), len(frames) - first)
+        for m in range(count):
+            frame, row = frames[first + m], padded[m]
+            for n in range(len(frame)):
+                row[n] = frame[n]
+        forward(plans[0])
+        multiply_rows(transformed, filters, symbols[first : first + count], filtered)
+        inverse(plans[1])
+        for m in range(count):
+            row, profile, gain = transformed[m], out[first + m], gains[(first + m) % len(gains)]
+            for n in range(frames.shape[1]):
+                profile[n] = row[n] * gain
+
+
 class PulseCompressor:
     """Turns frames into range profiles, z_m[r] = (frame_m * h_k(m))[r + delay], in complex64.
 
@@ -43,32 +74,29 @@ class PulseCompressor:
     def __init__(self, bank: Bank) -> None:
         spectra = filter_spectra(bank)
         size = spectra.shape[1]
-        self._pri = bank.pri
         self._spectra = (spectra / size).astype(np.complex64)
-        most = int(np.clip(_BATCH_SAMPLES // size // 8 * 8, 2, 256))
-        buffers = [aligned_zeros((most, size)) for _ in range(3)]
-        self._plans = [  # the smaller batches take what is left over
-            (
-                FftPlan(buffers[0][:rows], buffers[1][:rows]),
-                FftPlan(buffers[2][:rows], buffers[1][:rows], inverse=True),
-            )
-            for rows in sorted({most, min(most, 6), 1}, reverse=True)
-        ]
+        padded, transformed, filtered = (
+            aligned_zeros((max(1, _BATCH_SAMPLES // size), size)) for _ in range(3)
+        )
+        self._buffers = padded, transformed, filtered
+        self._plans = FftPlan(padded, transformed), FftPlan(filtered, transformed, inverse=True)
 
-    def __call__(self, frames: np.ndarray, symbols: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """Compress ``frames`` (pulses × PRI). ``symbols`` must have passed `as_symbols`."""
+    def __call__(
+        self,
+        frames: np.ndarray,
+        symbols: np.ndarray,
+        out: np.ndarray | None = None,
+        gains: np.ndarray = _UNITY,
+    ) -> np.ndarray:
+        """Compress ``frames`` (pulses × PRI, complex64). ``symbols`` must have passed `as_symbols`.
+
+        Each profile is multiplied by its pulse's entry in ``gains``. ``out`` may have longer rows.
+        """
         if out is None:
             out = np.empty(frames.shape, np.complex64)
-        done = 0
-        for forward, inverse in self._plans:
-            rows, size = forward.source.shape
-            while len(frames) - done >= rows:
-                batch, done = slice(done, done + rows), done + rows
-                if size == self._pri:
-                    multiply_rows(forward(frames[batch]), self._spectra, symbols[batch], inverse.source)
-                    inverse(target=out[batch])
-                else:
-                    forward.source[:, : self._pri] = frames[batch]
-                    multiply_rows(forward(), self._spectra, symbols[batch], inverse.source)
-                    out[batch] = inverse()[:, : self._pri]
+        forward, inverse = self._plans
+        plans = forward.handle, inverse.handle
+        _compress(
+            frames, symbols, gains, self._spectra, self._buffers, forward.execute, inverse.execute, plans, out
+        )
         return out

@@ -7,6 +7,7 @@ import numpy as np
 
 from .bank import Bank
 from .checks import InputError, as_choice, as_int
+from .compression import PulseCompressor
 from .fft import FftPlan, aligned_zeros
 from .jit import kernel
 
@@ -110,28 +111,45 @@ def _weight_rows(rows: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None
 
 @kernel
 def _power(cells: np.ndarray, out: np.ndarray) -> None:
-    for n in range(len(out)):
-        out[n] = cells[n].real * cells[n].real + cells[n].imag * cells[n].imag
+    for d in range(len(out)):
+        row, powers = cells[d], out[d]
+        for n in range(len(powers)):
+            powers[n] = row[n].real * row[n].real + row[n].imag * row[n].imag
 
 
-def power(cells: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """|cells|² as float32. Both arrays are contiguous."""
-    if out is None:
-        out = np.empty(cells.shape, np.float32)
-    _power(cells.reshape(-1), out.reshape(-1))
-    return out
+def power(cells: np.ndarray) -> np.ndarray:
+    """|cells|² as float32."""
+    return np.square(cells.real) + np.square(cells.imag)
 
 
 class DopplerProcessor:
-    """map[d, r] = scale · Σ_m w_m · z_m[r] · exp(−j2π·doppler_d·m). An instance belongs to one thread."""
+    """map[d, r] = scale · Σ_m w_m · z_m[r] · exp(−j2π·doppler_d·m). An instance belongs to one thread.
+
+    Each map lasts only until the next one is made.
+    """
 
     def __init__(self, bank: Bank, form: MapFormat) -> None:
         shift = np.exp(2j * np.pi * (form.rows // 2) * np.arange(form.pulses) / form.rows)  # fftshift
         self._weights = (map_scale(bank) * form.taper * shift).astype(np.complex64)
-        shape = (form.rows, form.pri)
-        self._plan = FftPlan(aligned_zeros(shape), aligned_zeros(shape), axis=0)
+        # An odd number of cache lines a row keeps a column's cells from evicting each other.
+        self._buffer = aligned_zeros((form.rows, 8 * (-(-form.pri // 8) | 1)))
+        cells = self._buffer[:, : form.pri]
+        self._plan = FftPlan(cells, cells, axis=0)
 
-    def __call__(self, profiles: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        """The complex map of one CPI. Without ``out`` it lasts only until the next call."""
-        _weight_rows(profiles, self._weights, self._plan.source)
-        return self._plan(target=out)
+    def __call__(self, profiles: np.ndarray) -> np.ndarray:
+        """The complex map of one CPI of range profiles."""
+        _weight_rows(profiles, self._weights, self._buffer)
+        return self._transform()
+
+    def from_frames(self, compress: PulseCompressor, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """The same map as ``self(compress(frames, symbols))``, in one pass less."""
+        compress(frames, symbols, self._buffer, self._weights)
+        return self._transform()
+
+    def power(self, out: np.ndarray) -> None:
+        """Write the last map's power into ``out``, which is contiguous float32."""
+        _power(self._buffer, out.reshape(len(self._buffer), -1))
+
+    def _transform(self) -> np.ndarray:
+        self._buffer[len(self._weights) :] = 0
+        return self._plan()

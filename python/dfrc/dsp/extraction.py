@@ -53,14 +53,14 @@ class Extractor:
 
     def __call__(self, cells: np.ndarray, symbols: np.ndarray | None = None) -> Extraction:
         """Extract from one map. Without the CPI's ``symbols``, ghosts are masked instead of subtracted."""
-        crossings = self._cfar.scan(cells, peaks_only=True)
+        self._residual[...] = cells
+        crossings = self._cfar.scan(self._residual, peaks_only=True)
         if not np.isfinite(crossings.total_power):
             return Extraction([], finite=False)
         if not len(crossings.table):
             return Extraction([])
         self._count, self._moving = 0, 1.0
         self._floor = max(_ROUND_OFF * crossings.total_power, 1e-36)
-        self._residual[...] = cells
         self._search(cells, symbols, crossings)
         return Extraction(self._detections(cells), complete=self._count < MAX_TARGETS)
 
@@ -85,7 +85,7 @@ class Extractor:
             waiting = self._admit(crossings, spread)
             grew = self._count > before
             if grew and self._count > 1:
-                self._count = fitting.settle(*self._state, self._targets)
+                self._count = fitting.settle(*self._state, self._targets, False)
 
             targets = self._targets
             noise = self._cfar.noise_at(self._residual, targets)
@@ -101,7 +101,7 @@ class Extractor:
                 first_time, subtracted = not len(subtracted), targets[chosen]
                 self._subtract_exactly(cells, symbols, chosen, choose_motion=first_time)
                 targets[chosen, DOUBT] = unsure[chosen] * _GHOST_ERROR
-                self._count = fitting.settle(*self._state, targets)
+                self._count = fitting.settle(*self._state, targets, True)
             elif not grew:
                 return
             self._changed[crossings.rows] = True
@@ -143,26 +143,28 @@ class Extractor:
         turning = np.where(np.abs(doppler - turns) > self.clutter_band, doppler - turns, 0.0)
         peaks = (targets[:, REAL] + 1j * targets[:, IMAG]) * (-1.0) ** (turns * (self._form.pulses - 1))
 
-        def without(moving: float) -> np.ndarray:
+        def remake(moving: float) -> None:
             frames = self._response.echo_frames(
                 targets[:, RANGE], doppler - turns, moving * turning, peaks, symbols
             )
-            return transform(compress(frames, symbols, frames))
+            np.subtract(cells, transform.from_frames(compress, frames, symbols), out=self._residual)
+            self._moving, self._changed[:] = moving, True
+            for target in np.delete(self._targets, chosen, axis=0):
+                fitting.add_response(*self._state, target, -1.0)
 
-        np.subtract(cells, without(self._moving), out=self._residual)
-        if choose_motion and turning.any():  # real targets move during the pulse; simulated ones may not
-            witness = targets[np.argmax(np.abs(turning * peaks))]
-            frozen = cells - without(0.0)
-            if self._litter(frozen, witness) < self._litter(self._residual, witness):
-                self._moving, self._residual[...] = 0.0, frozen
-        self._changed[:] = True
-        for target in np.delete(self._targets, chosen, axis=0):
-            fitting.add_response(*self._state, target, -1.0)
+        # Real targets move during the pulse, but simulated ones may not. Then their ghosts are not there.
+        witness = targets[np.argmax(np.abs(turning * peaks))]
+        before = self._litter(witness) if choose_motion and turning.any() else np.inf
+        remake(self._moving)
+        if before < np.inf and (after := self._litter(witness)) > before:
+            remake(0.0)
+            if self._litter(witness) > after:
+                remake(1.0)
 
-    def _litter(self, residual: np.ndarray, target: np.ndarray) -> float:
+    def _litter(self, target: np.ndarray) -> float:
         """How much is left around a target, on a log scale so that other echoes weigh little."""
-        half = min(self._bank.pulse_length, self._form.pri // 2)
-        near = residual.take(int(target[RANGE]) + np.arange(-half, half), axis=1, mode="wrap")
+        half = max(self._bank.pulse_length // 2, 8)
+        near = self._residual[:, max(int(target[RANGE]) - half, 0) : int(target[RANGE]) + half]
         return float(np.log(power(near) + np.float32(target[QUIET] ** 2 / 10)).sum(dtype=float))
 
     def _detections(self, cells: np.ndarray) -> list[Detection]:

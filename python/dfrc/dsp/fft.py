@@ -1,63 +1,77 @@
-"""Planned, batched complex64 FFTs: FFTW where pyFFTW is installed, SciPy otherwise."""
+"""Planned complex64 FFTs that compiled kernels can run, so that a whole batch needs the GIL only once.
+
+They use the FFTW library that GNU Radio depends on, and SciPy where that is not installed.
+"""
+
+import ctypes
+import ctypes.util
+import sys
+import weakref
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-try:
-    import pyfftw
-except ImportError:
-    pyfftw = None
-
+_ALIGNMENT = 64
 _PLANNING_SECONDS = 0.1
+_NO_TIME_LIMIT = -1.0
+_MEASURE = 0
+_Execute = ctypes.CFUNCTYPE(None, ctypes.c_size_t)
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+def _load_fftw() -> Any:
+    """As a PyDLL, whose calls keep the GIL: FFTW's planner must not run in two threads at once."""
+    beside_python = sorted(Path(sys.base_prefix, "lib").glob("libfftw3f.*[0-9b]"))  # conda's
+    for name in ("libfftw3f.so.3", *map(str, beside_python), None):
+        try:
+            library = ctypes.PyDLL(name or ctypes.util.find_library("fftw3f"))
+            library.fftwf_plan_guru_dft.restype = ctypes.c_size_t
+        except (OSError, AttributeError, TypeError):
+            continue
+        return library
+    return None
+
+
+fftw = _load_fftw()
+
+
+def aligned_zeros(shape: tuple[int, int]) -> np.ndarray:
     """A complex64 array that FFTW's SIMD code can use."""
-    return pyfftw.zeros_aligned(shape, np.complex64) if pyfftw else np.zeros(shape, np.complex64)
+    size = 8 * shape[0] * shape[1]
+    memory = np.zeros(size + _ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(np.complex64).reshape(shape)
 
 
 class FftPlan:
-    """An unnormalised FFT along one axis, from ``source`` to ``target``, run without the GIL.
+    """An unnormalised FFT along one axis of ``source``, into ``target``, which may be the same array.
 
-    Both arrays come from `aligned_zeros`, and planning zeroes them. A plan belongs to one thread.
+    Both are `aligned_zeros` or slices of them, and planning zeroes them. Call the plan from Python, or
+    ``execute(handle)`` from a kernel. A plan belongs to one thread.
     """
 
-    def __init__(self, source: np.ndarray, target: np.ndarray, axis: int = -1, inverse: bool = False) -> None:
+    def __init__(self, source: np.ndarray, target: np.ndarray, axis: int = 1, inverse: bool = False) -> None:
         self.source, self.target = source, target
-        self._axis, self._inverse = axis, inverse
-        self._plan = None
-        if pyfftw:
-            direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-            self._plan = pyfftw.FFTW(source, target, (axis,), direction, planning_timelimit=_PLANNING_SECONDS)
+        if fftw is None:
+            transform, norm = (scipy.fft.ifft, "forward") if inverse else (scipy.fft.fft, "backward")
+            self.handle = 0
+            self.execute = _Execute(lambda _: np.copyto(target, transform(source, axis=axis, norm=norm)))
+            return
+        along, across = (
+            (ctypes.c_int * 3)(source.shape[i], source.strides[i] // 8, target.strides[i] // 8)
+            for i in (axis, 1 - axis)
+        )
+        arrays = (ctypes.c_void_p(array.ctypes.data) for array in (source, target))
+        fftw.fftwf_set_timelimit(ctypes.c_double(_PLANNING_SECONDS))
+        self.handle = fftw.fftwf_plan_guru_dft(1, along, 1, across, *arrays, 1 if inverse else -1, _MEASURE)
+        fftw.fftwf_set_timelimit(ctypes.c_double(_NO_TIME_LIMIT))
+        if not self.handle:
+            raise RuntimeError(f"FFTW cannot plan a transform of {source.shape}")
+        weakref.finalize(self, fftw.fftwf_destroy_plan, ctypes.c_size_t(self.handle)).atexit = False
+        self.execute = ctypes.cast(fftw.fftwf_execute, _Execute)
         source[...] = 0
         target[...] = 0
 
-    def __call__(self, source: np.ndarray | None = None, target: np.ndarray | None = None) -> np.ndarray:
-        """Transform ``source`` into ``target`` and return that. Both default to the planned arrays.
-
-        Others of the same shape are used where they lie if their layout allows, and copied otherwise.
-        """
-        if source is not None and not self._fits(source, self.source):
-            self.source[...] = source
-            source = None
-        source = self.source if source is None else source
-        result = target if target is not None and self._fits(target, self.target) else self.target
-        if self._plan is not None:
-            self._plan.update_arrays(source, result)
-            self._plan.execute()
-        elif self._inverse:
-            result[...] = scipy.fft.ifft(source, axis=self._axis, norm="forward")
-        else:
-            result[...] = scipy.fft.fft(source, axis=self._axis)
-        if target is None or target is result:
-            return result
-        target[...] = result
-        return target
-
-    def _fits(self, array: np.ndarray, planned: np.ndarray) -> bool:
-        return (
-            self._plan is not None
-            and self.source is not self.target
-            and (array.dtype, array.shape, array.strides) == (planned.dtype, planned.shape, planned.strides)
-            and pyfftw.is_byte_aligned(array, self._plan.input_alignment)
-        )
+    def __call__(self) -> np.ndarray:
+        self.execute(self.handle)
+        return self.target

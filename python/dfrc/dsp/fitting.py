@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .jit import kernel
+from .jit import brief_kernel, kernel
 from .point_response import FIELDS, IMAG, PHASES, QUIET, RANGE, REAL, ROW, THRESHOLD, Shape
 
 _GROUP = 6  # targets fitted together
@@ -222,7 +222,7 @@ def _fit(
     return best
 
 
-@kernel
+@brief_kernel
 def refit_near(
     residual: np.ndarray,
     changed: np.ndarray,
@@ -280,11 +280,32 @@ def refit_near(
 
 
 @kernel
-def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> int:
-    """Refit every target, drop those that have faded, and return how many remain at the table's head."""
+def _disturbed(shape: Shape, table: np.ndarray, t: int) -> bool:
+    for other in range(len(table)):
+        rows = abs((table[other, ROW] - table[t, ROW] + shape.rows / 2) % shape.rows - shape.rows / 2)
+        row = min(int(max(rows - shape.doppler_width, 0.0)), len(shape.doppler_envelope) - 1)
+        bins = abs(table[other, RANGE] - table[t, RANGE])
+        lag = min(
+            int(max(min(bins, shape.pri - bins) - 2 * shape.range_width, 0.0)), len(shape.range_envelope) - 1
+        )
+        level = _size(table[other]) * shape.range_envelope[lag] * shape.doppler_envelope[row]
+        if other != t and level > 4 * _NEGLIGIBLE * table[t, QUIET]:
+            return True
+    return False
+
+
+@brief_kernel
+def settle(
+    residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray, everyone: bool
+) -> int:
+    """Refit the targets, drop those that have faded, and return how many remain at the table's head.
+
+    Unless ``everyone``, it passes over those that no other target's sidelobes reach.
+    """
     count, t = len(table), 0
     while t < count:
-        refit_near(residual, changed, shape, moving, table[:count], t, False)
+        if everyone or _disturbed(shape, table[:count], t):
+            refit_near(residual, changed, shape, moving, table[:count], t, False)
         if _size(table[t]) < 0.6 * table[t, THRESHOLD]:
             add_response(residual, changed, shape, moving, table[t], 1.0)
             count -= 1

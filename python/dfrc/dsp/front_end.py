@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal.windows import blackmanharris
 
 from .bank import Bank
+from .doppler import slow_time_window
 from .jit import kernel
 
 _SEGMENTS = 16  # of a frame, in the search for a quiet stretch
@@ -16,7 +16,7 @@ _MIN_REGRESSION_PULSES = 16
 _TINY = 1e-60
 _MAGNITUDE = np.int32(0x7FFFFFFF)  # the bits of a float32 but its sign; they sort as the magnitudes do
 
-_window = functools.lru_cache(maxsize=8)(blackmanharris)
+_window = functools.lru_cache(maxsize=8)(slow_time_window)
 
 
 @kernel
@@ -82,7 +82,7 @@ def _from_symbols(frames: np.ndarray, sums: np.ndarray) -> tuple[complex, float]
     rows = np.stack([frames.sum(axis=1), np.full(pulses, pri)]) / sums
     if pulses < _MIN_REGRESSION_PULSES or np.ptp(np.abs(sums)) + np.ptp(sums.real) == 0:
         return 0j, math.inf
-    seen, model = np.fft.fft((rows - rows.mean(axis=1, keepdims=True)) * _window(pulses))
+    seen, model = np.fft.fft((rows - rows.mean(axis=1, keepdims=True)) * _window("blackman-harris", pulses))
     offset, precision = 0j, _TINY
     for _ in range(3):
         weights = 1 / (np.abs(uniform_filter1d(np.abs(seen - offset * model) ** 2, 9, mode="wrap")) + _TINY)

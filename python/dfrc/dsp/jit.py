@@ -17,16 +17,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
+def _compiled(function: F, nogil: bool) -> F:
+    if numba is None:
+        return function
+    options: dict[str, Any] = {"nogil": nogil, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(F, numba.njit(**options)(function))
+
+
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, cache it on disk and run it without the GIL.
 
     The cache notices changes to the kernel's own file only, so kernels that call each other share a file.
     Without Numba the function runs as plain Python.
     """
-    if numba is None:
-        return function
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(F, numba.njit(**options)(function))
+    return _compiled(function, nogil=True)
+
+
+def brief_kernel(function: F) -> F:
+    """A `kernel` that keeps the GIL, because it takes less time than handing the GIL to another thread."""
+    return _compiled(function, nogil=False)

@@ -15,7 +15,7 @@ from .bank import Bank
 from .compression import filter_spectra
 from .doppler import MapFormat, map_scale, mean_peak
 from .interpolation import HALF_TAPS, delay_taps
-from .jit import kernel
+from .jit import brief_kernel, kernel
 
 PHASES = 32  # table entries per range bin, and per Doppler row
 _MAX_LAG = 4096
@@ -85,7 +85,7 @@ def _half_power_width(magnitude: np.ndarray) -> float:
     return float(np.argmax(low[centre:]) + np.argmax(np.append(low[centre::-1], True))) / PHASES
 
 
-@kernel
+@brief_kernel
 def _agreement(symbols: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """The weighted autocorrelation of "these two pulses have the same symbol", less its mean."""
     total = np.zeros(len(symbols) + 1)
@@ -95,6 +95,19 @@ def _agreement(symbols: np.ndarray, weights: np.ndarray, count: int) -> np.ndarr
             both += weights[m] * later_weights[m] * ((symbols[m] == later[m]) - 1 / count)
         total[lag] = both
     return total
+
+
+@kernel
+def _add_echoes(
+    shapes: np.ndarray, index: np.ndarray, gains: np.ndarray, delay: int, frames: np.ndarray
+) -> None:
+    """Add gains[m]·shapes[index[m]], ``delay`` samples into frame m. It may run into other frames."""
+    stream = frames.reshape(-1)
+    for m in range(len(gains)):
+        start = m * frames.shape[1] + delay
+        echo, span = shapes[index[m], max(-start, 0) :], stream[max(start, 0) :]
+        for n in range(min(len(echo), len(span))):
+            span[n] += gains[m] * echo[n]
 
 
 class PointResponse:
@@ -163,8 +176,7 @@ class PointResponse:
         pri, pulses = bank.pri, form.pulses
         used, index = np.unique(symbols, return_inverse=True)
         gain = form.taper.sum() * map_scale(bank) * mean_peak(bank)
-        margin = -(-(HALF_TAPS + bank.pulse_length) // pri) + 1
-        stream = np.zeros((pulses + 2 * margin + 1) * pri, np.complex64)
+        frames = np.zeros((pulses, pri), np.complex64)
         for range_bin, doppler, turn, amplitude in zip(
             range_bins, dopplers, turning, peaks / gain, strict=True
         ):
@@ -174,9 +186,5 @@ class PointResponse:
             turned = bank.waveforms[used] * np.exp(2j * np.pi * turn * pulse_time(bank))
             shapes = scipy.fft.ifft(scipy.fft.fft(turned, size) * scipy.fft.fft(taps, size))[:, :length]
             phases = amplitude * np.exp(2j * np.pi * doppler * (np.arange(pulses) - (pulses - 1) / 2))
-            echoes = shapes.astype(np.complex64)[index] * phases.astype(np.complex64)[:, None]
-            for offset in range(0, length, pri):  # an echo can be longer than a frame
-                part = echoes[:, offset : offset + pri]
-                start = margin * pri + first + offset
-                stream[start : start + pulses * pri].reshape(pulses, pri)[:, : part.shape[1]] += part
-        return stream[margin * pri : (margin + pulses) * pri].reshape(pulses, pri)
+            _add_echoes(shapes, index, phases, first, frames)
+        return frames

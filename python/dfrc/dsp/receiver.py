@@ -53,7 +53,7 @@ class RadarProcessor:
         samples = samples.reshape(shape)
         if self._cancel:
             samples = self._cancel(samples, sent)
-        self._map = self._transform(self._compress(samples, sent), np.empty_like(self._map))
+        self._map = self._transform.from_frames(self._compress, samples, sent).copy()
         return self._map
 
     def process(self, frames: ArrayLike, symbols: ArrayLike) -> list[Detection]:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .interpolation import HALF_TAPS
-from .jit import kernel
+from .jit import brief_kernel, kernel
 from .point_response import DOUBT, IMAG, QUIET, RANGE, REAL, ROW, THRESHOLD, Shape
 
 _MODEL_ERROR = 0.04  # the response is trusted to −28 dB
@@ -47,7 +47,7 @@ def _ghosts(shape: Shape, range_bin: float, doppler: float, spread: float) -> tu
     return ghosts, ghosts + doppler * shape.mean_motion
 
 
-@kernel
+@brief_kernel
 def ghost_levels(
     shape: Shape, table: np.ndarray, noise: np.ndarray, spread: float, clutter_band: float
 ) -> np.ndarray:
@@ -109,7 +109,7 @@ def _on_streak(column: np.ndarray, shape: Shape, table: np.ndarray, spot: np.nda
     return False
 
 
-@kernel
+@brief_kernel
 def next_target(
     residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, spread: float
 ) -> tuple[int, int]:
@@ -130,7 +130,7 @@ def next_target(
         fastest = (abs(row - shape.rows // 2) + 1) / shape.rows
         spot[DOUBT] = size * _ghosts(shape, spot[RANGE], fastest, spread)[1]
         residue, haze = _leftovers(shape, others, spot)
-        if size < math.hypot(threshold, haze):
+        if haze > 0.4 * threshold and size < math.hypot(threshold, haze):
             waiting += 1
         elif size > residue / 2 and not _on_streak(residual[:, column], shape, others, spot):
             return index, waiting
@@ -174,7 +174,7 @@ def _move_to_summit(
         target[ROW], target[REAL], target[IMAG] = top_row + _vertex(before, summit, after), summit, 0.0
 
 
-@kernel
+@brief_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets are more than a stronger one's residue. Extended ones move to their summits."""
     keep = np.zeros(len(table), np.bool_)

@@ -45,10 +45,12 @@ class StreamWindow:
 
 
 @kernel
-def _correlate(values: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    """out[n] += Σ taps[i]·values[n + 2i], on interleaved I and Q. The taps come in eights."""
+def _correlate(values: np.ndarray, taps: np.ndarray, offset: np.ndarray, out: np.ndarray) -> None:
+    """out[n] = Σ taps[i]·values[n + 2i] − offset, on interleaved I and Q. The taps come in eights."""
     for start in range(0, len(out), _TILE):
         tile = out[start : start + _TILE]
+        for n in range(len(tile)):
+            tile[n] = -offset[n]
         for i in range(0, len(taps), 8):
             a, b, c, d, e, f, g, h = taps[i : i + 8]
             x = values[start + 2 * i :]
@@ -72,6 +74,6 @@ class Shifter:
         if len(self._taps) == 1:
             np.subtract(samples, np.complex64(offset), out=flat)
         else:
-            flat.fill(-offset)
-            _correlate(samples.view(np.float32), self._taps, flat.view(np.float32))
+            offsets = np.full(_TILE // 2, offset, np.complex64).view(np.float32)
+            _correlate(samples.view(np.float32), self._taps, offsets, flat.view(np.float32))
         return out

@@ -42,6 +42,7 @@ _CASES = (
     *(Case("Filter Bank and Doppler FFT", k, "echoes", chains.maps) for k in (4, 256)),
     *(Case("file to detections", k, "echoes", chains.detections) for k in (4, 256)),
     *(Case("with aligner and canceller", k, "radio", chains.aligned_and_cancelled) for k in (4, 256)),
+    Case("the same, in 70 dB of clutter", 4, "clutter", chains.aligned_and_cancelled),
     Case("data receiver", 16, "link", chains.link),
     Case("OS-CFAR Detector", 4, "maps", chains.os_cfar),
     Case("gr-radar 2-D OS-CFAR", 1, "few maps", chains.gr_radar_os_cfar),
@@ -52,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print the results as JSON")
     add("--size", choices=_SIZES, action="append", help="pulses x PRI; may be repeated (default: all)")
-    add("--samples", type=whole, default=1 << 25, metavar="N", help="samples in each run (default: 2^25)")
+    add("--samples", type=whole, default=1 << 26, metavar="N", help="samples in each run (default: 2^26)")
     add("--rounds", type=whole, default=5, metavar="N", help="runs of each chain (default: 5)")
 
 

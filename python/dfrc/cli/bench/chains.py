@@ -54,12 +54,13 @@ def stock(work: Workload) -> Run:
 
 def bare_fftw(work: Workload) -> Run:
     """The three transforms alone, on one core, with no data to move."""
-    shape = (work.pulses, work.bank.pri)
-    source, target = aligned_zeros(shape), aligned_zeros(shape)
-    plans = [FftPlan(source, target), FftPlan(source, target, inverse=True), FftPlan(source, target, axis=0)]
+    pulses, pri = work.pulses, work.bank.pri
+    frames, spectra = aligned_zeros((pulses, pri)), aligned_zeros((pulses, pri))
+    cells = aligned_zeros((pulses, pri + 8))[:, :pri]
+    plans = [FftPlan(frames, spectra), FftPlan(spectra, frames, inverse=True), FftPlan(cells, cells, axis=0)]
 
     def run() -> None:
-        for plan in plans * (work.samples // source.size):
+        for plan in plans * (work.samples // frames.size):
             plan()
 
     return run

@@ -33,11 +33,11 @@ class Workload:
 
 
 def bank_for(pri: int, symbols: int) -> Bank:
-    """An optimised bank, except at K = 256, where the search would take longer than the benchmark."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DfrcWarning)
-        alphabet = "optimized" if symbols <= 16 else "random"
-        return cached_design(symbols=symbols, chips=_CHIPS[pri], pri=pri, alphabet=alphabet)
+        warnings.simplefilter(
+            "ignore", DfrcWarning
+        )  # 256 short waveforms make a poor link, which is not timed
+        return cached_design(symbols=symbols, chips=_CHIPS[pri], pri=pri)
 
 
 def _write(path: Path, pieces: Iterable[np.ndarray]) -> None:
@@ -50,7 +50,8 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
     """A file of about ``samples``, of one of these kinds:
 
     ``echoes``: five moving targets in noise. ``maps``: their complex maps.
-    ``radio``: the same after an unknown delay, with leakage at 60 dB and moving clutter at 50 dB.
+    ``radio``: the same with leakage at 60 dB, after an unknown delay that falls between two samples.
+    ``clutter``: that, with moving clutter at 70 dB.
     ``link``: the pulses themselves, at 0 dB a sample.
     """
     unit = pulses * bank.pri
@@ -59,8 +60,9 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
     symbols = np.random.default_rng(0).integers(bank.num_symbols, size=cpis * pulses, dtype=np.uint8)
     targets = [Target(share * bank.max_range_bin + 0.3, doppler, snr) for share, doppler, snr in _TARGETS]
     scene = Scene(targets, pulses=pulses)
-    if kind == "radio":
-        scene = Scene(targets, [Clutter(50, CLUTTER_BAND, start_bin=40)], leakage_db=60, pulses=pulses)
+    if kind in ("radio", "clutter"):
+        clutter = [Clutter(70, CLUTTER_BAND, start_bin=40)] * (kind == "clutter")
+        scene = Scene(targets, clutter, leakage_db=60, leakage_bin=0.3, pulses=pulses)
     elif kind == "link":
         scene = Scene([Target(0, 0, 0)])
     frames = simulate(bank, scene, symbols)
@@ -69,7 +71,7 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
         radar = RadarProcessor(bank, pulses)
         pairs = zip(np.split(frames, cpis), np.split(symbols, cpis), strict=True)
         frames = np.array([radar.range_doppler(*pair) for pair in pairs])
-    elif kind == "radio":
+    elif kind in ("radio", "clutter"):
         lead_in = simulate(bank, Scene(), symbols[: _LATENCY // bank.pri + 1]).ravel()[:_LATENCY]
     _write(path, [lead_in, *[frames] * repeats])
     return Workload(bank, pulses, path, repeats * frames.size, np.tile(symbols, repeats))
