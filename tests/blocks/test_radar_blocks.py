@@ -135,7 +135,7 @@ def test_filters_change_only_between_cpis(default_bank, stream):
     matched, graph, sink = default_bank.with_filter("matched"), gr.top_block(), blocks.vector_sink_f()
     receiver = dfrc.radar_receiver(matched, maps=True)
     receiver.subscribe("detections", lambda report: receiver.set_bank(default_bank))
-    feed(graph, receiver, np.tile(stream[0][:CPI], 30), np.tile(stream[1][:50], 30))
+    feed(graph, receiver, np.tile(stream[0][:CPI], 50), np.tile(stream[1][:50], 50))
     graph.connect(receiver, sink)
     graph.run()
     expected = [
@@ -144,7 +144,7 @@ def test_filters_change_only_between_cpis(default_bank, stream):
     ]
     used = [
         [np.allclose(m, e, 0, 1e-4 * e.max()) for e in expected].index(True)
-        for m in np.reshape(sink.data(), (30, -1))
+        for m in np.reshape(sink.data(), (50, -1))
     ]
     assert used == sorted(used)
     assert (used[0], used[-1]) == (0, 1)

@@ -101,6 +101,9 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
     assert 1 <= sum(not report["valid"] for report in live) <= 6
     replay = reports(dfrc_command("process", path, "--json").stdout)[:16]
     for seen, again in zip(live, replay, strict=True):  # FFTW's plans, and so its round-off, can differ
+        if seen.get("reason") == "underflow":  # the sink's reports are not recorded
+            assert again.pop("reason") in ("slip", "the leakage was interrupted")
+            del seen["reason"]
         assert again == seen | {
             "detections": [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
         }

@@ -142,7 +142,7 @@ def test_it_goes_on_without_numba_but_not_without_pip(machine):
     assert "pip could not install" in machine.run("demo", status=1)[1]
     (machine.folder / "offline").rename(machine.folder / "no-numba")
     out, err = machine.run("demo")
-    assert (out, "going on without Numba" in err) == (machine.output("demo"), True)
+    assert (out, "trying again without Numba" in err) == (machine.output("demo"), True)
 
 
 def test_without_root_or_apt_it_says_how_to_get_gnuradio(machine):

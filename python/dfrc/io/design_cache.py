@@ -8,6 +8,7 @@ import io
 import math
 import numbers
 import os
+import time
 import warnings
 import zipfile
 from pathlib import Path
@@ -87,9 +88,14 @@ def _recall(path: Path) -> tuple[Bank, list[str]]:
     bank = load_bank(path)
     with zipfile.ZipFile(path) as archive:
         messages = archive.read(_WARNINGS_MEMBER).decode().splitlines()
-    with contextlib.suppress(OSError):  # a read-only cache still serves
-        os.utime(path)
+    _mark_used(path)
     return bank, messages
+
+
+def _mark_used(path: Path) -> None:
+    now = time.time_ns()  # the file system's own clock can be too coarse to order two uses
+    with contextlib.suppress(OSError):  # a read-only cache still serves
+        os.utime(path, ns=(now, now))
 
 
 def _store(path: Path, bank: Bank, messages: list[str]) -> None:
@@ -100,6 +106,7 @@ def _store(path: Path, bank: Bank, messages: list[str]) -> None:
         archive.writestr(_WARNINGS_MEMBER, "\n".join(messages))
     with atomic_write(path) as file:
         file.write(contents.getbuffer())
+    _mark_used(path)
     with contextlib.suppress(FileNotFoundError):  # another process is trimming too
         _trim(path.parent)
 
