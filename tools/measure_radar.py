@@ -113,7 +113,7 @@ def false_alarms():
     for window in WINDOWS:
         row(window, *(false_alarm_rates(bank, 1e-4, 300, window=window, cfar=kind) for kind in KINDS))
     head("Chebyshev window", *KINDS)
-    for pfa, count in ((1e-2, 10), (1e-3, 50), (1e-6, 6000)):
+    for pfa, count in ((1e-2, 10), (1e-3, 50), (1e-6, 4000)):
         row(f"Pfa {pfa:g}", *(false_alarm_rates(bank, pfa, count, cfar=kind) for kind in KINDS))
     for name in ("matched", "linear", "circular"):
         bank = dfrc.cached_design(alphabet="random", filter=name)

@@ -4,8 +4,7 @@
 first use, so that ``gnuradio.dfrc.dsp`` works without GNU Radio and the blocks work without Qt.
 """
 
-from importlib import import_module
-from typing import Any
+from ._lazy import lazy_names
 
 __version__ = "0.1.0"
 
@@ -49,14 +48,7 @@ _DISPLAYS = ("range_doppler_display", "status_panel", "target_table")
 _MODULES = _DESIGN | {n: f"blocks.{n}" for n in _BLOCKS} | {n: f"gui.{n}" for n in _DISPLAYS}
 
 __all__ = sorted(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("dsp", "sim"):
-        return import_module(f".{name}", __name__)
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+__getattr__ = lazy_names(__name__, _MODULES | {"dsp": "dsp", "sim": "sim"})
 
 
 def __dir__() -> list[str]:

@@ -13,7 +13,6 @@ from .messages import INVALID_TAG
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
 
 _CALL_SAMPLES = 1 << 20  # at most: each call costs about 0.3 ms of Python and waking threads
-_BUFFER_SAMPLES = 2 * _CALL_SAMPLES
 
 
 class FrameBlock(Block):
@@ -32,15 +31,15 @@ class FrameBlock(Block):
         self._unit, self._unit_name, self._unit_symbols = unit, unit_name, unit_symbols
         self._output_units = [items for _, items in outputs]
         self._samples, self._symbols = np.empty(unit, np.complex64), np.empty(unit_symbols, np.uint8)
-        self._most = max(1, _CALL_SAMPLES // unit)  # units a call
+        self._most = max(1, _CALL_SAMPLES // max([unit, *self._output_units]))  # units a call
         self._enlarge_buffers()
         self._reset()
 
     def _enlarge_buffers(self) -> None:
         """GNU Radio sizes buffers from the output multiple, so a large one stands until the start."""
         if self._output_units:
-            self.set_output_multiple(max(self._output_units) * max(2, _BUFFER_SAMPLES // 2 // self._unit))
-        self.request_input_buffers(max(3 * self._unit, _BUFFER_SAMPLES))
+            self.set_output_multiple(max(self._output_units) * self._most)
+        self.request_input_buffers(2 * self._most * self._unit)
 
     def _reset(self) -> None:
         self.units_done = 0

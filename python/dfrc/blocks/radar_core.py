@@ -57,7 +57,6 @@ class radar_core(FrameBlock):
         outputs = [(np.float32, form.cells)] if maps else []
         super().__init__("radar_receiver", form.pulses * form.pri, "CPI", form.pulses, outputs)
         self.add_message_output("detections")
-        self._most = max(self._most, threads)
         self.set_bank(bank)
 
     def set_bank(self, bank: Bank) -> None:

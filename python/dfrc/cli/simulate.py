@@ -2,15 +2,15 @@
 
 import argparse
 import shutil
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ..blocks.radar_channel import radar_channel
 from ..blocks.recorder import recorder
+from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
 from ..dsp.bank import Bank
 from ..dsp.checks import InputError, warn
@@ -113,14 +113,9 @@ def _check_room(folder: Path, size: int) -> None:
 def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
     writer.write_symbols(symbols)
     progress = Progress("simulating")
-    with tempfile.NamedTemporaryFile() as file:  # a Vector Source would need them as a Python list
-        file.write(symbols.tobytes())
-        file.flush()
-        graph, source = gr.top_block(), waveform_source(bank)
-        sink = recorder(bank, writer, with_symbols=False)
-        graph.connect(blocks.file_source(gr.sizeof_char, file.name), source, radar_channel(bank, scene), sink)
-        graph.connect((source, 1), blocks.null_sink(gr.sizeof_char))
-        run_flowgraph(graph, lambda: progress(writer.num_samples / (len(symbols) * bank.pri)))
+    graph, sink = gr.top_block(), recorder(bank, writer, with_symbols=False)
+    graph.connect(SymbolList(symbols), waveform_source(bank), radar_channel(bank, scene), sink)
+    run_flowgraph(graph, lambda: progress(writer.num_samples / (len(symbols) * bank.pri)))
     progress(1.0)
 
 

@@ -17,7 +17,7 @@ from .cfar import Cfar, Crossings
 from .checks import as_float
 from .compression import PulseCompressor
 from .doppler import DopplerProcessor, MapFormat, power
-from .point_response import DOUBT, FIELDS, IMAG, QUIET, RANGE, REAL, ROW, PointResponse, Shape
+from .point_response import DOUBT, FIELDS, IMAG, QUIET, RANGE, REAL, ROW, THRESHOLD, PointResponse, Shape
 
 MAX_TARGETS = 4096
 _MAX_ROUNDS = 12
@@ -181,6 +181,9 @@ class Extractor:
             doppler = _wrap(doppler)
             if not self.clutter_band or abs(doppler) > self.clutter_band:
                 noise = max(around - ghosts, min(around, beyond), around / 10) + self._floor / 10
+                noise = min(
+                    noise, target[THRESHOLD] ** 2 / -math.log(self._cfar.pfa)
+                )  # what the test itself saw
                 snr = (target[REAL] ** 2 + target[IMAG] ** 2) / noise
                 range_bin = (target[RANGE] + 0.5) % pri - 0.5 if circular else min(target[RANGE], pri - 0.5)
                 detections.append(Detection(max(range_bin, 0.0), doppler, 10 * math.log10(snr)))
