@@ -98,3 +98,15 @@ def test_a_nan_spoils_no_later_cpi(default_bank):
     frames[70, 3] = np.nan
     bad = [np.isnan(cancel(frames[m : m + 50], symbols[m : m + 50])).sum() for m in (0, 50, 100)]
     assert bad == [0, 1, 0]
+
+
+def test_strong_targets_do_not_leak_into_the_distant_clutters_fit(default_bank):
+    rng = np.random.default_rng(6)
+    symbols = rng.integers(4, size=50)
+    clean = literal.echoes(default_bank, symbols, [(200, 0.3, 30)]) + literal.noise(rng, (50, 540))
+    cluttered = clean + literal.still_clutter(rng, default_bank, symbols, 60, 810)
+    floors = [
+        np.median(np.abs(RadarProcessor(default_bank, clutter_band=band).range_doppler(frames, symbols)[:15]))
+        for frames, band in ((cluttered, 0.1), (clean, 0))
+    ]
+    assert 20 * np.log10(floors[0] / floors[1]) < 1.5

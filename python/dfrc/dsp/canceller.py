@@ -52,12 +52,15 @@ class Canceller:
         skip = HISTORY if earlier is None else 0
         senders = echo_senders(np.full(HISTORY, -1) if earlier is None else earlier, symbols)
         model, fitted = self._motion[skip], np.ascontiguousarray(senders[:, skip:])
+        masked = False
         for refits in range(_MAX_REFITS + 1):
             self._spill.subtract(frames, senders, self._forward.source)
             moving, residual = model.fit(self._forward()[skip:], symbols[skip:])
-            if refits == _MAX_REFITS or not self._spill.evident(residual, fitted, model, refits > 0):
+            if refits == _MAX_REFITS or not (
+                masked or self._spill.evident(residual, fitted, model, refits > 0)
+            ):
                 break
-            self._spill.refit(fitted, model)
+            masked = self._spill.refit(fitted, model)
         if moving:
             model.remove_motion()
             np.multiply(self._inverse().view(np.float32), 1 / frames.shape[1], out=out.view(np.float32))

@@ -5,6 +5,8 @@ near echo that falls between two samples. The transmitted stream is known, so th
 fitted by least squares, with conjugate gradients, and their echoes subtracted.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.fft
 import scipy.sparse
@@ -19,6 +21,10 @@ _FRAMES = HISTORY + 2  # one pulse's echo: its own frame, the later ones and, la
 _EVIDENCE = 3.0  # times what chance would explain
 _LEAST_SCORE = 1.2
 _MAX_ITERATIONS = 120
+_MAX_PASSES = 3
+_MAX_WEIGHTED_PULSES = 512
+
+Operator = Callable[[np.ndarray], np.ndarray]
 
 
 @kernel
@@ -69,6 +75,47 @@ def echo_senders(earlier: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     return np.array([stream[HISTORY - j :][: len(symbols)] for j in (*range(HISTORY + 1), -1)])
 
 
+def _least_squares(
+    forward: Operator, adjoint: Operator, precondition: Operator, data: np.ndarray, weight: np.ndarray | None
+) -> np.ndarray:
+    """The x that minimises ‖weight·(data − forward(x))‖, by preconditioned conjugate gradients."""
+
+    def weighted(rows: np.ndarray) -> np.ndarray:
+        return rows if weight is None else weight @ rows
+
+    rest = weighted(data)
+    gradient = adjoint(weighted(rest))
+    solution, direction = np.zeros_like(gradient), np.zeros_like(gradient)
+    costs, previous = [float(np.vdot(rest, rest).real)], 1.0
+    while len(costs) < _MAX_ITERATIONS and (len(costs) <= 5 or costs[-6] > 1.01 * costs[-1]):
+        descent = precondition(gradient)
+        slope = float(np.vdot(gradient, descent).real)
+        direction, previous = descent + slope / previous * direction, slope
+        change = weighted(forward(direction))
+        curvature = float(np.vdot(change, change).real)
+        if not (slope > 0 and curvature > 0):
+            break
+        solution += slope / curvature * direction
+        rest = rest - slope / curvature * change
+        costs.append(float(np.vdot(rest, rest).real))
+        gradient = adjoint(weighted(rest))
+    return solution
+
+
+def _discount_targets(rest: np.ndarray, rank: int) -> np.ndarray | None:
+    """A matrix that whitens strong targets along slow time, or None if there are none.
+
+    Unweighted, a target would leak into the taps and so come back at every Doppler.
+    """
+    if len(rest) > min(_MAX_WEIGHTED_PULSES, rest.shape[1] // 2):
+        return None
+    powers, vectors = np.linalg.eigh(rest @ rest.conj().T)
+    level = max(2 * powers[(len(rest) + rank) // 2], 1e-6 * powers[-1])
+    if not powers[-1] > 5 * level:
+        return None
+    return (vectors * np.sqrt(level / np.maximum(powers, level))) @ vectors.conj().T
+
+
 class SpillModel:
     """The fitted taps. They carry over from CPI to CPI, and are refitted only when they stop explaining."""
 
@@ -111,8 +158,11 @@ class SpillModel:
                 return True
         return False
 
-    def refit(self, senders: np.ndarray, motion: MotionModel) -> None:
-        """Add to the taps whatever best explains the residual of the motion model."""
+    def refit(self, senders: np.ndarray, motion: MotionModel) -> bool:
+        """Add to the taps whatever best explains the residual of the motion model.
+
+        Returns whether strong targets remain, behind which `evident` would miss what is left.
+        """
         residual = motion.residual()
         used = np.unique(senders[senders >= 0])
         spectra, equaliser = self._long_spectra[used], motion.equaliser[senders[0]]
@@ -127,7 +177,7 @@ class SpillModel:
             return motion.project_out(scipy.fft.fft(gather @ echoes) * equaliser)
 
         def adjoint(rest: np.ndarray) -> np.ndarray:
-            echoes = scatter @ scipy.fft.ifft(rest * equaliser.conj(), norm="forward")
+            echoes = scatter @ scipy.fft.ifft(motion.project_out(rest) * equaliser.conj(), norm="forward")
             return scipy.fft.ifft((scipy.fft.fft(echoes.reshape(len(used), -1)) * spectra.conj()).sum(axis=0))
 
         def precondition(gradient: np.ndarray) -> np.ndarray:
@@ -136,21 +186,14 @@ class SpillModel:
             )
 
         scale = float(np.linalg.norm(residual))
-        rest, costs = motion.project_out(residual / np.float32(scale)), [1.0]
-        direction, previous = np.zeros_like(self._taps), 1.0
-        for _ in range(_MAX_ITERATIONS):
-            gradient = adjoint(rest)
-            descent = precondition(gradient)
-            slope = float(np.vdot(gradient, descent).real)
-            direction, previous = descent + slope / previous * direction, slope
-            change = forward(direction)
-            curvature = float(np.vdot(change, change).real)
-            if not (slope > 0 and curvature > 0):
-                break
-            self._taps += scale * slope / curvature * direction
-            rest -= slope / curvature * change
-            costs.append(float(np.vdot(rest, rest).real))
-            if len(costs) > 5 and costs[-6] < 1.01 * costs[-1]:
+        rest, weight = motion.project_out(residual / np.float32(scale)), None
+        for _ in range(_MAX_PASSES):
+            step = _least_squares(forward, adjoint, precondition, rest, weight)
+            self._taps += scale * step
+            rest -= forward(step)
+            weight = _discount_targets(rest, motion.rank)
+            if weight is None:
                 break
         echoes = scipy.fft.ifft(self._long_spectra * scipy.fft.fft(self._taps))
         self._echoes = echoes.reshape(-1, _FRAMES, self._pri)
+        return weight is not None
