@@ -143,6 +143,23 @@ def test_strong_leakage_through_a_radios_filter_leaves_the_floor_at_the_noise(de
     assert kept.floor_db() > 3
 
 
+@pytest.mark.parametrize("fraction", [0.15, 0.3, 0.4])
+def test_strong_leakage_between_two_samples_leaves_no_still_ghosts(rng, fraction):
+    bank = dfrc.design(samples_per_chip=4)
+    symbols = rng.integers(4, size=200)
+    aligned = Aligned(bank, raw_stream(rng, bank, symbols, 5000 + fraction, 60, [], tail=bank.pri), symbols)
+    assert aligned.reasons == [""] * 4
+    assert sum(map(len, aligned.detections())) <= 1
+
+
+def test_a_look_across_a_slip_does_not_lock_on_a_sidelobe(rng):
+    bank = dfrc.design(modulation="msk", samples_per_chip=1)
+    for _ in range(20):
+        stream = raw_stream(rng, bank, rng.integers(4, size=150), 900.77, 45, [])
+        aligned = Aligned(bank, slipped(stream, 991 + 70 * bank.pri, -1), None)
+        assert aligned.delays[-1] == pytest.approx(899.77, abs=0.1)
+
+
 def test_a_still_echo_survives_the_subtraction(default_bank, rng):
     symbols = rng.integers(4, size=100)
     aligned = Aligned(default_bank, raw_stream(rng, default_bank, symbols, 600.4, 60, [(25, 0, 2)]), symbols)

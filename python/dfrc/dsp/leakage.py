@@ -5,10 +5,11 @@ import functools
 import numpy as np
 import scipy.fft
 from scipy.linalg import solve_toeplitz
-from scipy.ndimage import convolve1d, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
 from .bank import Bank
 from .compression import filter_spectra
+from .interpolation import HALF_TAPS
 from .jit import kernel
 
 MAX_REACH = 2048  # lags on each side of a fit, which takes time as their square
@@ -52,12 +53,13 @@ def still_response(bank: Bank, frames: np.ndarray, symbols: np.ndarray, first: i
     return solve_toeplitz((own[lags], own[-lags]), cross[first + lags])
 
 
-def _skirt_share(response: np.ndarray, smoothing: int, margin: int = 0) -> np.ndarray:
+def _skirt_share(response: np.ndarray, smoothing: int, margin: int = 0, skew: int = 0) -> np.ndarray:
     """How much of each tap of ``response``, which is centred on the leakage, belongs to the leakage.
 
     Nothing comes before the leakage, so the negative lags show its skirt, for as far as that stands above the
     fit's own error and ``margin`` lags more. What stands above the mirrored skirt at the positive lags is an
-    echo. The share changes smoothly, since an edge in it would look like one more echo.
+    echo, except that a lopsided skirt is mirrored at its highest within ``skew`` lags. The share changes
+    smoothly, since an edge in it would look like one more echo.
     """
     reach = len(response) // 2
     window = pulse_taper(2 * smoothing + 1)
@@ -66,6 +68,7 @@ def _skirt_share(response: np.ndarray, smoothing: int, margin: int = 0) -> np.nd
         for side in (response[reach - 1 :: -1], response[reach + 1 :])
     )
     error = np.median(early[-(reach // 4 + 1) :])
+    early = maximum_filter1d(early, 2 * skew + 1)
     real = np.minimum.accumulate(np.clip(2 - 6 * error / early, 0, 1))
     real = np.concatenate([np.ones(margin), real])[:reach]
     own = minimum_filter1d(np.minimum(9 * early / late, 1) ** 2, smoothing)
@@ -73,11 +76,20 @@ def _skirt_share(response: np.ndarray, smoothing: int, margin: int = 0) -> np.nd
     return convolve1d(np.concatenate([real[::-1], real[:1], real * own]), window, mode="constant")
 
 
+def _listens_at_edge(bank: Bank) -> bool:
+    """Whether an echo's response would change without the band that `_HIGH_PASS` passes."""
+    filters = filter_spectra(bank)
+    size = filters.shape[1]
+    power = np.mean(np.abs(scipy.fft.fft(bank.waveforms, size) * filters) ** 2, axis=0)
+    return bool(power[np.abs(scipy.fft.fftfreq(size)) > 3 / 8].sum() > 0.005 * power.sum())
+
+
 def _leakage_taps(bank: Bank, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
     """The leakage's own response, centred on lag 0.
 
     A delay between two samples rings for long at the Nyquist frequency, and a radio's filters ring briefly
-    below it, so the two bands are judged apart.
+    below it, so the two bands are judged apart. The interpolator's own ringing adds to the first on one side
+    and cancels it on the other.
     """
     reach = min((bank.pri - 1) // 2 if is_monotonous(symbols) else bank.pri - 1, MAX_REACH // 2)
     response = still_response(bank, frames, symbols, -reach, 2 * reach + 1)
@@ -86,7 +98,8 @@ def _leakage_taps(bank: Bank, frames: np.ndarray, symbols: np.ndarray) -> np.nda
     peak, response[reach] = response[reach], 0
     ringing = convolve1d(response, _HIGH_PASS, mode="constant")
     rest = response - ringing
-    taps = ringing * _skirt_share(ringing, 12) + rest * _skirt_share(rest, 3)
+    skew = 0 if _listens_at_edge(bank) else HALF_TAPS  # the skew also takes this band from nearby echoes
+    taps = ringing * _skirt_share(ringing, 12, skew=skew) + rest * _skirt_share(rest, 3)
     taps[reach] += peak
     used = int(np.abs(np.flatnonzero(taps) - reach).max(initial=0))
     return taps[reach - used : reach + used + 1]

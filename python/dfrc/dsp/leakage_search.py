@@ -55,6 +55,7 @@ class LeakageSearch:
         self._last: Lock | None = None
         self._scene = np.zeros(0)  # the still levels at the last lock, from the leakage on
         self._dc = 0j
+        self._faint_since: int | None = None  # the first look since the last lock that found a faint path
 
     @cached_property
     def _probes(self) -> list[Probe]:
@@ -91,11 +92,26 @@ class LeakageSearch:
                 continue
             if patient and found[2].unsteadiness() > _CLEAN:
                 return None
+            if pulse is None and self._may_be_sidelobe(found[2], position):
+                return None
             self._scene = np.roll(levels, anchor - before - found[0])[:pri]
             if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
                 pulse = (lookup(symbols, found[0]) or (pulse,))[0]
             return self._calibrate(*found, symbols, pulse)
         return None
+
+    def _may_be_sidelobe(self, reading: Reading, position: int) -> bool:
+        """Whether to wait for a later look, because the path is unsteady and far below the last lock's.
+
+        A look across a slip decodes wrong symbols, and a sidelobe of the leakage can then pass for a path.
+        Leakage that has really faded is still there once the looks have moved past.
+        """
+        last = self._last
+        if last is None or reading.level > last.monitor.level / 2 or reading.unsteadiness() < _CLEAN:
+            return False
+        if self._faint_since is None:
+            self._faint_since = position
+        return position < self._faint_since + LONG_LOOK * self._bank.pri
 
     def _earliest(self, starts: list[int], symbols: np.ndarray) -> tuple[int, float, Reading] | None:
         """The first steady path. If one before it was real but broken, this look cannot be trusted."""
@@ -237,6 +253,7 @@ class LeakageSearch:
         reading = Reading(reading.probe, frames, symbols)
         model = LeakageModel(self._bank, frames, symbols)
         self._last = Lock(start, Shifter(fraction), pulse, LeakageMonitor(reading), model)
+        self._faint_since = None
         return self._last
 
     def transmission_start(self, start: int) -> int:
