@@ -154,3 +154,12 @@ def test_a_crest_in_the_clutter_masks_nothing(default_bank):
     crest = literal.echoes(default_bank, symbols, [(230, 0.08, 10 ** (62 / 20))], frozen=True)
     found = RadarProcessor(default_bank).process(frames + crest, symbols)
     assert literal.match(found, [*literal.PAPER_TARGETS, (230, 0.08)])[0] == 7
+
+
+def test_clutter_that_ends_beside_a_target_does_not_pull_its_fit(default_bank):
+    rng, radar = np.random.default_rng(13), RadarProcessor(default_bank, 16, clutter_band=0.05)
+    for _ in range(5):
+        symbols = rng.integers(4, size=16)
+        frames = literal.echoes(default_bank, symbols, [(446, 0.3, 3)]) + literal.noise(rng, (16, 540))
+        found = radar.process(frames + literal.moving_clutter(rng, default_bank, symbols, 60, 0.05), symbols)
+        assert literal.match(found, [(446, 0.3)], 0.5, 0.03)[0] == 1

@@ -154,10 +154,11 @@ def _move_to_summit(
     for row in range(round(target[ROW]) - tall, round(target[ROW]) + tall + 1):
         for column in range(round(target[RANGE]) - wide, round(target[RANGE]) + wide + 1):
             cell = row % shape.rows, column % shape.pri
-            misfit = max(misfit, abs(residual[cell]))
+            if row == round(target[ROW]):  # the other rows may hold clutter
+                misfit = max(misfit, abs(residual[cell]))
             if abs(cells[cell]) > summit:
                 summit, top_row, top_bin = abs(cells[cell]), row, column
-    if misfit < max(_EXTENDED * _peak(target), target[THRESHOLD]):
+    if misfit < max(_EXTENDED * _peak(target), target[THRESHOLD]) or summit > 3 * _peak(target):
         return
     claims = 0
     for other in table:
