@@ -1,5 +1,6 @@
 import gc
 import weakref
+from pathlib import Path
 
 import literal
 import numpy as np
@@ -179,3 +180,15 @@ def test_a_block_lives_as_long_as_its_flowgraph_and_no_longer(default_bank):
     del graph
     gc.collect()
     assert block() is None
+
+
+def test_finished_flowgraphs_give_their_buffers_back(default_bank, stream):
+    def mapped_buffers():
+        gc.collect()
+        return sum("(deleted)" in line for line in Path("/proc/self/maps").read_text().splitlines())
+
+    counts = []
+    for _ in range(3):
+        reports(one_block, default_bank, stream[0][:CPI], stream[1][:50])
+        counts.append(mapped_buffers())
+    assert counts[2] <= counts[0]

@@ -163,3 +163,12 @@ def test_clutter_that_ends_beside_a_target_does_not_pull_its_fit(default_bank):
         frames = literal.echoes(default_bank, symbols, [(446, 0.3, 3)]) + literal.noise(rng, (16, 540))
         found = radar.process(frames + literal.moving_clutter(rng, default_bank, symbols, 60, 0.05), symbols)
         assert literal.match(found, [(446, 0.3)], 0.5, 0.03)[0] == 1
+
+
+def test_clutter_that_rings_into_the_next_frame_is_not_reported(default_bank):
+    rng, radar = np.random.default_rng(14), RadarProcessor(default_bank, pfa=1e-9, clutter_band=0.1)
+    for _ in range(3):
+        frames, symbols = literal.paper_cpi(rng, default_bank, 70, False)
+        found = radar.process(literal.delayed(frames.ravel(), 0.3), symbols)
+        assert not [d for d in found if d.range_bin > 455]
+        assert literal.match(found, literal.PAPER_TARGETS)[0] == 6

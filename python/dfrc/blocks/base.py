@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -64,6 +65,8 @@ class Block(KeptAlive, gr.basic_block):
         gr.basic_block.__init__(self, name, in_sig, out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         one_blas_thread.find_libraries()
+        # A hierarchical block with message ports is never freed by GNU Radio, so its buffers go this way.
+        weakref.finalize(self, self.gateway.set_detail, None).atexit = False
         self.error: Exception | None = None
         self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
         self._allocation_rate = 1.0

@@ -3,6 +3,9 @@
 import argparse
 import contextlib
 import os
+import sys
+from collections import Counter
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -53,6 +56,12 @@ def run(args: argparse.Namespace) -> int:
             f"fewer than one CPI of {form.pulses}: lower --pulses"
         )
 
+    counts: Counter[str] = Counter()
+
+    def show(report: dict[str, Any]) -> None:
+        counts.update(valid=report["valid"], targets=len(report["detections"]))
+        print_report(report, args.json)
+
     with contextlib.ExitStack() as stack:
         append_maps = None
         if args.maps:
@@ -67,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
             carrier_hz=recording.carrier_hz,
             maps=bool(append_maps),
         )
-        receiver.subscribe("detections", lambda report: print_report(report, args.json))
+        receiver.subscribe("detections", show)
         graph, source = gr.top_block(), recording_source(recording, bank)
         graph.connect(source, receiver)
         if symbols is not None:
@@ -77,6 +86,9 @@ def run(args: argparse.Namespace) -> int:
         progress = Progress("processing")
         run_flowgraph(graph, lambda: progress(source.progress))
         progress(1.0)
+    if counts["valid"] and not counts["targets"]:
+        advice = "" if args.clutter_band else ", and give --clutter-band if there is moving clutter"
+        print(f"No targets. If you expected some, check the bank and the symbols{advice}.", file=sys.stderr)
     return 0
 
 

@@ -14,6 +14,7 @@ from .point_response import DOUBT, IMAG, QUIET, RANGE, REAL, ROW, THRESHOLD, Sha
 _MODEL_ERROR = 0.04  # the response is trusted to −28 dB
 _GHOST_CREST = 3.0  # a ghost's highest amplitude over its RMS level
 _CREST_OF_CLUTTER = 60.0  # a peak with less power than this over its surroundings may be clutter
+_RINGING = 0.02  # what an echo between two samples, near a frame's end, can leave in the bins past PRI − L
 _EXTENDED = 0.25  # a target that leaves this much of its peak unexplained is not a point
 
 
@@ -77,7 +78,7 @@ def _spill_error(shape: Shape, target: np.ndarray, spot: np.ndarray) -> float:
             min(0.3, math.sqrt(late) / 2) if _bins_apart(shape, target, spot) < shape.pulse_length else 0.01
         )
     near_edge = not HALF_TAPS < target[RANGE] < last - HALF_TAPS
-    return 0.02 if near_edge and spot[RANGE] > last + shape.range_width else 0.0
+    return _RINGING if near_edge and spot[RANGE] > last + shape.range_width else 0.0
 
 
 @kernel
@@ -109,6 +110,16 @@ def _on_streak(column: np.ndarray, shape: Shape, table: np.ndarray, spot: np.nda
     return False
 
 
+@kernel
+def _edge_clutter(residual: np.ndarray, shape: Shape) -> float:
+    """The highest cell in the nearest and the farthest bins whose echoes end inside their frame."""
+    last, highest = shape.pri - shape.pulse_length, 0.0
+    for line in residual:
+        for r in range(min(HALF_TAPS // 2, last + 1)):
+            highest = max(highest, abs(line[r]), abs(line[last - r]))
+    return highest
+
+
 @brief_kernel
 def next_target(
     residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, spread: float
@@ -118,7 +129,7 @@ def next_target(
     ``peaks`` are rows of `Cfar.scan`. Returns that peak's index, or their number if there is none, and
     how many before it must wait because they could be ghosts.
     """
-    others, spot, waiting = table[:-1], table[-1], 0
+    others, spot, waiting, edge_clutter = table[:-1], table[-1], 0, -1.0
     for index in range(len(peaks)):
         row, column = int(peaks[index, 0]), int(peaks[index, 1])
         size, threshold = abs(residual[row, column]), math.sqrt(peaks[index, 2])
@@ -129,8 +140,13 @@ def next_target(
         spot[THRESHOLD], spot[QUIET] = threshold, min(threshold, math.sqrt(peaks[index, 3]))
         fastest = (abs(row - shape.rows // 2) + 1) / shape.rows
         spot[DOUBT] = size * _ghosts(shape, spot[RANGE], fastest, spread)[1]
+        if spot[RANGE] > shape.pri - shape.pulse_length + shape.range_width:
+            if edge_clutter < 0:
+                edge_clutter = _edge_clutter(residual, shape)
+            if size < _RINGING * edge_clutter:
+                continue
         residue, haze = _leftovers(shape, others, spot)
-        if haze > 0.4 * threshold and size < math.hypot(threshold, haze):
+        if haze > 0.4 * threshold and size < threshold + haze:
             waiting += 1
         elif size > residue / 2 and not _on_streak(residual[:, column], shape, others, spot):
             return index, waiting

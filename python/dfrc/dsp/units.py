@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy.constants import speed_of_light
 
-from .checks import as_float
+from .checks import as_float, warn
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,9 @@ class Units:
     def __post_init__(self) -> None:
         as_float("sample_rate_hz", self.sample_rate_hz, 0)
         as_float("carrier_hz", self.carrier_hz, 0)
+        for name, hertz in (("sample rate", self.sample_rate_hz), ("carrier", self.carrier_hz)):
+            if 0 < hertz < 100:
+                warn(f"a {name} of {hertz:g} Hz is unusual: give it in Hz, such as 2.4e9, not in MHz or GHz")
 
     @property
     def metres_per_bin(self) -> float | None:

@@ -9,6 +9,7 @@ import os
 import platform
 import re
 import resource
+import shutil
 import statistics
 import sys
 import tempfile
@@ -19,13 +20,12 @@ from typing import Any, NamedTuple
 
 from gnuradio import gr
 
-from ...dsp.checks import as_int
+from ...dsp.checks import InputError, as_int
 from ..common import print_json, whole
 from . import chains
 from .workloads import Workload, bank_for, make_workload
 
 _SIZES = {"50x540": (50, 540), "128x1024": (128, 1024), "256x4096": (256, 4096)}
-_PEER_SAMPLES = 1 << 17  # gr-radar sorts a window for every cell, so it gets a shorter file
 
 
 class Case(NamedTuple):
@@ -53,8 +53,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--json", action="store_true", help="print the results as JSON")
     add("--size", choices=_SIZES, action="append", help="pulses x PRI; may be repeated (default: all)")
-    add("--samples", type=whole, default=1 << 26, metavar="N", help="samples in each run (default: 2^26)")
-    add("--rounds", type=whole, default=5, metavar="N", help="runs of each chain (default: 5)")
+    add(
+        "--samples",
+        type=whole,
+        default=1 << 26,
+        metavar="N",
+        help="samples in the longest run (default: 2^26)",
+    )
+    add("--rounds", type=whole, default=3, metavar="N", help="runs of each chain (default: 3)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -86,9 +92,10 @@ def _measure(cases: list[Case], size: str, samples: int, rounds: int) -> list[di
     memory: dict[Case, float] = {}
     with tempfile.TemporaryDirectory(prefix="dfrc-bench-") as folder:
         print(f"{size}: writing the test signals", file=sys.stderr)
-        files = {}
-        for kind, symbols in sorted({_file_of(case) for case in cases}):
-            length = _PEER_SAMPLES if kind == "few maps" else samples
+        files, lengths = {}, {_file_of(case): _length(case, samples) for case in cases}
+        if (needed := 8 * sum(lengths.values())) > shutil.disk_usage(folder).free:
+            raise InputError(f"the test signals need {needed / 1e9:.1f} GB in {folder}: lower --samples")
+        for (kind, symbols), length in lengths.items():
             path = Path(folder, f"{kind}-{symbols}.cf32")
             files[kind, symbols] = make_workload(
                 kind.split()[-1], bank_for(pri, symbols), pulses, length, path
@@ -120,6 +127,11 @@ def _measure(cases: list[Case], size: str, samples: int, rounds: int) -> list[di
 def _file_of(case: Case) -> tuple[str, int]:
     """The chains that know only one waveform read the K = 4 file."""
     return case.workload, max(case.symbols, 4)
+
+
+def _length(case: Case, samples: int) -> int:
+    """The slower chains get shorter files. gr-radar, which sorts a window for every cell, gets one map."""
+    return {"echoes": samples, "few maps": 1}.get(case.workload, samples // 2)
 
 
 def _time(run_chain: chains.Run) -> float:

@@ -23,9 +23,10 @@ Run = Callable[[], None]
 _STOCK_BUFFER_CPIS = 4
 
 
-def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True) -> Run:
+def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True, source: Any = None) -> Run:
+    """Fed by the stock File Source, like the stock chain, unless another ``source`` is given."""
     graph = gr.top_block()
-    graph.connect(recording_source(work.path, work.bank), first, *rest)
+    graph.connect(source or blocks.file_source(gr.sizeof_gr_complex, str(work.path)), first, *rest)
     if symbols:
         graph.connect(SymbolList(work.symbols), (first, 1))
     return lambda: run_flowgraph(graph)
@@ -95,7 +96,12 @@ def _found_targets(reports: list[Any]) -> bool:
 def detections(work: Workload, **options: Any) -> Run:
     """The flowgraph of ``dfrc process --json``."""
     receiver = radar_receiver(work.bank, work.pulses, **options)
-    return _checked(_graph(work, receiver), receiver, "detections", _found_targets)
+    return _checked(
+        _graph(work, receiver, source=recording_source(work.path, work.bank)),
+        receiver,
+        "detections",
+        _found_targets,
+    )
 
 
 def aligned_and_cancelled(work: Workload) -> Run:
