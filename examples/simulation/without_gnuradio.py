@@ -2,10 +2,8 @@
 """One CPI of the paper's scene through matched and coherent filters, with NumPy arrays and no flowgraph."""
 
 import numpy as np
-from gnuradio.dfrc.dsp.designer import design
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
-from gnuradio.dfrc.sim.channel import simulate
-from gnuradio.dfrc.sim.scene import paper_scene
+from gnuradio.dfrc.dsp import RadarProcessor, design
+from gnuradio.dfrc.sim import paper_scene, simulate
 
 bank = design(symbols=4, chips=30)
 symbols = np.random.default_rng(1).integers(bank.num_symbols, size=50)  # the data: two bits a pulse

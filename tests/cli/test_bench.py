@@ -23,7 +23,7 @@ def test_every_chain_runs_and_gets_a_row():
     rows = bench._measure(cases, "50x540", 300_000, 1)
     assert [row["chain"] for row in rows] == [case.name for case in cases]
     assert all(row["ratio"] == pytest.approx(row["msps"] / rows[0]["msps"]) for row in rows)
-    assert all(row["peak_mb"] > 20 for row in rows)
+    assert 1 < max(row["peak_mb"] for row in rows) < 400
 
 
 def test_a_chain_that_finds_nothing_is_not_timed(default_bank, tmp_path):

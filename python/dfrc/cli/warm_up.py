@@ -1,5 +1,7 @@
 """Compile and cache every Numba kernel, so that later runs start at once: run it as a module."""
 
+import contextlib
+import io
 import tempfile
 
 import numpy as np
@@ -17,7 +19,7 @@ def warm_up() -> int:
     scene = paper_scene(clutter=clutter, targets=[Target(100, 0.3, 30), Target(200, -0.3, -10)])
     symbols = np.random.default_rng(0).integers(bank.num_symbols, size=scene.pulses)
     RadarProcessor(bank, clutter_band=0.1).process(simulate(bank, scene, symbols), symbols)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
         return main(["demo", "-o", folder]) or main(["radio", "sim", "--cpis", "3"])
 
 

@@ -306,7 +306,7 @@ def settle(
     while t < count:
         if everyone or _disturbed(shape, table[:count], t):
             refit_near(residual, changed, shape, moving, table[:count], t, False)
-        if _size(table[t]) < 0.6 * table[t, THRESHOLD]:
+        if _size(table[t]) < 0.75 * table[t, THRESHOLD]:
             add_response(residual, changed, shape, moving, table[t], 1.0)
             count -= 1
             for field in range(FIELDS):

@@ -83,6 +83,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{'pulses x PRI':<14}{'chain':<30}{'K':>4}{'MS/s':>9}{'x stock':>9}{'peak MB':>9}")
     for row in results:
         print("{size:<14}{chain:<30}{symbols:>4}{msps:>9.1f}{ratio:>9.2f}{peak_mb:>9.0f}".format(**row))
+    print("Peak memory is what each chain adds to the Python process.")
     return 0
 
 
@@ -105,10 +106,11 @@ def _measure(cases: list[Case], size: str, samples: int, rounds: int) -> list[di
             for case in cases:
                 work = files[_file_of(case)]
                 _reset_peak_memory()
+                before = _peak_memory_mb()
                 with _without_log_lines():
                     seconds = _time(case.build(work))
                 speeds[case].append(work.samples / seconds / 1e6)
-                memory[case] = _peak_memory_mb()
+                memory[case] = _peak_memory_mb() - before
     medians = {case: statistics.median(runs[1:]) for case, runs in speeds.items()}
     return [
         {
