@@ -6,9 +6,9 @@ import pmt
 from ..dsp.bank import Bank
 from ..dsp.cfar import Cfar
 from ..dsp.checks import InputError
-from ..dsp.doppler import DEFAULT_PULSES, MapFormat
+from ..dsp.doppler import MapFormat
 from ..dsp.extraction import Extractor
-from ..dsp.units import Units
+from ..dsp.units import DEFAULT_PULSES, Units
 from .detections import invalid_report, report
 from .doppler_fft import FORMAT_TAG, describe
 from .frames import FrameBlock, tagged_symbols

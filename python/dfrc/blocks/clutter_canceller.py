@@ -5,7 +5,7 @@ import numpy as np
 from ..dsp.bank import Bank
 from ..dsp.canceller import Canceller
 from ..dsp.checks import as_symbols
-from ..dsp.doppler import DEFAULT_PULSES
+from ..dsp.units import DEFAULT_PULSES
 from .frames import FrameBlock
 
 

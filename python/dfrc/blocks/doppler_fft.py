@@ -5,7 +5,8 @@ import pmt
 
 from ..dsp.bank import Bank
 from ..dsp.checks import as_choice
-from ..dsp.doppler import DEFAULT_PULSES, DopplerProcessor, MapFormat
+from ..dsp.doppler import DopplerProcessor, MapFormat
+from ..dsp.units import DEFAULT_PULSES
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
 from .messages import INVALID_TAG
 

@@ -15,7 +15,7 @@ import pmt
 
 from ..dsp.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
 from ..dsp.bank import Bank
-from ..dsp.doppler import DEFAULT_PULSES
+from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG
 from .radio_messages import RX_RATE, RX_TIME, read_time, read_transmit_fault

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..dsp.bank import Bank
 from ..dsp.checks import InputError
+from ..dsp.units import DEFAULT_PULSES
 from ..io.scene_changes import apply_changes, target_tables
 from ..io.scene_file import load_scene
 from ..sim.channel import Channel
@@ -46,7 +47,7 @@ class radar_channel(HierBlock):
         leakage_bin: float = 0.0,
         noise_db: float = 0.0,
         frozen: bool = False,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         seed: int = 0,
     ) -> None:
         empty = Scene(

@@ -10,8 +10,8 @@ import numpy as np
 from ..dsp.bank import Bank
 from ..dsp.cfar import Cfar
 from ..dsp.checks import InputError, as_choice
-from ..dsp.doppler import DEFAULT_PULSES, MapFormat
-from ..dsp.units import Units
+from ..dsp.doppler import MapFormat
+from ..dsp.units import DEFAULT_PULSES, Units
 from .base import HierBlock
 from .clutter_canceller import clutter_canceller
 from .pulse_aligner import pulse_aligner

@@ -10,6 +10,7 @@ import numpy as np
 import pmt
 
 from ..dsp.bank import Bank
+from ..dsp.units import DEFAULT_PULSES
 from ..io.recording_writer import RecordingWriter
 from .base import WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG
@@ -33,7 +34,7 @@ class recorder(HierBlock):
         path: str | os.PathLike[str] | RecordingWriter,
         with_symbols: bool = True,
         aligned: bool = True,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
     ) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..dsp.bank import Bank
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
-from ..dsp.units import Units
+from ..dsp.units import DEFAULT_PULSES, Units
 from .consumer import MessageConsumer, read_detections
 
 
@@ -14,7 +14,7 @@ class tracker(MessageConsumer):
     def __init__(
         self,
         bank: Bank,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
         confirm_hits: int = 3,

@@ -4,7 +4,8 @@ import argparse
 from typing import Any
 
 from ..dsp.cfar import KINDS
-from ..dsp.doppler import DEFAULT_PULSES, WINDOWS
+from ..dsp.doppler import WINDOWS
+from ..dsp.units import DEFAULT_PULSES
 from .common import print_json, whole
 
 _COLUMNS = {"range_bin": ".2f", "doppler": "+.4f", "snr_db": ".1f", "range_m": ".1f", "velocity_mps": "+.2f"}

@@ -22,6 +22,7 @@ from .leakage_monitor import Reading
 from .leakage_search import LEAST_LOOK, LONG_LOOK, SHORT_LOOK, SPARE_FRAMES, LeakageSearch, Lock
 from .leakage_symbols import EchoDecoder, locate
 from .stream_window import Shifter
+from .units import DEFAULT_PULSES
 
 DEFAULT_MAX_DELAY = 1 << 21
 MAX_CPI_SAMPLES = 1 << 23
@@ -64,7 +65,7 @@ class Aligner(AlignerInputs):
     def __init__(
         self,
         bank: Bank,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         delay: float | None = None,
         sample_rate_hz: float = 0.0,
         max_delay: int = DEFAULT_MAX_DELAY,

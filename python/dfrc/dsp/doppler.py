@@ -10,8 +10,8 @@ from .checks import InputError, as_choice, as_int
 from .compression import PulseCompressor
 from .fft import FftPlan, aligned_zeros
 from .jit import kernel
+from .units import DEFAULT_PULSES
 
-DEFAULT_PULSES = 50
 MAX_PULSES = 1 << 14
 MAX_MAP_CELLS = 1 << 23
 _CHEBYSHEV_DB = 100

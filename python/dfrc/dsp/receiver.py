@@ -8,8 +8,9 @@ from .canceller import Canceller
 from .cfar import Cfar
 from .checks import InputError, as_symbols, warn
 from .compression import PulseCompressor
-from .doppler import DEFAULT_PULSES, DopplerProcessor, MapFormat, power
+from .doppler import DopplerProcessor, MapFormat, power
 from .extraction import MAX_TARGETS, Detection, Extractor
+from .units import DEFAULT_PULSES
 
 
 class RadarProcessor:

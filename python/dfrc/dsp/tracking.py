@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from .checks import InputError, as_float, as_int
+from .units import DEFAULT_PULSES
 
 MAX_TRACKS = 512
 MAX_BLIND_CPIS = 100  # invalid or missing CPIs in a row that a track outlives
@@ -68,7 +69,7 @@ class Tracker:
 
     def __init__(
         self,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         range_cell: float = 3.0,
         bins_per_cycle: float = 0.0,
         confirm_hits: int = 3,

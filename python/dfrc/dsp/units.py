@@ -6,6 +6,8 @@ from scipy.constants import speed_of_light
 
 from .checks import as_float, warn
 
+DEFAULT_PULSES = 50  # in a CPI
+
 
 @dataclass(frozen=True)
 class Units:

@@ -10,7 +10,7 @@ from ..blocks.consumer import read_report
 from ..dsp.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.doppler import MapFormat
-from ..dsp.units import Units
+from ..dsp.units import DEFAULT_PULSES, Units
 from .display import BAD, Display, describe_cpi, set_colour
 from .map_store import MapStore
 from .map_widget import MapWidget
@@ -31,7 +31,7 @@ class range_doppler_display(Display):
     def __init__(
         self,
         bank: Bank,
-        pulses: int = 50,
+        pulses: int = DEFAULT_PULSES,
         padding: int = 1,
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,

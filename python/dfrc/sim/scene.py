@@ -13,7 +13,7 @@ from scipy.constants import Boltzmann, speed_of_light
 
 from ..dsp.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
-from ..dsp.units import Units
+from ..dsp.units import DEFAULT_PULSES, Units
 
 MAX_DELAY = 1 << 20  # samples
 MAX_CLUTTER_GATES = 1 << 16  # in all patches together; a moving gate holds 6 kB
@@ -208,7 +208,7 @@ class Scene:
     leakage_bin: float = 0.0
     noise: bool = True  # without noise, the other levels stay as they were
     noise_db: float = 0.0  # power per complex sample; 0 dB is 1
-    pulses: int = 50  # in a CPI
+    pulses: int = DEFAULT_PULSES  # in a CPI
     cpis: int = 1  # how long a recording of the scene is; a channel runs for ever
     seed: int = 0
     frozen: bool = False  # scatterers stand still during each pulse, as in the paper
