@@ -2,7 +2,7 @@
 
 import literal
 import numpy as np
-from gnuradio.dfrc.dsp.alignment import Aligner
+from gnuradio.dfrc.dsp.align.alignment import Aligner
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 
 TARGETS = [(40.0, 0.3, 3.0), (200.3, -0.22, 3.0j)]

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 from gnuradio import blocks, dfrc, gr
-from gnuradio.dfrc.dsp.deframing import Deframer
-from gnuradio.dfrc.dsp.file_transfer import FileCollector, file_symbols
-from gnuradio.dfrc.dsp.link_sync import Synchroniser
-from gnuradio.dfrc.dsp.packets import encode_packet
-from gnuradio.dfrc.dsp.symbol_detection import SymbolDetector
+from gnuradio.dfrc.dsp.link.link_sync import Synchroniser
+from gnuradio.dfrc.dsp.link.symbol_detection import SymbolDetector
+from gnuradio.dfrc.dsp.packet.deframing import Deframer
+from gnuradio.dfrc.dsp.packet.file_transfer import FileCollector, file_symbols
+from gnuradio.dfrc.dsp.packet.packets import encode_packet
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import link_tools as link  # noqa: E402

@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.cfar import KINDS
-from gnuradio.dfrc.dsp.doppler import WINDOWS
+from gnuradio.dfrc.dsp.detection.cfar import KINDS
+from gnuradio.dfrc.dsp.maps.doppler import WINDOWS
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
 from gnuradio.dfrc.sim.scoring import assign

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.alignment import Aligner, Cpi
+from gnuradio.dfrc.dsp.align.alignment import Aligner, Cpi
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 from gnuradio.dfrc.sim.radio import Radio, RadioModel
 

@@ -9,10 +9,10 @@ from ._lazy import lazy_names
 __version__ = "0.1.0"
 
 _DESIGN = {
-    "Bank": "dsp.bank",
+    "Bank": "dsp.banks.bank",
     "DfrcWarning": "dsp.checks",
     "InputError": "dsp.checks",
-    "design": "dsp.designer",
+    "design": "dsp.banks.designer",
     "cached_design": "io.design_cache",
     "load_bank": "io.bank_file",
     "save_bank": "io.bank_file",

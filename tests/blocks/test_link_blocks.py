@@ -4,9 +4,9 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, dfrc, gr, pdu
-from gnuradio.dfrc.dsp.deframing import Deframer
-from gnuradio.dfrc.dsp.packets import SYNC_WORD, encode_packet, idle_symbols
-from gnuradio.dfrc.dsp.symbol_detection import SymbolDetector
+from gnuradio.dfrc.dsp.link.symbol_detection import SymbolDetector
+from gnuradio.dfrc.dsp.packet.deframing import Deframer
+from gnuradio.dfrc.dsp.packet.packets import SYNC_WORD, encode_packet, idle_symbols
 from link_tools import count_errors, hard_link, noise, noise_voltage, pulse_train, quick_bank, random_symbols
 
 

@@ -8,7 +8,7 @@ import literal
 import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.cli import radio
-from gnuradio.dfrc.dsp.packets import encode_packet
+from gnuradio.dfrc.dsp.packet.packets import encode_packet
 from gnuradio.dfrc.io.recording import open_recording
 from stand_in_radios import StandInRadio, check_call
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio.dfrc import Clutter, DfrcWarning, InputError, Scene, Target, paper_scene
-from gnuradio.dfrc.dsp.interpolation import delay_taps
+from gnuradio.dfrc.dsp.core.interpolation import delay_taps
 from gnuradio.dfrc.sim.channel import Channel, simulate
 from gnuradio.dfrc.sim.clutter_process import ClutterProcess
 from gnuradio.dfrc.sim.scene import Radar, Replay

@@ -3,11 +3,11 @@
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
-from ..dsp.cfar import Cfar
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError
-from ..dsp.doppler import MapFormat
-from ..dsp.extraction import Extractor
+from ..dsp.detection.cfar import Cfar
+from ..dsp.detection.extraction import Extractor
+from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
 from .detections import invalid_report, report
 from .doppler_fft import FORMAT_TAG, describe

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..dsp.bank import Bank
-from ..dsp.canceller import Canceller
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_symbols
+from ..dsp.clutter.canceller import Canceller
 from ..dsp.units import DEFAULT_PULSES
 from .frames import FrameBlock
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_choice
-from ..dsp.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
-from ..dsp.rake import DEFAULT_SPREAD_CHIPS
-from ..dsp.symbol_detection import RULES
+from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
+from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
+from ..dsp.link.symbol_detection import RULES
 from .base import HierBlock
 from .deframer import deframer
 from .symbol_detector import symbol_detector

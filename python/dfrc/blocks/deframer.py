@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
-from ..dsp.deframing import Deframer
-from ..dsp.packets import Packet, bits_per_symbol
+from ..dsp.banks.bank import Bank
+from ..dsp.packet.deframing import Deframer
+from ..dsp.packet.packets import Packet, bits_per_symbol
 from .base import Block
 from .messages import to_message
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..dsp.extraction import MAX_TARGETS, Extraction
+from ..dsp.detection.extraction import MAX_TARGETS, Extraction
 from ..dsp.units import Units
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_choice
-from ..dsp.doppler import DopplerProcessor, MapFormat
+from ..dsp.maps.doppler import DopplerProcessor, MapFormat
 from ..dsp.units import DEFAULT_PULSES
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
 from .messages import INVALID_TAG

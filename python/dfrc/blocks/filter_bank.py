@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_symbols
-from ..dsp.compression import PulseCompressor
+from ..dsp.maps.compression import PulseCompressor
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value
 
 

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp import reed_solomon
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int
-from ..dsp.link_acquisition import SPAN_PULSES
-from ..dsp.packets import MAX_PAYLOAD_BYTES, check_payload, encode_packet, idle_symbols, packet_symbols
+from ..dsp.link.link_acquisition import SPAN_PULSES
+from ..dsp.packet import reed_solomon
+from ..dsp.packet.packets import MAX_PAYLOAD_BYTES, check_payload, encode_packet, idle_symbols, packet_symbols
 from .base import WORK_DONE, Block
 
 #: Tag on the last symbol of a stream. It ends a source that would otherwise go on with idle symbols.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
-from ..dsp.bank import Bank
+from ..dsp.align.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
+from ..dsp.banks.bank import Bank
 from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG

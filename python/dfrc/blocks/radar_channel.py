@@ -11,7 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError
 from ..dsp.units import DEFAULT_PULSES
 from ..io.scene_changes import apply_changes, target_tables

@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
-from ..dsp.cfar import Cfar
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols
-from ..dsp.compression import PulseCompressor
-from ..dsp.doppler import DopplerProcessor, MapFormat
-from ..dsp.extraction import Extraction, Extractor
+from ..dsp.detection.cfar import Cfar
+from ..dsp.detection.extraction import Extraction, Extractor
+from ..dsp.maps.compression import PulseCompressor
+from ..dsp.maps.doppler import DopplerProcessor, MapFormat
 from ..dsp.units import Units
 from .detections import invalid_report, report
 from .frames import FrameBlock

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.bank import Bank
-from ..dsp.cfar import Cfar
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_choice
-from ..dsp.doppler import MapFormat
+from ..dsp.detection.cfar import Cfar
+from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
 from .base import HierBlock
 from .clutter_canceller import clutter_canceller

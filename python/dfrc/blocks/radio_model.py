@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..io.scene_file import load_scene
 from ..sim.radio import Radio, RadioModel
 from ..sim.scene import Scene

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.units import DEFAULT_PULSES
 from ..io.recording_writer import RecordingWriter
 from .base import WORK_DONE, Block, HierBlock

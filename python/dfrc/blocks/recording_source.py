@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pmt
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError
 from ..io.recording import Recording, open_recording
 from .base import WORK_DONE, Block, HierBlock

@@ -3,9 +3,9 @@
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.bank import Bank
-from ..dsp.rake import DEFAULT_SPREAD_CHIPS
-from ..dsp.symbol_detection import SymbolDetector
+from ..dsp.banks.bank import Bank
+from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
+from ..dsp.link.symbol_detection import SymbolDetector
 from .base import WORK_CALLED_PRODUCE, Block
 
 _BUFFER_SAMPLES = 2**17

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_float
-from ..dsp.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM, Synchroniser
-from ..dsp.rake import DEFAULT_SPREAD_CHIPS
+from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM, Synchroniser
+from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
 from .base import Block
 
 _BUFFER_SAMPLES = 2**19

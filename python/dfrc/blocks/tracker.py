@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units
 from .consumer import MessageConsumer, read_detections

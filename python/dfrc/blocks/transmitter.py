@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from .base import HierBlock
 from .framer import framer
 from .waveform_source import waveform_source

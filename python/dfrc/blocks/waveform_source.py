@@ -3,9 +3,9 @@
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import as_float, as_int, as_symbols
-from ..dsp.packets import idle_symbols
+from ..dsp.packet.packets import idle_symbols
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block
 from .framer import END_TAG, Feed, find_feed
 

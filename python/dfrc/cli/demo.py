@@ -13,10 +13,10 @@ from ..blocks.radar_channel import radar_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int
-from ..dsp.doppler import MapFormat
-from ..dsp.packets import encode_packet, idle_symbols
+from ..dsp.maps.doppler import MapFormat
+from ..dsp.packet.packets import encode_packet, idle_symbols
 from ..io.design_cache import cached_design
 from ..sim.scene import Scene, paper_scene
 from ..sim.scoring import assign

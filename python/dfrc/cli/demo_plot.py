@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..dsp.doppler import MapFormat
+from ..dsp.maps.doppler import MapFormat
 from ..sim.scene import Scene
 from .design_plot import save_figure
 

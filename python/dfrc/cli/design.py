@@ -7,14 +7,14 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ..dsp.alphabets import ALPHABETS
-from ..dsp.bank import Bank
+from ..dsp.banks.alphabets import ALPHABETS
+from ..dsp.banks.bank import Bank
+from ..dsp.banks.designer import design
+from ..dsp.banks.filter_plan import DEFAULT_ITERATIONS, FILTERS
+from ..dsp.banks.merit import resolution_bins
+from ..dsp.banks.waveforms import MODULATIONS
 from ..dsp.checks import InputError, as_float, warn
-from ..dsp.designer import design
-from ..dsp.filter_plan import DEFAULT_ITERATIONS, FILTERS
-from ..dsp.merit import resolution_bins
 from ..dsp.units import Units
-from ..dsp.waveforms import MODULATIONS
 from ..io.bank_file import save_bank
 from ..io.waveform_file import load_waveforms
 from .common import Progress, print_json, whole

@@ -7,8 +7,8 @@ import scipy.fft
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..dsp.bank import Bank
-from ..dsp.merit import ambiguity, peak_correlations, response_lags
+from ..dsp.banks.bank import Bank
+from ..dsp.banks.merit import ambiguity, peak_correlations, response_lags
 from ..io.atomic import atomic_write
 
 _MAX_CURVES = 4

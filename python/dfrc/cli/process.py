@@ -14,9 +14,9 @@ from ..blocks.callback_sink import CallbackSink
 from ..blocks.radar_receiver import ALIGNMENTS, radar_receiver
 from ..blocks.recording_source import recording_source
 from ..blocks.symbol_list import SymbolList
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols, warn
-from ..dsp.doppler import MapFormat
+from ..dsp.maps.doppler import MapFormat
 from ..io.bank_file import load_bank
 from ..io.map_file import write_maps
 from ..io.recording import Recording

@@ -16,9 +16,9 @@ from ..blocks.radar_receiver import radar_receiver
 from ..blocks.radio_model import radio_model
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
-from ..dsp.packets import MAX_PAYLOAD_BYTES
+from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
 from ..io.bank_file import load_bank
 from ..io.design_cache import cached_design
 from ..io.scene_file import load_scene

@@ -11,13 +11,13 @@ from gnuradio import gr
 
 from ..blocks.data_receiver import data_receiver
 from ..blocks.recording_source import recording_source
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, warn
-from ..dsp.file_transfer import FileCollector, ReceivedFile
-from ..dsp.link_acquisition import SPAN_PULSES
-from ..dsp.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
-from ..dsp.rake import DEFAULT_SPREAD_CHIPS
-from ..dsp.symbol_detection import RULES
+from ..dsp.link.link_acquisition import SPAN_PULSES
+from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
+from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
+from ..dsp.link.symbol_detection import RULES
+from ..dsp.packet.file_transfer import FileCollector, ReceivedFile
 from ..io import recording_files
 from ..io.atomic import atomic_write
 from ..io.bank_file import load_bank

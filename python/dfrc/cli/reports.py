@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from ..dsp.cfar import KINDS
-from ..dsp.doppler import WINDOWS
+from ..dsp.detection.cfar import KINDS
+from ..dsp.maps.doppler import WINDOWS
 from ..dsp.units import DEFAULT_PULSES
 from .common import print_json, whole
 

@@ -10,8 +10,8 @@ from ..blocks.recorder import recorder
 from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
 from ..dsp.checks import InputError, as_float
-from ..dsp.file_transfer import MAX_FILE_BYTES, chunk_count, file_pulses, file_symbols
-from ..dsp.rake import check_alphabet
+from ..dsp.link.rake import check_alphabet
+from ..dsp.packet.file_transfer import MAX_FILE_BYTES, chunk_count, file_pulses, file_symbols
 from ..io.bank_file import load_bank
 from ..io.recording_writer import write_recording
 from .common import Progress, print_json

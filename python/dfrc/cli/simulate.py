@@ -12,7 +12,7 @@ from ..blocks.radar_channel import radar_channel
 from ..blocks.recorder import recorder
 from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, warn
 from ..io.bank_file import load_bank
 from ..io.recording_files import base_name

@@ -3,14 +3,14 @@
 from .._lazy import lazy_names
 
 _MODULES = {
-    "Bank": "bank",
-    "Detection": "extraction",
+    "Bank": "banks.bank",
+    "Detection": "detection.extraction",
     "DfrcWarning": "checks",
     "InputError": "checks",
     "RadarProcessor": "receiver",
-    "SymbolDetector": "symbol_detection",
+    "SymbolDetector": "link.symbol_detection",
     "Units": "units",
-    "design": "designer",
+    "design": "banks.designer",
 }
 
 __all__ = sorted(_MODULES)

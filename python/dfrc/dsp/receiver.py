@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .bank import Bank
-from .canceller import Canceller
-from .cfar import Cfar
+from .banks.bank import Bank
 from .checks import InputError, as_symbols, warn
-from .compression import PulseCompressor
-from .doppler import DopplerProcessor, MapFormat, power
-from .extraction import MAX_TARGETS, Detection, Extractor
+from .clutter.canceller import Canceller
+from .detection.cfar import Cfar
+from .detection.extraction import MAX_TARGETS, Detection, Extractor
+from .maps.compression import PulseCompressor
+from .maps.doppler import DopplerProcessor, MapFormat, power
 from .units import DEFAULT_PULSES
 
 

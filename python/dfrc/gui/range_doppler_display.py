@@ -7,9 +7,9 @@ import numpy as np
 import pmt
 
 from ..blocks.consumer import read_report
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
-from ..dsp.doppler import MapFormat
+from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
 from .display import BAD, Display, describe_cpi, set_colour
 from .map_store import MapStore

@@ -6,8 +6,8 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from ..dsp.banks.filter_plan import MAX_BANK_VALUES
 from ..dsp.checks import InputError
-from ..dsp.filter_plan import MAX_BANK_VALUES
 
 MAX_ARRAY_BYTES = 16 * MAX_BANK_VALUES
 

@@ -7,9 +7,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
+from ..dsp.banks.waveforms import as_waveforms, estimate_samples_per_chip
 from ..dsp.checks import InputError, as_int
-from ..dsp.waveforms import as_waveforms, estimate_samples_per_chip
 from .arrays import read_npy
 from .atomic import atomic_write
 

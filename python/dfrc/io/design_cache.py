@@ -14,29 +14,17 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from .. import dsp
-from ..dsp.bank import Bank
+from ..dsp import banks
+from ..dsp.banks.bank import Bank
+from ..dsp.banks.designer import design
+from ..dsp.banks.waveforms import as_waveforms
 from ..dsp.checks import DfrcWarning, InputError, warn
-from ..dsp.designer import design
-from ..dsp.waveforms import as_waveforms
 from .atomic import atomic_write
 from .bank_file import load_bank, save_bank
 
 MAX_CACHE_BYTES = 500e6  # past this, the designs used longest ago are removed
 
 _WARNINGS_MEMBER = "warnings.txt"
-# The modules that decide what a design comes to. A change in any of them starts the cache afresh.
-_DESIGN_MODULES = (
-    "alphabets",
-    "bank",
-    "chip_search",
-    "circular_filters",
-    "designer",
-    "filter_plan",
-    "fir_filters",
-    "merit",
-    "waveforms",
-)
 
 
 def cached_design(*args: Any, **options: Any) -> Bank:
@@ -67,8 +55,9 @@ def _folder() -> Path:
 
 @functools.cache
 def _code_digest() -> bytes:
-    sources = (Path(dsp.__file__).with_name(f"{name}.py").read_bytes() for name in _DESIGN_MODULES)
-    return hashlib.sha256(b"".join(sources)).digest()
+    """Of the code that decides what a design comes to. A change in it starts the cache afresh."""
+    sources = sorted(Path(banks.__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
 
 
 def _key(arguments: dict[str, Any]) -> str:

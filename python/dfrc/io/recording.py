@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int, warn
 from . import recording_files as files
 from .bank_file import load_bank

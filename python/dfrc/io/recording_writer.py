@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import __version__
-from ..dsp.bank import MAX_SYMBOLS, Bank
+from ..dsp.banks.bank import MAX_SYMBOLS, Bank
 from ..dsp.checks import InputError, as_float, as_int, as_symbols
 from . import recording_files as files
 from .atomic import atomic_write

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.bank import MAX_SYMBOLS
+from ..dsp.banks.bank import MAX_SYMBOLS
 from ..dsp.checks import InputError, as_symbols, warn
 from .atomic import atomic_write
 from .text import quoted, read_text

@@ -8,9 +8,9 @@ from typing import IO
 
 import numpy as np
 
+from ..dsp.banks.filter_plan import MAX_BANK_VALUES
+from ..dsp.banks.waveforms import MAX_SYMBOLS, as_waveforms
 from ..dsp.checks import InputError, warn
-from ..dsp.filter_plan import MAX_BANK_VALUES
-from ..dsp.waveforms import MAX_SYMBOLS, as_waveforms
 from .arrays import read_npy
 from .text import quoted, read_text
 

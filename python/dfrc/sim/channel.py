@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols
 from .clutter import ClutterEchoes, ReplayEchoes
 from .echoes import Draw, EchoSum, Slice, generator

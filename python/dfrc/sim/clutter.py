@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from numpy.polynomial import chebyshev
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from .clutter_process import ClutterProcess, interpolation_nodes
 from .echoes import EchoSum, Slice, pulse_power
 from .scene import Clutter, Replay, Scene

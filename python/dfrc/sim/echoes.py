@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 
 
 class Draw(IntEnum):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_choice, as_float, as_int
-from ..dsp.interpolation import HALF_TAPS
-from ..dsp.stream_window import Shifter, StreamWindow
+from ..dsp.core.interpolation import HALF_TAPS
+from ..dsp.core.stream_window import Shifter, StreamWindow
 from .channel import Channel, check_scene
 from .scene import MAX_LEVEL_DB, Scene
 

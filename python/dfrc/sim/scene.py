@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.constants import Boltzmann, speed_of_light
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.units import DEFAULT_PULSES, Units
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.fft
 
-from ..dsp.bank import Bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import warn
-from ..dsp.interpolation import HALF_TAPS, delay_taps
+from ..dsp.core.interpolation import HALF_TAPS, delay_taps
 from .echoes import Draw, EchoSum, Slice, generator, pulse_power
 from .scene import MAX_DELAY, Scene, Target
 

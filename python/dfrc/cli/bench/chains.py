@@ -13,9 +13,9 @@ from ...blocks.filter_bank import filter_bank
 from ...blocks.radar_receiver import radar_receiver
 from ...blocks.recording_source import recording_source
 from ...blocks.symbol_list import SymbolList
-from ...dsp.compression import filter_spectra
-from ...dsp.doppler import slow_time_window
-from ...dsp.fft import FftPlan, aligned_zeros
+from ...dsp.core.fft import FftPlan, aligned_zeros
+from ...dsp.maps.compression import filter_spectra
+from ...dsp.maps.doppler import slow_time_window
 from ..flowgraph import run_flowgraph
 from .workloads import CLUTTER_BAND, Workload
 

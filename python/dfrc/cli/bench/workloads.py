@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...dsp.bank import Bank
+from ...dsp.banks.bank import Bank
 from ...dsp.checks import DfrcWarning
 from ...dsp.receiver import RadarProcessor
 from ...io.design_cache import cached_design

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...dsp.bank import Bank
-from ...dsp.doppler import MapFormat
+from ...dsp.banks.bank import Bank
+from ...dsp.maps.doppler import MapFormat
 from ...dsp.receiver import RadarProcessor
 from ...sim.scene import Clutter, Scene, Target
 from . import statistics

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...dsp.merit import response_lags
+from ...dsp.banks.merit import response_lags
 from ..design_plot import amplitude_db, draw_responses
 from .study import DEFAULT, Receivers, Study, Table, panel_grid, paper_receivers
 

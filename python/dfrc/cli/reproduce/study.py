@@ -20,10 +20,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from ...dsp.bank import Bank
+from ...dsp.banks.bank import Bank
+from ...dsp.banks.designer import design
+from ...dsp.banks.filter_plan import FILTERS
 from ...dsp.checks import DfrcWarning
-from ...dsp.designer import design
-from ...dsp.filter_plan import FILTERS
 from ...io.atomic import atomic_write
 from ...sim.channel import simulate
 from ...sim.scene import Scene

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...dsp.symbol_detection import SymbolDetector
+from ...dsp.link.symbol_detection import SymbolDetector
 from . import statistics
 from .study import DEFAULT, Receivers, Study, Table, colour
 

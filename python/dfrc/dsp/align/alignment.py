@@ -1,0 +1,337 @@
+"""Cut a radio's received stream into CPIs of frames, each paired with the symbol that was sent.
+
+Pulse m starts at ``origin + m·PRI`` in the stream, plus a fraction of a sample. The leakage gives the origin
+and is checked in every pulse. When a check fails, the CPI is held back while the search runs, and is then
+tried once more with the new origin. So CPI n always holds pulses nM to nM + M − 1.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..banks.bank import Bank
+from ..checks import InputError, as_float, as_int, warn
+from ..core.interpolation import HALF_TAPS
+from ..core.stream_window import Shifter
+from ..units import DEFAULT_PULSES
+from .aligner_inputs import PATIENCE, AlignerInputs, Wait
+from .front_end import DcOffset, is_clipped
+from .leakage import NO_PULSE
+from .leakage_monitor import Reading
+from .leakage_search import LEAST_LOOK, LONG_LOOK, SHORT_LOOK, SPARE_FRAMES, LeakageSearch, Lock
+from .leakage_symbols import EchoDecoder, locate
+
+DEFAULT_MAX_DELAY = 1 << 21
+MAX_CPI_SAMPLES = 1 << 23
+
+NO_LEAKAGE = "no leakage"
+WRONG_SYMBOLS = "the leakage does not carry the symbols sent"
+NOT_RECEIVED = "before the first sample"
+SLIP = "slip"
+DISTURBED = "the leakage was interrupted"
+UNDERFLOW = "underflow"
+
+_SYMBOLS_BEHIND = 1 << 16
+_HOP = SHORT_LOOK // 2  # pulses from one look to the next
+_MAX_SKIPS = 16  # hops
+_REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
+_DC_INTERVAL = 1 << 20  # samples
+_SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
+
+_ADVICE = {
+    NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is "
+    "sending with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
+    WRONG_SYMBOLS: "the leakage does not carry the symbols given as sent, so the CPIs are invalid",
+}
+
+
+class Cpi(NamedTuple):
+    """``reason`` says why the frames, which are then zeros, cannot be trusted; it is "" if they can."""
+
+    frames: np.ndarray
+    symbols: np.ndarray
+    reason: str
+
+
+class Aligner(AlignerInputs):
+    """Feed it with `add_samples` and `add_symbols`, and call `next_cpi` until that gives None.
+
+    Once the inputs have ended, ``finished`` says that nothing is left.
+    """
+
+    def __init__(
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        delay: float | None = None,
+        sample_rate_hz: float = 0.0,
+        max_delay: int = DEFAULT_MAX_DELAY,
+        remove_leakage: bool = True,
+        with_symbols: bool = True,
+        on_status: Callable[[dict[str, Any]], None] = lambda status: None,
+        on_warning: Callable[[str], None] = warn,
+    ) -> None:
+        if not isinstance(bank, Bank):
+            raise InputError(f"bank must be a Bank, not {type(bank).__name__}")
+        if delay is not None and not with_symbols:
+            raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
+        super().__init__(bank, sample_rate_hz, with_symbols)
+        self._pri, self._peak = bank.pri, np.abs(bank.waveforms).max()
+        self._pulses = as_int("pulses", pulses, 1, MAX_CPI_SAMPLES // bank.pri)
+        self._span = self._pulses * bank.pri
+        self._delay = None if delay is None else as_float("delay", delay, -(2**48), 2**48)
+        self._max_delay = as_int("max_delay", max_delay, 0, 2**32)
+        self._remove_leakage = remove_leakage
+        self._on_status, self._on_warning = on_status, on_warning
+
+        self.finished = False
+        self._ready: Cpi | None = None
+        self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
+        self._dc, self._dc_due = DcOffset(bank), 0
+        self._decoder = EchoDecoder(bank)
+        self._decoders = [self._decoder.by_path, self._decoder.by_spectrum]
+        self._search = LeakageSearch(bank, self.stream, self._decoder)
+
+        self._lock: Lock | None = None  # the latest, even if it no longer holds
+        self._origin = round(self._delay or 0)
+        self._shifter = Shifter((self._delay or 0) - self._origin)
+        self._look: int | None = max(self._origin, 0)  # where the search looks next; None while locked
+        self._failures = self._skips = 0
+        self._failed_power = 0.0
+        self._reason = NO_LEAKAGE
+        self._clipping = False
+        self._last_symbol = NO_PULSE
+        self._cpi = self._invalid = self._slips = 0
+        self._warned: set[str] = set()
+
+    def next_cpi(self) -> Cpi | None:
+        """The next CPI, whose arrays last until the next call; or None if it has to wait or has finished."""
+        with contextlib.suppress(Wait):
+            while not self.finished and self._ready is None:
+                if self._look is None:
+                    self._track()
+                else:
+                    self._seek(self._look)
+        cpi, self._ready = self._ready, None
+        return cpi
+
+    @property
+    def _start(self) -> int:
+        """Where the next CPI starts."""
+        return self._origin + self._cpi * self._span
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._on_warning(message)
+
+    def _track(self) -> None:
+        """Deliver the next CPI, or start a search."""
+        pri, pulses, span, start, lock = self._pri, self._pulses, self._span, self._start, self._lock
+        first, stream = self._cpi * pulses, self.stream
+        stream.forget(start - 2 * pri - HALF_TAPS)
+        if lock is not None and lock.monitor.drifted:
+            fresh = self._find(start - pri - HALF_TAPS)
+            lock.monitor.forgive()
+            return self._adopt(fresh) if fresh else None
+        late_reports = (
+            round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
+        )
+        self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * PATIENCE))
+        if stream.end < start + span - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
+            return self._finish(stream.end - start)
+        self._await_symbols(first + pulses + 1, start + span)
+        if self._with_symbols and self._sent.end < first + pulses:
+            return self._finish(span) if self.symbols_ended else self._lose(start + span)
+        if start < stream.start - 1:
+            return self._reject(NOT_RECEIVED if start < 0 and not self._slips else self._reason)
+        if flaw := stream.flaw(start, span):
+            return self._reject(flaw)
+        if lock is None and stream.underflowed(start - pri, span + pri):  # no leakage shows which pulses
+            return self._reject(UNDERFLOW)
+
+        # A slip in the last frame shows only in the pulse after it.
+        followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
+        followed &= self._sent.end > first + pulses or not self._with_symbols
+        frames = self._shifter.read(stream, start, self._dc.value, self._frames[: pulses + followed])
+        symbols = self._sent.read(first, len(frames))
+        if lock is not None:
+            symbols, reading, fault = self._check(lock, frames, symbols)
+            if fault is not None:
+                return self._reject(self._reason) if start < lock.start else self._lose(start + fault * pri)
+            lock.monitor.accept(reading)
+        self._inspect(start, symbols[:pulses])
+        if lock is not None and self._remove_leakage:
+            around = np.full(pulses + 2, NO_PULSE, np.int16)
+            around[0], around[1 : len(symbols) + 1] = self._last_symbol, symbols
+            if self._sent.end > first + pulses:
+                around[-1] = self._sent.read(first + pulses, 1)[0]
+            lock.model.subtract(frames[:pulses], around)
+        return self._deliver(symbols[:pulses], "")
+
+    def _check(
+        self, lock: Lock, frames: np.ndarray, sent: np.ndarray
+    ) -> tuple[np.ndarray, Reading, int | None]:
+        """(symbols, reading, first faulty pulse)."""
+        for decode in list(self._decoders):
+            symbols = sent if self._with_symbols else decode(frames)
+            reading = Reading(lock.monitor.probe, frames, symbols)
+            fault = lock.monitor.first_fault(reading)
+            if fault == self._pulses and _falls_silent(frames):
+                symbols, fault = symbols[:-1], None
+                reading = Reading(lock.monitor.probe, frames[:-1], symbols)
+            if fault is None or self._with_symbols:
+                break
+            self._decoders.reverse()  # the one that works comes first from now on
+        return symbols, reading, fault
+
+    def _inspect(self, start: int, symbols: np.ndarray) -> None:
+        """Watch the raw samples of a good CPI for clipping, and now and then for their DC offset."""
+        samples = self.stream.read(start, self._span)
+        self._clipping = is_clipped(samples)
+        if self._clipping:
+            self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
+        if start >= self._dc_due:
+            self._dc.update(samples.reshape(self._pulses, -1), symbols)
+            self._dc_due = start + min(self._cpi * self._span // 4, _DC_INTERVAL)
+
+    def _lose(self, position: int) -> None:
+        self._look, self._reason = position, DISTURBED
+        self._on_status(self._status(""))
+
+    def _seek(self, position: int) -> None:
+        """Take one look for the leakage, or give up the oldest CPI."""
+        pri, stream = self._pri, self.stream
+        stream.forget(position - (_MAX_SKIPS + 4) * _HOP * pri - self._span)
+        if self._failures and self._start + self._span + self._max_delay < position:
+            self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
+            if self._await_symbols((self._cpi + 1) * self._pulses, position):
+                return self._reject(stream.flaw(self._start, self._span) or self._reason)
+            if self.symbols_ended:
+                return self._finish(self._span)
+            stream.forget_flaws(stream.start)
+        self._await_samples(position + (SHORT_LOOK + SPARE_FRAMES) * pri)
+        if stream.end < position + (LEAST_LOOK + SPARE_FRAMES) * pri:
+            return self._flush()
+        frames = stream.read(position, (SHORT_LOOK + SPARE_FRAMES) * pri).reshape(-1, pri)
+        power = float(np.var(frames))
+        if not power or (self._skips and abs(power - self._failed_power) < 0.1 * power):
+            self._skips = max(self._skips - 1, 0)  # it looks like the last failure: save the time
+        elif lock := self._find(position):
+            return self._adopt(lock)
+        else:
+            self._failed_power, self._skips = power, min(self._failures // 4, _MAX_SKIPS)
+        self._failures += 1
+        self._look = position + _HOP * pri
+        if self._lock is None and self._delay is not None:
+            self._keep_delay("no leakage was found")
+        elif self._failures == 2 * LONG_LOOK // _HOP:
+            self._reason = self._reason if self._reason == WRONG_SYMBOLS else NO_LEAKAGE
+            self._on_status(self._status(""))
+
+    def _find(self, position: int) -> Lock | None:
+        pri, stream = self._pri, self.stream
+        pulse = (position - self._origin) // pri if self._lock else self._cpi * self._pulses
+        ahead = _SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LONG_LOOK + SPARE_FRAMES
+        self._await_symbols(pulse + ahead, position)
+        self._await_samples(position + (LONG_LOOK + SPARE_FRAMES) * pri)
+        most = min((stream.end - position) // pri - SPARE_FRAMES, LONG_LOOK)
+        if most < LEAST_LOOK:
+            return None
+        self._dc.update(stream.read(position, min(most, SHORT_LOOK) * pri).reshape(-1, pri))
+        for pulses in sorted({min(SHORT_LOOK, most), most}):
+            patient = pulses < most or (pulses < SHORT_LOOK and self._failures > 0)
+            lock = self._search.find(position, pulses, self._dc.value, self._lookup, patient)
+            if lock is not None and (lock.pulse is not None or not self._with_symbols):
+                return lock
+            if lock is not None:
+                if self._reason != WRONG_SYMBOLS:  # they may only be late: wait for more, and look again
+                    self._reason = WRONG_SYMBOLS
+                    return self._find(position)
+                break
+        return None
+
+    def _lookup(self, decoded: np.ndarray, position: int) -> tuple[int, np.ndarray] | None:
+        sent = self._sent.read(self._sent.start, self._sent.end - self._sent.start)
+        origin = self._origin if self._lock or self._delay is not None else None
+        if origin is None:
+            origin = self._search.transmission_start(position) - self._cpi * self._span
+        index = locate(decoded, sent, round((position - origin) / self._pri) - self._sent.start)
+        return None if index is None else (self._sent.start + index, sent[index : index + len(decoded)])
+
+    def _adopt(self, lock: Lock) -> None:
+        if lock.pulse is not None:
+            origin = lock.start - lock.pulse * self._pri
+        elif self._lock is None:
+            origin = self._search.transmission_start(lock.start) - self._cpi * self._span
+        else:
+            origin = lock.start - round((lock.start - self._origin) / self._pri) * self._pri
+        moved = origin - self._origin + lock.shifter.fraction - self._shifter.fraction
+        if self._lock is None and self._delay is not None and abs(moved) > 0.5:
+            return self._keep_delay(f"the leakage is at {origin + lock.shifter.fraction:.2f} samples")
+        slipped = self._lock is not None and abs(moved) > 0.5
+        self._slips += slipped
+        self._reason = SLIP if slipped else DISTURBED
+        self._lock, self._origin, self._shifter = lock, origin, lock.shifter
+        self._look, self._failures, self._skips = None, 0, 0
+        self._warned -= set(_ADVICE.values())
+
+    def _keep_delay(self, finding: str) -> None:
+        self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
+        self._look = None
+
+    def _flush(self) -> None:
+        """The samples have ended during a search: account for the whole CPIs among them."""
+        if self._lock is None and self._delay is not None:
+            return self._keep_delay("no leakage was found")
+        left = self.stream.end - self._start
+        if self.stream.end and (self._lock is None or self._failures > LONG_LOOK // _HOP):
+            self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
+        if left < self._span or not self._await_symbols((self._cpi + 1) * self._pulses, self.stream.end):
+            return self._finish(left)
+        return self._reject(self.stream.flaw(self._start, self._span) or self._reason)
+
+    def _finish(self, left: int) -> None:
+        if left >= self._span:
+            self._warn(f"the symbols ended before the samples, after {self._cpi} CPIs")
+        elif left >= self._pri and (self._sent.end > self._cpi * self._pulses or not self._with_symbols):
+            self._warn(f"left out an incomplete last CPI ({left} of {self._span} samples)")
+        self.finished = True
+
+    def _reject(self, reason: str) -> None:
+        self._frames.fill(0)
+        self._invalid += 1
+        if reason in (SLIP, DISTURBED) and self.stream.underflowed(self._start - self._span, 3 * self._span):
+            reason = UNDERFLOW
+        return self._deliver(self._sent.read(self._cpi * self._pulses, self._pulses), reason)
+
+    def _deliver(self, symbols: np.ndarray, reason: str) -> None:
+        self._on_status(self._status(reason))
+        self._last_symbol = int(symbols[-1]) if self._with_symbols or not reason else NO_PULSE
+        self._cpi += 1
+        self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
+        self.stream.forget_flaws(self._start - self._span)
+        self._ready = Cpi(self._frames[: self._pulses], symbols.copy(), reason)
+
+    def _status(self, reason: str) -> dict[str, Any]:
+        locked = self._look is None
+        status: dict[str, Any] = {"source": "aligner", "cpi": self._cpi, "locked": locked}
+        if locked:
+            status["delay_samples"] = self._origin + self._shifter.fraction
+        if locked and self._lock is not None:
+            status["leakage_db"] = 20 * math.log10(self._lock.monitor.level * self._peak)
+        status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
+        if reason or not locked:
+            status["reason"] = reason or self._reason
+        return status
+
+
+def _falls_silent(frames: np.ndarray) -> bool:
+    """Whether the transmitter stopped after the last frame but one, which is itself whole."""
+    power = np.abs(frames) ** 2
+    energy, ends = power.sum(axis=1), power[:, -8:].sum(axis=1)
+    whole = energy[-2] >= 0.9 * energy[:-2].min(initial=np.inf) and ends[-2] >= 0.1 * np.median(ends[:-1])
+    return bool(whole and energy[-1] < 0.25 * energy[:-1].min())

@@ -1,0 +1,100 @@
+"""A radio's samples on an unbroken time axis, with a record of the stretches that cannot be trusted."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ..core.stream_window import StreamWindow
+from .front_end import peak_level
+
+OVERFLOW = "overflow"
+CLOCK_JUMP = "the radio's clock jumped"
+NOT_FINITE = "NaN or infinite samples"
+
+_MAX_GAP_S = 60.0  # a longer step in the radio's time is taken as a reset of its clock
+_MAX_REPORTS = 4096
+_MAX_LEVEL = 1e15  # beyond this, powers overflow single precision
+
+
+class ReceivedStream(StreamWindow):
+    """Samples that time stamps show to be lost count as zeros: `owed` of them are still to be added."""
+
+    def __init__(self, sample_rate_hz: float, granule: int) -> None:
+        """Flaws less than ``granule`` samples apart are recorded as one."""
+        super().__init__(np.complex64)
+        self.sample_rate_hz = sample_rate_hz
+        self.owed = 0
+        self._granule = granule
+        self._flaws: deque[tuple[int, int, str]] = deque()
+        self._underflows: deque[tuple[tuple[int, float] | None, int]] = deque(maxlen=_MAX_REPORTS)
+        self._stamp: tuple[int, int, float] | None = None  # position, whole seconds, fraction
+
+    @property
+    def timed(self) -> bool:
+        return self._stamp is not None and self.sample_rate_hz > 0
+
+    def append(self, samples: np.ndarray) -> None:
+        added = self.extend(len(samples))
+        added[:] = samples
+        if not peak_level(added) < _MAX_LEVEL:
+            bad = np.flatnonzero(~(np.abs(added.view(np.float32)) < _MAX_LEVEL)) // 2
+            added[bad] = 0
+            for run in np.split(bad, np.flatnonzero(np.diff(bad) > self._granule) + 1):
+                self.flag(self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, NOT_FINITE)
+
+    def repay(self, most: int) -> None:
+        """Add up to ``most`` of the zeros that are owed."""
+        count = min(self.owed, most)
+        self.extend(count).fill(0)
+        self.owed -= count
+
+    def position_at(self, seconds: int, fraction: float) -> int | None:
+        """The position of a time on the radio's clock. Whole seconds stay apart, to keep the precision."""
+        if self._stamp is None or not self.timed:
+            return None
+        position, then, then_fraction = self._stamp
+        return position + round((seconds - then + (fraction - then_fraction)) * self.sample_rate_hz)
+
+    def stamp(self, seconds: int, fraction: float) -> None:
+        """Give the time of the next sample to be appended."""
+        here = self.end + self.owed
+        position = self.position_at(seconds, fraction) if math.isfinite(fraction) else None
+        if position is not None and position != here:
+            if 0 < position - here <= _MAX_GAP_S * self.sample_rate_hz:
+                self.flag(here, position - here, OVERFLOW)
+                self.owed += position - here
+            else:
+                self.flag(here, 1, CLOCK_JUMP)
+        self._stamp = (self.end + self.owed, seconds, fraction) if math.isfinite(fraction) else None
+
+    def report_underflow(self, time: tuple[int, float] | None) -> None:
+        """The transmitter missed samples: at ``time`` on the radio's clock if that is known, or else now."""
+        self._underflows.append((time, self.end))
+
+    def underflowed(self, start: int, count: int) -> bool:
+        """Whether an underflow was reported for these samples. Reports from before them are forgotten."""
+        while self._underflows:
+            time, arrival = self._underflows[0]
+            position = self.position_at(*time) if time else None
+            position = arrival if position is None else position
+            if position >= start:
+                return position < start + count
+            self._underflows.popleft()
+        return False
+
+    def flag(self, start: int, count: int, reason: str) -> None:
+        if self._flaws:
+            low, high, last = self._flaws[-1]
+            if last == reason and low <= start <= high + self._granule:
+                self._flaws[-1] = low, max(high, start + count), reason
+                return
+        self._flaws.append((start, start + count, reason))
+
+    def flaw(self, start: int, count: int) -> str:
+        """Why the samples from ``start`` on cannot be trusted, or "" if they can."""
+        return next((reason for low, high, reason in self._flaws if low < start + count and high > start), "")
+
+    def forget_flaws(self, before: int) -> None:
+        while self._flaws and self._flaws[0][1] <= before:
+            self._flaws.popleft()

@@ -1,0 +1,1 @@
+"""Waveforms, alphabets, filter design and figures of merit. Start at `designer`."""

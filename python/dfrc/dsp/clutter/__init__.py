@@ -1,0 +1,1 @@
+"""What stands still, and moving clutter. Start at `canceller`."""

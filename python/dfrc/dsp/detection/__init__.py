@@ -1,0 +1,1 @@
+"""From a map to one report per target: the CFAR test, then extraction. Start at `extraction`."""

@@ -1,0 +1,254 @@
+"""CA, GO, SO and OS CFAR along range.
+
+A cell is compared with its neighbours at the same Doppler, so a clutter ridge raises only its own rows'
+thresholds. The training window wraps round the map's edges, and so always has its full length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..banks.bank import Bank
+from ..checks import InputError, as_choice, as_float, as_int
+from ..jit import brief_kernel, kernel
+from ..maps.compression import filter_spectra
+from .calibration import threshold_factor, training_lags
+
+KINDS = ("ca", "go", "so", "os")
+MAX_TRAIN = 256
+_CA, _GO, _SO, _OS = range(4)
+_INDEPENDENT_CELLS = 32  # on each side, by default
+_OS_QUANTILE = 0.75
+_BLOCK = 16
+
+
+class Crossings(NamedTuple):
+    """The cells that cross their thresholds, strongest first, and the summed power of the rows scanned.
+
+    ``table`` has a row for each: its row, its column, its threshold, the threshold in its row's quietest
+    stretch, and its power.
+    """
+
+    table: np.ndarray
+    total_power: float
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.table[:, 0].astype(np.int64)
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self.table[:, 1].astype(np.int64)
+
+
+@kernel
+def _mean(cells: np.ndarray) -> float:
+    total = np.float32(0)
+    for i in range(len(cells)):
+        total += cells[i]
+    return float(total) / len(cells)
+
+
+@kernel
+def _count_below(cells: np.ndarray, level: float) -> int:
+    limit, count = np.float32(level), 0
+    for i in range(len(cells)):
+        count += cells[i] < limit
+    return count
+
+
+@kernel
+def _ranked(near: np.ndarray, far: np.ndarray, rank: int) -> float:
+    """The ``rank``-th smallest of both sides' cells."""
+    best = 0.0
+    for side in (near, far):
+        for cell in side:
+            if cell > best and _count_below(near, cell) + _count_below(far, cell) < rank:
+                best = cell
+    return best
+
+
+@kernel
+def _threshold(
+    cell: float, near: np.ndarray, far: np.ndarray, kind: int, rank: int, factors: tuple[float, float, float]
+) -> float:
+    """The threshold for ``cell``, or any value above it if it does not cross."""
+    train, (factor, _, edge) = len(near), factors
+    near_mean, far_mean = _mean(near), _mean(far)
+    low, high = min(near_mean, far_mean), max(near_mean, far_mean)
+    if kind == _OS:
+        crosses = _count_below(near, cell / factor) + _count_below(far, cell / factor) >= rank
+        threshold = factor * _ranked(near, far, rank) if crosses else np.inf
+    else:
+        threshold = factor * (high if kind == _GO else low if kind == _SO else (low + high) / 2)
+    if cell > threshold and high > edge * low and kind in (_CA, _OS):
+        # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
+        high_side = near if near_mean > far_mean else far
+        if _count_below(high_side, low) < 0.4 * train:
+            level = _ranked(high_side, high_side, rank) if kind == _OS else high
+            threshold = max(threshold, factor * level)
+    return threshold
+
+
+@kernel
+def _among_targets(cell: float, near: np.ndarray, far: np.ndarray, alone: float) -> float:
+    """The threshold on both sides' medians, which other targets do not lift; or infinity if not crossed."""
+    train = len(near)
+    if 2 * min(_count_below(near, cell / alone), _count_below(far, cell / alone)) <= train:
+        return np.inf
+    return alone * max(_ranked(near, near, train), _ranked(far, far, train))
+
+
+@kernel
+def _least_run(sums: np.ndarray, run: int) -> float:
+    """The least sum of ``run`` neighbours."""
+    stretch = 0.0
+    for b in range(run):
+        stretch += sums[b]
+    least = stretch
+    for b in range(run, len(sums)):
+        stretch += float(sums[b]) - sums[b - run]
+        least = min(least, stretch)
+    return max(least, 0.0)
+
+
+@kernel
+def _scan(
+    cells: np.ndarray,
+    rows: np.ndarray,
+    flatten: np.ndarray,
+    window: tuple[int, int, int, int],
+    factors: tuple[float, float, float],
+    peaks_only: bool,
+    found: np.ndarray,
+) -> tuple[int, float]:
+    train, guard, kind, rank = window
+    size, reach, factor = cells.shape[1], train + guard, factors[0]
+    line = np.zeros(size + 2 * reach + _BLOCK, np.float32)  # a row's powers, with the wrap at both ends
+    middle = line[reach : reach + size]
+    sums = np.empty((size + 2 * reach) // _BLOCK, np.float32)
+    inside = max(train // _BLOCK - 1, 0)  # this many whole blocks lie inside any side
+    run = min(max(inside, 2), len(sums))
+    count, total = 0, 0.0
+    for row in rows:
+        parts = cells[row].view(np.float32)
+        for r in range(size):
+            middle[r] = (parts[2 * r] * parts[2 * r] + parts[2 * r + 1] * parts[2 * r + 1]) * flatten[r]
+        for r in range(reach):
+            line[np.uint64(r)] = middle[np.uint64(size - reach + r)]
+            line[np.uint64(reach + size + r)] = middle[np.uint64(r)]
+        mean = _mean(middle)
+        total += mean * size
+        for b in range(len(sums)):
+            block = np.float32(0)
+            for i in range(_BLOCK):
+                block += line[np.uint64(b * _BLOCK + i)]
+            sums[b] = block
+
+        # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
+        quiet = _least_run(sums, run) / (run * _BLOCK) if run else mean
+        row_gate = np.float32(factor * quiet * run * _BLOCK / train if run <= inside else 0)
+        for first in range(0, size, _BLOCK):
+            gate = row_gate
+            if mean > 3 * quiet and inside >= 2:  # in clutter, the blocks nearby give a higher bound
+                nearby = sums[first // _BLOCK : (first + 2 * reach) // _BLOCK + 2]
+                gate = max(gate, np.float32(factor * _least_run(nearby, 2) * (inside // 2) / train))
+            over = 0
+            for i in range(_BLOCK):
+                over += line[np.uint64(reach + first + i)] > gate
+            for r in range(first, min(first + _BLOCK, size) if over else first):
+                cell, at = middle[r], reach + r
+                if not cell > gate or peaks_only and (cell < line[at - 1] or cell < line[at + 1]):
+                    continue
+                near, far = line[r : r + train], line[at + guard + 1 : at + reach + 1]
+                threshold = _threshold(cell, near, far, kind, rank, factors)
+                if cell <= threshold and cell > 2 * gate:
+                    threshold = min(threshold, _among_targets(cell, near, far, factors[1]))
+                if cell > threshold:
+                    if count < len(found):
+                        found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
+                        found[count, 3], found[count, 4] = factor * quiet / flatten[r], cell / flatten[r]
+                    count += 1
+    return count, total
+
+
+@brief_kernel
+def _training_means(
+    cells: np.ndarray, places: np.ndarray, shift: int, lags: np.ndarray, flatten: np.ndarray
+) -> np.ndarray:
+    rows, size = cells.shape
+    means = np.zeros(len(places))
+    for t in range(len(places)):
+        line, column = cells[round(places[t, 1]) % rows], round(places[t, 0])
+        for lag in lags:
+            r = (column + shift + lag) % size
+            means[t] += (line[r].real * line[r].real + line[r].imag * line[r].imag) * flatten[r]
+        means[t] /= len(lags) * flatten[column % size]
+    return means
+
+
+def noise_correlation(bank: Bank) -> np.ndarray:
+    """The correlation along range of white noise after the filters, from lag 0, averaged over symbols."""
+    correlation = np.fft.ifft(np.mean(np.abs(filter_spectra(bank)) ** 2, axis=0))[: bank.pri]
+    return correlation / correlation[0].real
+
+
+def _noise_profile(bank: Bank) -> np.ndarray:
+    """Each range bin's noise power, relative to the highest. Linear filters overhang the frame's ends."""
+    if bank.circular:
+        return np.ones(bank.pri)
+    energy = np.concatenate([[0], np.cumsum(np.mean(np.abs(bank.filters) ** 2, axis=0))])
+    last = np.arange(bank.pri) + bank.delay + 1
+    profile = np.take(energy, last, mode="clip") - np.take(energy, last - bank.pri, mode="clip")
+    return np.maximum(profile / profile.max(), 1e-6)
+
+
+class Cfar:
+    """A CFAR test whose false-alarm probability per cell is ``pfa`` for the noise behind ``bank``.
+
+    ``train`` and ``guard`` count the cells on each side; 0 chooses them to suit the bank.
+    """
+
+    def __init__(
+        self, bank: Bank, pfa: float = 1e-6, kind: str = "ca", train: int = 0, guard: int = 0
+    ) -> None:
+        self.pfa = as_float("pfa", pfa, 1e-15, 0.1)
+        self.kind = as_choice("cfar", kind, KINDS)
+        correlation = noise_correlation(bank)
+        lobe = max(int(np.argmax(np.abs(correlation) < 0.5)), bank.samples_per_chip)
+        self.guard = as_int("guard", guard, 0) or max(1, min(2 * lobe + 2, bank.pri // 16))
+        self.train = as_int("train", train, 0, MAX_TRAIN) or max(
+            1, min(max(_INDEPENDENT_CELLS * lobe, 64), 128, bank.pri // 5)
+        )
+        span = 2 * (self.train + self.guard) + 1
+        if span > bank.pri:
+            raise InputError(f"the CFAR window of {span} cells is longer than the PRI of {bank.pri} samples")
+        self.rank = max(1, round(_OS_QUANTILE * 2 * self.train))
+        self.factor = threshold_factor(kind, self.pfa, self.train, self.guard, self.rank, correlation)
+        # The factor on a side's median that noise practically never reaches, however short the window.
+        alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
+        # The ratio of the sides' means that marks a clutter edge: about three standard deviations.
+        edge = 2 ** math.sqrt(max(_INDEPENDENT_CELLS * lobe / self.train, 1))
+        self._safeguards = float(alone), edge
+        self._flatten = (1 / _noise_profile(bank)).astype(np.float32)
+        self._lags = training_lags(self.train, self.guard)
+
+    def scan(self, cells: np.ndarray, rows: np.ndarray | None = None, peaks_only: bool = False) -> Crossings:
+        """Test every cell of a complex64 map, or those of ``rows``; or only the maxima along range."""
+        if rows is None:
+            rows = np.arange(len(cells))
+        window = self.train, self.guard, KINDS.index(self.kind), self.rank
+        room = 1024
+        while True:
+            found = np.empty((room, 5))
+            count, total = _scan(
+                cells, rows, self._flatten, window, (self.factor, *self._safeguards), peaks_only, found
+            )
+            if count <= room:
+                return Crossings(found[(-found[:count, 4]).argsort()], total)
+            room = count
+
+    def noise_at(self, cells: np.ndarray, places: np.ndarray, shift: int = 0) -> np.ndarray:
+        """The mean of the training cells ``shift`` bins beyond each place, which starts (range bin, row)."""
+        return _training_means(cells, places, shift, self._lags, self._flatten)

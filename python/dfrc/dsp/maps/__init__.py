@@ -1,0 +1,1 @@
+"""From frames to a range-Doppler map: pulse compression, then the Doppler FFT."""

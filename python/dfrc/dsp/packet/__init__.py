@@ -1,0 +1,1 @@
+"""Bytes to symbols and back: framing, error correction and files. Start at `packets`."""
