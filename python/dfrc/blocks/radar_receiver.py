@@ -11,9 +11,9 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_choice
 from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MapFormat
+from ..dsp.receiver import RadarChain
 from ..dsp.units import DEFAULT_PULSES, Units
 from .base import HierBlock
-from .clutter_canceller import clutter_canceller
 from .pulse_aligner import pulse_aligner
 from .radar_core import radar_core
 
@@ -51,27 +51,24 @@ class radar_receiver(HierBlock):
         form = MapFormat(bank.pri, pulses, window, padding)
         make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
-        spare_cores = (os.cpu_count() or 1) - bool(clutter_band) - (align == "leakage")
-        threads = min(max(spare_cores, 1), _MAX_THREADS)
-        core = radar_core(bank, form, make_cfar, clutter_band, units, maps, threads)
-        stages: list[Any] = [clutter_canceller(bank, pulses, clutter_band), core] if clutter_band else [core]
+        # The canceller is the slowest stage, so the rest run beside it even if the aligner must share a core.
+        spare_cores = (os.cpu_count() or 1) - (align == "leakage" and not clutter_band)
+        chain = RadarChain(bank, form, make_cfar, clutter_band, min(max(spare_cores, 1), _MAX_THREADS))
+        core = radar_core(chain, units, maps)
+        first: Any = core
         inputs = [np.complex64, np.uint8] if with_symbols else [np.complex64]
         super().__init__("radar_receiver", inputs, [np.float32] if maps else [])
-        self._core = core
+        self._chain = chain
         self._publishers: dict[str, Any] = {"detections": core, "status": None}
         self.message_port_register_hier_in("async")
         if align == "leakage":
-            stages.insert(
-                0, pulse_aligner(bank, pulses, sample_rate_hz=sample_rate_hz, with_symbols=with_symbols)
-            )
-            self._publishers["status"] = stages[0]
-            self.msg_connect(self, "async", stages[0], "async")
-
+            first = pulse_aligner(bank, pulses, sample_rate_hz=sample_rate_hz, with_symbols=with_symbols)
+            self._publishers["status"] = first
+            self.msg_connect(self, "async", first, "async")
+            self.connect((first, 0), (core, 0))
+            self.connect((first, 1), (core, 1))
         for port in range(len(inputs)):
-            self.connect((self, port), (stages[0], port))
-        for stage, following in zip(stages, stages[1:], strict=False):
-            self.connect((stage, 0), (following, 0))
-            self.connect((stage, 1), (following, 1))
+            self.connect((self, port), (first, port))
         if maps:
             self.connect(core, self)
         for name, block in self._publishers.items():
@@ -81,7 +78,7 @@ class radar_receiver(HierBlock):
 
     def set_bank(self, bank: Bank) -> None:
         """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
-        self._core.set_bank(bank)
+        self._chain.set_bank(bank)
 
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
         """Call ``callback`` with each ``detections`` or ``status`` message, as a dict."""

@@ -1,4 +1,15 @@
-"""The whole radar receiver, one CPI at a time, without GNU Radio."""
+"""The radar chain in one page, without GNU Radio.
+
+    frames → clutter canceller → filter bank → Doppler FFT → CFAR test and extraction → targets
+             └── in CPI order ─┘ └──────────── a `_Lane`: CPIs side by side ──────────┘
+
+`RadarChain` is the wiring. `RadarProcessor` runs it on a user's arrays, and the Radar Receiver on a stream.
+"""
+
+import functools
+import threading
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,17 +17,93 @@ from numpy.typing import ArrayLike
 from .banks.bank import Bank
 from .checks import InputError, as_symbols, warn
 from .clutter.canceller import Canceller
+from .core.parallel import share_out
 from .detection.cfar import Cfar
-from .detection.extraction import MAX_TARGETS, Detection, Extractor
+from .detection.extraction import MAX_TARGETS, Detection, Extraction, Extractor
 from .maps.compression import PulseCompressor
 from .maps.doppler import DopplerProcessor, MapFormat, power
 from .units import DEFAULT_PULSES
+
+_KEPT_BANKS = 8  # switching back to one of these costs nothing
+
+
+class Cpi(NamedTuple):
+    """One CPI, and what is wanted of it."""
+
+    frames: np.ndarray  # pulses × PRI, complex64
+    symbols: np.ndarray  # one for each pulse, from `as_symbols`
+    valid: bool = True  # if not, it is only mapped, and the next CPI does not follow on from it
+    search: bool = True  # look for targets
+    cells: np.ndarray | None = None  # receives the complex map
+    power: np.ndarray | None = None  # receives the map's power; contiguous float32
+
+
+class _Lane:
+    """The stages that remember nothing from one CPI to the next, with one thread's buffers."""
+
+    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float) -> None:
+        self._compress = PulseCompressor(bank)
+        self._transform = DopplerProcessor(bank, form)
+        self._extract = Extractor(bank, form, cfar, clutter_band)
+
+    def __call__(self, cpi: Cpi) -> Extraction:
+        cells = self._transform.from_frames(self._compress, cpi.frames, cpi.symbols)
+        if cpi.cells is not None:
+            cpi.cells[...] = cells
+        if cpi.power is not None:
+            self._transform.power(cpi.power)
+        return self._extract(cells, cpi.symbols) if cpi.valid and cpi.search else Extraction([])
+
+
+class RadarChain:
+    """Consecutive CPIs in, their targets out, on up to ``threads`` threads. Callers take turns."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        form: MapFormat,
+        make_cfar: Callable[[Bank], Cfar],
+        clutter_band: float,
+        threads: int = 1,
+    ) -> None:
+        @functools.lru_cache(_KEPT_BANKS)
+        def make_lanes(bank: Bank) -> list[_Lane]:
+            cfar = make_cfar(bank)
+            return [_Lane(bank, form, cfar, clutter_band) for _ in range(threads)]
+
+        self.bank, self.form = bank, form
+        self._make_lanes, self._lanes = make_lanes, make_lanes(bank)
+        self._canceller = Canceller(bank, form.pulses, clutter_band) if clutter_band else None
+        self._turn = threading.Lock()
+
+    def __call__(self, cpis: Sequence[Cpi]) -> list[Extraction]:
+        with self._turn:
+            return share_out(map(self._cancel_clutter, cpis), self._lanes[: max(len(cpis), 1)])
+
+    def _cancel_clutter(self, cpi: Cpi) -> Cpi:
+        if not cpi.valid:
+            self.interrupt()
+        elif self._canceller:
+            return cpi._replace(frames=self._canceller(cpi.frames, cpi.symbols))
+        return cpi
+
+    def interrupt(self) -> None:
+        """Note that the next CPI does not follow on from the last one."""
+        if self._canceller:
+            self._canceller.interrupt()
+
+    def set_bank(self, bank: Bank) -> None:
+        """Use another bank's filters from the next call. They are prepared in the caller's thread."""
+        if not bank.same_signal(self.bank):
+            raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
+        self.bank, self._lanes = bank, self._make_lanes(bank)
 
 
 class RadarProcessor:
     """Clutter canceller, filter bank, Doppler FFT and CFAR detector: the mathematics that the blocks run.
 
-    A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported.
+    A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported. Threads that
+    share a processor take turns. The canceller takes each CPI to follow the last: give each stream its own.
     """
 
     def __init__(
@@ -34,15 +121,29 @@ class RadarProcessor:
     ) -> None:
         self.bank = bank
         self.form = MapFormat(bank.pri, pulses, window, padding)
-        self.cfar = Cfar(bank, pfa, cfar, train, guard)
-        self._extract = Extractor(bank, self.form, self.cfar, clutter_band)
-        self._cancel = Canceller(bank, pulses, clutter_band) if clutter_band else None
-        self._compress = PulseCompressor(bank)
-        self._transform = DopplerProcessor(bank, self.form)
+        self.cfar = test = Cfar(bank, pfa, cfar, train, guard)
+        self._chain = RadarChain(bank, self.form, lambda _: test, clutter_band)
         self._map = np.zeros((self.form.rows, bank.pri), np.complex64)
+        self._this_thread = threading.local()
 
     def range_doppler(self, frames: ArrayLike, symbols: ArrayLike) -> np.ndarray:
         """The complex map of the next CPI: ``frames`` is pulses × PRI, and ``symbols`` has one per pulse."""
+        return self._run(frames, symbols, search=False)[0]
+
+    def process(self, frames: ArrayLike, symbols: ArrayLike) -> list[Detection]:
+        """The targets in the next CPI, by range."""
+        found = self._run(frames, symbols, search=True)[1]
+        if not found.finite:
+            raise InputError("the CPI holds NaN or infinite samples")
+        if not found.complete:
+            warn(f"the CPI holds more than {MAX_TARGETS} peaks, and the weakest are left out: lower pfa")
+        return found.detections
+
+    def power_map(self) -> np.ndarray:
+        """The last CPI's map as linear power, Doppler × range. A thread that gave CPIs gets its own last."""
+        return power(getattr(self._this_thread, "map", self._map))
+
+    def _run(self, frames: ArrayLike, symbols: ArrayLike, search: bool) -> tuple[np.ndarray, Extraction]:
         samples = np.ascontiguousarray(frames, np.complex64)
         sent = as_symbols(symbols, self.bank.num_symbols)
         shape = self.form.pulses, self.form.pri
@@ -51,21 +152,7 @@ class RadarProcessor:
                 f"a CPI is {shape[0]} × {shape[1]} samples and {shape[0]} symbols, "
                 f"not {samples.shape} and {sent.shape}"
             )
-        samples = samples.reshape(shape)
-        if self._cancel:
-            samples = self._cancel(samples, sent)
-        self._map = self._transform.from_frames(self._compress, samples, sent).copy()
-        return self._map
-
-    def process(self, frames: ArrayLike, symbols: ArrayLike) -> list[Detection]:
-        """The targets in the next CPI, by range."""
-        found = self._extract(self.range_doppler(frames, symbols), np.asarray(symbols, np.uint8))
-        if not found.finite:
-            raise InputError("the CPI holds NaN or infinite samples")
-        if not found.complete:
-            warn(f"the CPI holds more than {MAX_TARGETS} peaks, and the weakest are left out: lower pfa")
-        return found.detections
-
-    def power_map(self) -> np.ndarray:
-        """The last CPI's map as linear power, Doppler × range."""
-        return power(self._map)
+        cells = np.empty_like(self._map)
+        (found,) = self._chain([Cpi(samples.reshape(shape), sent, search=search, cells=cells)])
+        self._map = self._this_thread.map = cells
+        return cells, found

@@ -1,1 +1,1 @@
-"""What every other folder uses: FFT plans, interpolation and a window on a stream."""
+"""What every other folder uses: FFT plans, interpolation, a window on a stream and threads."""
