@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.interpolation import interpolator_table
 from ..jit import kernel
 
 #: How many samples `cut_between` reads beyond each end of a window.
@@ -11,18 +12,9 @@ REACH = 6
 
 _FRACTIONS = 64
 _TAPS = 2 * REACH
+_INTERPOLATORS = interpolator_table(_FRACTIONS, REACH, beta=4.0).astype(np.float32)
 # Powers of larger samples would overflow single precision.
 _LARGEST_SAMPLE = 1e15
-
-
-def _interpolators() -> np.ndarray:
-    """A short Kaiser-windowed sinc for each fraction of a sample."""
-    lag = np.arange(1 - REACH, REACH + 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
-    taps = np.sinc(lag) * np.i0(4 * np.sqrt(1 - (lag / REACH) ** 2))
-    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-_INTERPOLATORS = _interpolators()
 
 
 def row_energy(rows: np.ndarray) -> np.ndarray:
