@@ -1,7 +1,6 @@
 """dfrc demo: the paper's scene, with a text riding on the pulses."""
 
 import argparse
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from ..blocks.radar_channel import radar_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
-from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.packet.packets import encode_packet, idle_symbols
@@ -21,6 +19,7 @@ from ..io.design_cache import cached_design
 from ..sim.scene import Scene, paper_scene
 from ..sim.scoring import assign
 from .common import print_json, whole
+from .demo_results import Radar
 from .flowgraph import run_flowgraph
 
 _TEXT = "Hello from a radar!"
@@ -28,15 +27,6 @@ _MAX_TEXT_BYTES = 500
 _LINK_ES_N0_DB = 18.0
 _LINK_CARRIER_OFFSET = 0.01  # cycles per sample
 _LINK_DELAY = 137  # samples
-
-
-@dataclass
-class Radar:
-    """One receiver's results."""
-
-    bank: Bank
-    reports: list[dict[str, Any]] = field(default_factory=list)
-    maps: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,23 +1,20 @@
 """The demo's picture: the same echoes through matched filters and through the coherent bank."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..dsp.maps.doppler import MapFormat
 from ..sim.scene import Scene
+from .demo_results import Radar
 from .design_plot import save_figure
-
-if TYPE_CHECKING:
-    from .demo import Radar
 
 _RANGE_BINS = (190, 270)
 _LEVELS_DB = (0, 90)
 
 
-def plot_maps(scene: Scene, matched: "Radar", coherent: "Radar", path: Path) -> None:
+def plot_maps(scene: Scene, matched: Radar, coherent: Radar, path: Path) -> None:
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     form = MapFormat(coherent.bank.pri, scene.pulses)
