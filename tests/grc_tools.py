@@ -40,6 +40,7 @@ def compile_flowgraphs(paths, folder):
     output = done.stdout + done.stderr
     assert done.returncode == 0, output
     assert "Traceback" not in output, output  # grcc logs a variable that fails to evaluate, and goes on
+    assert "is deprecated" not in output, output
     names = {Path(path).stem: read_flowgraph(path)["options"]["parameters"]["id"] for path in paths}
     return {stem: Path(folder) / f"{name}.py" for stem, name in names.items()}
 
@@ -85,3 +86,9 @@ def qt_application():
     from PyQt5 import QtWidgets
 
     return QtWidgets.QApplication.instance() or QtWidgets.QApplication(["test", "-platform", "offscreen"])
+
+
+def need_displays():
+    """Skip the test without the displays' packages. PyQt5 comes first, or pyqtgraph may pick another Qt."""
+    pytest.importorskip("PyQt5.QtWidgets")
+    pytest.importorskip("pyqtgraph")
