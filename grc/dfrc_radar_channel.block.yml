@@ -105,14 +105,17 @@ asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ source != 'file' or len(scene) > 0 }
 - ${ source == 'file' or (hasattr(range_bins, '__len__') and len(range_bins) == 0) or len({len(v) for v in (range_bins, dopplers, snrs_db, range_rates, swerling) if hasattr(v, '__len__') and len(v) != 1} | {len(range_bins) if hasattr(range_bins, '__len__') else 1}) == 1 }
-- ${ source == 'file' or all(r >= 0 for r in (range_bins if hasattr(range_bins, '__len__') else [range_bins])) }
+- ${ source == 'file' or all(0 <= r <= 2**20 for r in (range_bins if hasattr(range_bins, '__len__') else [range_bins])) }
+- ${ source == 'file' or all(abs(d) <= 1e6 for d in (dopplers if hasattr(dopplers, '__len__') else [dopplers])) }
+- ${ source == 'file' or all(abs(s) <= 200 for s in (snrs_db if hasattr(snrs_db, '__len__') else [snrs_db])) }
+- ${ source == 'file' or all(abs(r) <= 2**20 for r in (range_rates if hasattr(range_rates, '__len__') else [range_rates])) }
 - ${ source == 'file' or all(s in range(5) for s in (swerling if hasattr(swerling, '__len__') else [swerling])) }
 - ${ source == 'file' or cnr_db is None or -200 <= cnr_db <= 200 }
 - ${ source == 'file' or 0 <= clutter_band <= 0.5 }
 - ${ source == 'file' or leakage_db is None or -200 <= leakage_db <= 200 }
-- ${ source == 'file' or leakage_bin >= 0 }
+- ${ source == 'file' or 0 <= leakage_bin <= 2**20 }
 - ${ source == 'file' or -200 <= noise_db <= 100 }
-- ${ source == 'file' or (pulses >= 1 and pulses == int(pulses)) }
+- ${ source == 'file' or (1 <= pulses <= 2**40 and pulses == int(pulses)) }
 - ${ source == 'file' or (seed >= 0 and seed == int(seed)) }
 
 templates:

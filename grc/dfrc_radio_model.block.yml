@@ -109,9 +109,9 @@ asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ latency is None or abs(latency) <= 2**48 }
 - ${ leakage_db is None or abs(leakage_db) <= 200 }
-- ${ sample_rate_hz > 0 }
+- ${ 1e-3 <= sample_rate_hz <= 1e16 }
 - ${ all(len(fault) == 3 and fault[0] in ('overflow', 'underflow', 'slip') for fault in faults) }
-- ${ fault_interval == 0 or fault_interval >= 2 }
+- ${ fault_interval == 0 or 2 <= fault_interval <= 2**48 }
 - ${ dc_offset_db is None or abs(dc_offset_db) <= 200 }
 - ${ abs(iq_gain_db) <= 20 }
 - ${ abs(iq_phase_deg) <= 45 }

@@ -51,8 +51,8 @@ asserts:
 - ${ hasattr(bank, "pri") }
 - ${ len(path) > 0 }
 - ${ pulses >= 1 and pulses == int(pulses) }
-- ${ sample_rate_hz >= 0 }
-- ${ carrier_hz >= 0 }
+- ${ 0 <= sample_rate_hz <= 1e12 }
+- ${ 0 <= carrier_hz <= 1e12 }
 
 templates:
   imports: from gnuradio import dfrc

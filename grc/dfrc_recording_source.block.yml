@@ -42,7 +42,7 @@ outputs:
 asserts:
 - ${ bank is None or hasattr(bank, "pri") }
 - ${ len(path) > 0 }
-- ${ channel >= 0 and channel == int(channel) }
+- ${ 0 <= channel < 4096 and channel == int(channel) }
 
 templates:
   imports: from gnuradio import dfrc

@@ -11,12 +11,15 @@ import pytest
 import yaml
 from gnuradio import dfrc, gr
 from gnuradio.dfrc.io.recording_writer import write_recording
-from gnuradio.grc.core import Constants, schema_checker
+from gnuradio.grc.core import schema_checker
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
-from grc_tools import BLOCKS, ROOT, qt_application
+from grc_tools import BLOCKS, ROOT, need_displays, qt_application
 
 FILES = {path.name.removesuffix(".block.yml"): path for path in sorted(BLOCKS.glob("*.block.yml"))}
-BLOCK_IDS = [key for key in FILES if key != "dfrc_bank"]
+BLOCK_IDS = [key for key in FILES if key not in ("dfrc_bank", "dfrc_throttle")]  # the blocks of our own
+# The choices that are a mistake unless another parameter changes too.
+NEEDS = {("dfrc_radar_receiver", "with_symbols", "False"): {"align": "'leakage'"}}
 ITEM_SIZES = {"complex": 8, "float": 4, "byte": 1}
 
 
@@ -38,7 +41,8 @@ def platform(tmp_path_factory):
         for path in platform._iter_files_in_block_path()
         if path.endswith(("/options.block.yml", ".domain.yml"))
     ]
-    with mock.patch.object(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json")):
+    cache = str(tmp_path_factory.mktemp("grc") / "cache.json")  # each GNU Radio names its own differently
+    with mock.patch("gnuradio.grc.core.platform.Cache", lambda _, **options: Cache(cache, **options)):
         platform.build_library([*stock, str(BLOCKS)])
     return platform
 
@@ -80,7 +84,7 @@ def place(platform, files):
 def construct(block):
     """Run the code that GRC generates for a block, callbacks included."""
     if "gui_hint" in block.params:
-        pytest.importorskip("pyqtgraph")
+        need_displays()
         qt_application()
     top = mock.Mock()
     names = {"self": top, "bank": block.parent_flowgraph.namespace["bank"]}
@@ -90,6 +94,15 @@ def construct(block):
     if "gui_hint" in block.params:
         top.top_layout.addWidget.assert_called_once_with(top.block.widget)
     return top.block
+
+
+def refusal(block):
+    """Why the block's constructor refuses its parameters, or None."""
+    try:
+        construct(block)
+    except dfrc.InputError as error:
+        return str(error)
+    return None
 
 
 def check_ports(block, made):
@@ -149,12 +162,17 @@ def test_the_defaults_construct_with_the_ports_shown(place, key):
 
 
 @pytest.mark.parametrize("key", BLOCK_IDS)
-def test_every_choice_constructs_with_the_ports_shown_or_is_marked_as_a_mistake(place, key):
+def test_every_choice_constructs_with_the_ports_shown(place, key):
     for parameter in described(key)["parameters"]:
         for option in set(map(str, parameter.get("options", ()))) - {str(parameter.get("default"))}:
-            block, errors = place(key, **{parameter["id"]: option})
-            if not errors:
-                check_ports(block, construct(block))
+            choice = {parameter["id"]: option}
+            if needed := NEEDS.get((key, parameter["id"], option)):
+                block, errors = place(key, **choice)
+                assert errors, f"{choice} shows no error without {needed}"
+                choice |= needed
+            block, errors = place(key, **choice)
+            assert errors == [], choice
+            check_ports(block, construct(block))
 
 
 @pytest.mark.parametrize("key", BLOCK_IDS)
@@ -173,12 +191,27 @@ def test_a_whole_float_is_an_integer_and_a_fraction_is_marked(place, key):
 
 
 @pytest.mark.parametrize("key", BLOCK_IDS)
+@pytest.mark.filterwarnings("ignore::gnuradio.dfrc.DfrcWarning")
 def test_a_number_that_the_block_refuses_is_marked_before_the_run(place, key):
     for parameter in described(key)["parameters"]:
-        if parameter["dtype"] in ("real", "float") or parameter["id"] == "bank":
-            block, errors = place(key, **{parameter["id"]: "-1"})
-            if not errors:
-                construct(block)
+        name = parameter["id"]
+        if name == "bank":
+            assert place(key, bank="-1")[1], "a number is taken for a bank"
+        elif parameter["dtype"] in ("real", "float", "raw"):
+            for value in ("-1", "0", "1e20"):
+                block, errors = place(key, **{name: value})
+                if cause := refusal(block):
+                    assert errors, f"{name} = {value} shows no error, but the block says: {cause}"
+                elif value != "1e20":
+                    assert errors == [], f"the block takes {name} = {value}"
+
+
+def test_the_throttle_is_gnu_radios_at_the_rate_given(place):
+    block, errors = place("dfrc_throttle", sample_rate_hz="2e3")
+    made = construct(block)
+    assert (errors, made.name(), made.sample_rate()) == ([], "throttle", 2000)
+    check_ports(block, made)
+    assert place("dfrc_throttle", sample_rate_hz="0")[1]
 
 
 def test_the_bank_variable_is_the_same_on_the_canvas_and_in_the_script(place):

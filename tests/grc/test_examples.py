@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 import pytest
-from grc_tools import EXAMPLES, ROOT, compile_flowgraphs, run_python, virtual_display
+from grc_tools import EXAMPLES, ROOT, compile_flowgraphs, need_displays, run_python, virtual_display
 
 SIMULATED = sorted((EXAMPLES / "simulation").glob("*.grc"))
 PAPER_TARGETS = [(225, 0.3), (228, 0.3), (221, 0.3), (235, -0.3), (215, -0.25), (245, 0.2)]
@@ -21,7 +21,7 @@ def scripts(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def display():
-    pytest.importorskip("pyqtgraph")
+    need_displays()
     with virtual_display() as name:
         yield name
 
@@ -137,7 +137,7 @@ sys.exit(main(["demo", "--gui"]))
 
 
 def test_demo_without_a_display_says_so():
-    pytest.importorskip("pyqtgraph")
+    need_displays()
     done = run_python("-m", "gnuradio.dfrc", "demo", "--gui", status=2, env={"QT_QPA_PLATFORM": "xcb"})
     assert "cannot open a display" in done.stderr
 
