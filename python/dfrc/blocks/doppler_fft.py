@@ -35,7 +35,7 @@ class doppler_fft(FrameBlock):
         self._form = form = MapFormat(bank.pri, pulses, window, padding)
         self._power = as_choice("output", output, ("complex", "power")) == "power"
         self._transform = DopplerProcessor(bank, form)
-        self._carried = np.zeros(0, int)
+        self._carried: np.ndarray = np.zeros(0, int)
         dtype = np.float32 if self._power else np.complex64
         super().__init__("doppler_fft", form.pulses * form.pri, "CPI", 0, [(dtype, form.cells)])
 

@@ -123,7 +123,7 @@ class _Echoes(Block):
         self.inlet = blocks.copy(gr.sizeof_gr_complex)
         self._bank, self._spare_band = bank, spare_band
         self._lock = threading.RLock()
-        self._ready = np.zeros(0, np.complex64)
+        self._ready: np.ndarray = np.zeros(0, np.complex64)
         self._owed = 0  # samples consumed and not yet produced
         self._inlet_ended = False
         self.set_tag_propagation_policy(gr.TPP_ONE_TO_ONE)

@@ -32,7 +32,7 @@ class synchroniser(Block):
     ) -> None:
         self._settings = bank, output, max_carrier_offset, max_clock_offset_ppm, delay_spread_chips
         self._sample_rate_hz = as_float("sample_rate_hz", sample_rate_hz, 0)
-        self._pending = Synchroniser(*self._settings).process(np.zeros(0)).ravel()
+        self._pending: np.ndarray = Synchroniser(*self._settings).process(np.zeros(0)).ravel()
         super().__init__("synchroniser", [np.complex64], [self._pending.dtype])
         self.request_input_buffers(_BUFFER_SAMPLES)
         self.add_message_output("status")

@@ -91,7 +91,7 @@ class Tracker:
 
     def reset(self) -> None:
         """End every track. Their numbers are not used again."""
-        self._tracks = np.zeros(0, _STATE)
+        self._tracks: np.ndarray = np.zeros(0, _STATE)
         self._cpi = self._last_valid = -1
 
     def update(self, cpi: int, detections: Sequence[ArrayLike] | None) -> list[Track]:
@@ -218,7 +218,7 @@ class Tracker:
     def _report(self) -> list[Track]:
         t = self._tracks[self._tracks["number"] > 0]
         range_bin, doppler = (self._gap(t["position"], np.zeros(2)) * self._cell).T
-        columns = (
+        columns: tuple[np.ndarray, ...] = (
             t["number"],
             range_bin.clip(min=0),
             doppler,

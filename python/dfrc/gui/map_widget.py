@@ -171,7 +171,7 @@ class MapWidget(QtWidgets.QWidget):
     def show_tracks(self, tracks: list[dict[str, Any]]) -> None:
         """Add a point to each track's trail, and forget the tracks that have ended."""
         self._trails = {t["id"]: self._trails.get(t["id"], deque(maxlen=TRAIL_POINTS)) for t in tracks}
-        lines = [np.empty((0, 2))]
+        lines: list[np.ndarray] = [np.empty((0, 2))]
         for track in tracks:
             trail, point = self._trails[track["id"]], self._to_view(track)
             if trail and abs(point[1] - trail[-1][1]) > self._y.scale / 2:
@@ -194,7 +194,7 @@ class MapWidget(QtWidgets.QWidget):
         self._cursor = position
         self._read_cursor()
 
-    def leaveEvent(self, event: QtCore.QEvent) -> None:
+    def leaveEvent(self, event: QtCore.QEvent | None) -> None:
         self._cursor = None
         self._read_cursor()
 

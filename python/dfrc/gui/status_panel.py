@@ -99,7 +99,7 @@ class _PanelWidget(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         self.rows: dict[str, tuple[QtWidgets.QLabel, QtWidgets.QLabel]] = {}
-        self.text = QtWidgets.QPlainTextEdit()
+        self.text: Any = QtWidgets.QPlainTextEdit()
         self.text.setReadOnly(True)
         self.text.setMaximumBlockCount(MAX_PACKETS + 1)
         fill_space(self.text, 0, 60)

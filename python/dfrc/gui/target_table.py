@@ -55,10 +55,13 @@ class _TableWidget(QtWidgets.QWidget):
         self.table.setAlternatingRowColors(True)
         self.table.setShowGrid(False)
         fill_space(self.table, 48 * self.fontMetrics().averageCharWidth(), 120)
-        self.table.verticalHeader().hide()
-        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
-        self.table.horizontalHeader().setDefaultAlignment(ALIGN_RIGHT)
+        rows, columns = self.table.verticalHeader(), self.table.horizontalHeader()
+        assert rows is not None
+        assert columns is not None
+        rows.hide()
+        rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
+        columns.setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
+        columns.setDefaultAlignment(ALIGN_RIGHT)
         layout = QtWidgets.QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setHorizontalSpacing(12)

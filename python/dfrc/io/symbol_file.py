@@ -80,7 +80,8 @@ def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
         text = "#\n" * heading[0].count("\n") + text[heading.end() :]
     elif _ROW.fullmatch(text.lstrip(" \t")):
         text, place = re.sub(r" ?[,;] ?| ", "\n", re.sub(r"[ \t]+", " ", text.lstrip())), "column"
-    spellings, parts = _Spellings(num_symbols), [np.zeros(0, np.uint8)]
+    spellings = _Spellings(num_symbols)
+    parts: list[np.ndarray] = [np.zeros(0, np.uint8)]
     lines_before = first_blank = 0
     for lines in _line_batches(text):
         values = np.fromiter(map(spellings.__getitem__, lines), np.int16, len(lines))

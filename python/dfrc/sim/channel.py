@@ -60,7 +60,7 @@ class Channel:
         self._latest = scene
 
     def __call__(self, transmitted: ArrayLike) -> np.ndarray:
-        samples = np.asarray(transmitted).ravel()
+        samples: np.ndarray = np.asarray(transmitted).ravel()
         pri, parts = self._bank.pri, [np.zeros(0, np.complex64)]
         while len(samples):
             latest, cpi = self._latest, self._scene.pulses * pri

@@ -47,7 +47,7 @@ class EchoSum:
     def __init__(self, pri: int) -> None:
         self.position = 0
         self._pri = pri
-        self._samples = np.zeros(0, complex)
+        self._samples: np.ndarray = np.zeros(0, complex)
 
     def add(self, pulse: int, lag: int, echoes: np.ndarray) -> None:
         """Add row m of ``echoes``, ``lag`` samples into frame ``pulse + m``, unless that is past."""

@@ -50,7 +50,7 @@ def run(study: Study) -> Table:
         for name in study.receivers:
             outcomes = [scene[name] for scene in scenes]
             complete = sum(outcome.found == len(paper_scene().targets) for outcome in outcomes)
-            rate, low, high = statistics.proportion(complete, len(outcomes)).tolist()
+            rate, low, high = map(float, statistics.proportion(complete, len(outcomes)))
             found, strays, floor = np.mean([outcome[:3] for outcome in outcomes], axis=0).tolist()
             rows.append(
                 {"scene": key, "receiver": name, "floor_db": 10 * float(np.log10(floor)), "found": found}
@@ -93,8 +93,8 @@ def _save_maps(study: Study, key: str, case: _Case, outcomes: dict[str, _Outcome
     extent = (gates[0] - 0.5, gates[-1] + 0.5, dopplers[0] - 0.5 / PULSES, dopplers[-1] + 0.5 / PULSES)
     for axes, (name, outcome) in zip(panels, outcomes.items(), strict=True):
         image = axes.imshow(levels[name], origin="lower", extent=extent, aspect="auto", vmin=0, vmax=70)
-        reports = np.array([report[:2] for report in outcome.detections]).reshape(-1, 2)
-        axes.scatter(*reports.T, s=45, facecolors="none", edgecolors="red", linewidths=0.8, label="report")
+        x, y = np.array([report[:2] for report in outcome.detections]).reshape(-1, 2).T
+        axes.scatter(x, y, s=45, facecolors="none", edgecolors="red", linewidths=0.8, label="report")
         axes.set(title=f"{name}: {outcome.found} of 6 found", xlim=extent[:2], ylim=extent[2:])
         axes.set(xlabel="range bin", ylabel="Doppler (cycles per pulse)")
     spare.legend(*panels[0].get_legend_handles_labels(), loc="upper center")

@@ -107,7 +107,7 @@ class Study:
         The results do not depend on the number of workers.
         """
         count = batches * self.effort
-        seeds = np.random.SeedSequence([self.seed, *label.encode()]).generate_state(count).tolist()
+        seeds = map(int, np.random.SeedSequence([self.seed, *label.encode()]).generate_state(count))
         progress, results = Progress(label), []
         for result in self.pool.map(batch, repeat(self.receivers), seeds):
             results.append(result)

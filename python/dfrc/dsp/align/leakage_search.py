@@ -53,7 +53,7 @@ class LeakageSearch:
     def __init__(self, bank: Bank, stream: StreamWindow, decoder: EchoDecoder) -> None:
         self._bank, self._stream, self._decoder = bank, stream, decoder
         self._last: Lock | None = None
-        self._scene = np.zeros(0)  # the still levels at the last lock, from the leakage on
+        self._scene: np.ndarray = np.zeros(0)  # the still levels at the last lock, from the leakage on
         self._dc = 0j
         self._faint_since: int | None = None  # the first look since the last lock that found a faint path
 

@@ -172,7 +172,9 @@ class Extractor:
         targets = self._targets[
             residue.reportable(cells, self._residual, self._response.shape, self._targets)
         ]
-        near, far = (self._cfar.noise_at(self._residual, targets, shift).tolist() for shift in (0, pri // 2))
+        near, far = (
+            map(float, self._cfar.noise_at(self._residual, targets, shift)) for shift in (0, pri // 2)
+        )
         ghosts = float(targets[:, DOUBT] @ targets[:, DOUBT]) / 9  # those left on the map are not noise
         detections = []
         for target, doppler, around, beyond in zip(

@@ -182,7 +182,7 @@ def _peak(values: np.ndarray) -> float:
     index = int(values.argmax())
     if index in (0, len(values) - 1):
         return float(_GRID[index])
-    before, middle, after = values[index - 1 : index + 2].tolist()
+    before, middle, after = map(float, values[index - 1 : index + 2])
     return float(
         _GRID[index] + (_GRID[1] - _GRID[0]) * (after - before) / (2 * (2 * middle - before - after))
     )

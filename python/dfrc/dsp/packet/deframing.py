@@ -53,7 +53,7 @@ class Deframer:
         self._complain = complain
         bits = np.unpackbits(np.arange(num_symbols, dtype=np.uint8)[:, None], axis=1)[:, -self._width :]
         self._symbol_bits = np.where(bits, _CERTAIN, -_CERTAIN).astype(np.float32)
-        self._soft = np.zeros(0, np.float32)
+        self._soft: np.ndarray = np.zeros(0, np.float32)
         self._searched = 0
         self._open: list[tuple[int, Header]] = []
         self._next_sequence: int | None = None

@@ -46,20 +46,20 @@ def correct(received: bytes, data_length: int, reliability: np.ndarray) -> bytes
     data = bytearray(data_length)
     for i in range(depth):
         places = np.r_[i:data_length:depth, data_length + i : len(received) : depth]
-        mended = _decode(values[places].tobytes(), np.argsort(reliability[places], kind="stable").tolist())
+        mended = _decode(values[places].tobytes(), np.argsort(reliability[places], kind="stable"))
         if mended is None:
             return None
         data[i::depth] = mended
     return bytes(data)
 
 
-def _decode(codeword: bytes, worst_first: list[int]) -> bytearray | None:
+def _decode(codeword: bytes, worst_first: np.ndarray) -> bytearray | None:
     decoder = codec()
     from reedsolo import ReedSolomonError
 
     for count in _ERASURE_COUNTS:
         try:
-            return decoder.decode(codeword, erase_pos=worst_first[:count])[0]
+            return decoder.decode(codeword, erase_pos=worst_first[:count].tolist())[0]
         except ReedSolomonError:
             continue
     return None
