@@ -5,6 +5,7 @@ first use, so that ``gnuradio.dfrc.dsp`` works without GNU Radio and the blocks 
 """
 
 from ._lazy import lazy_names
+from .dsp.core import fftw_library as _fftw_library  # noqa: F401 (before any flowgraph can run)
 
 __version__ = "0.1.0"
 

@@ -1,3 +1,4 @@
+import argparse
 import json
 import os
 import re
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.dfrc import InputError
-from gnuradio.dfrc.cli import registration
+from gnuradio.dfrc.cli import doctor, registration
 from gnuradio.dfrc.cli.doctor_probe import companion_python, probe
 from gnuradio.dfrc.cli.requirements import PACKAGES
 
@@ -112,3 +113,16 @@ def test_the_doctor_knows_every_dependency():
     dependencies = toml.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     declared = {re.match(r"\w+", dependency)[0] for dependency in dependencies} - {"tomli"}
     assert declared == {package.module for package in PACKAGES} - {"PyQt5", "pyqtgraph", "tomli"}
+
+
+def test_it_says_whether_fftw_or_the_fallback_is_in_use(monkeypatch, capsys):
+    monkeypatch.setattr(doctor, "companion_python", lambda: None)
+    monkeypatch.setattr(doctor, "_check_packages", lambda *_: ())
+    monkeypatch.setattr(doctor, "_MODULES", [])
+    for library, status, word in ((object(), "ok", "FFTW"), (None, "note", "SciPy")):
+        monkeypatch.setattr(doctor, "fftw", library)
+        doctor.run(argparse.Namespace(register=False, unregister=False, json=True))
+        (check,) = (c for c in json.loads(capsys.readouterr().out)["checks"] if c["name"] == "FFT")
+        assert check["status"] == status
+        assert check["found"].startswith(word)
+        assert bool(check["remedy"]) == (library is None)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import __version__
+from ..dsp.core.fftw_library import fftw
 from ..io.resources import examples_folder, grc_folder, package_folder
 from .common import print_json
 from .doctor_probe import Probe, companion_python, outer_environment, probe
@@ -17,6 +18,7 @@ from .requirements import PACKAGES, install_commands
 OK, NOTE, PROBLEM = "ok", "note", "problem"
 _RUNTIME = "gnuradio.gr"
 _GET_GNURADIO = "sudo apt-get install gnuradio, or: conda install -c conda-forge gnuradio"
+_GET_FFTW = "sudo apt-get install libfftw3-single3, or: conda install -c conda-forge fftw"
 _CHECKOUT_RUN = grc_folder().parent / "run"
 _REGISTER = f"{shlex.quote(str(_CHECKOUT_RUN)) if _CHECKOUT_RUN.exists() else 'dfrc'} doctor --register"
 _MODULES = [package.module for package in PACKAGES]
@@ -50,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
         Check("Python", OK, f"{platform.python_version()} at {sys.executable}"),
         _check_gnuradio(ours, companion),
         *_check_packages(ours, companion),
+        _check_fft(),
         *_check_companion(ours, companion, PROBLEM if args.register else NOTE),
     ]
     healthy = all(check.status != PROBLEM for check in checks)
@@ -107,6 +110,13 @@ def _check_packages(ours: Probe, companion: Probe | None) -> Iterator[Check]:
             yield Check("numpy", status, f"{found}, but GNU Radio Companion's Python has {theirs}", remedy)
         else:
             yield Check(package.module, OK, found)
+
+
+def _check_fft() -> Check:
+    if fftw is None:
+        found = "SciPy, the slower fallback: FFTW's libfftw3f_threads is not installed"
+        return Check("FFT", NOTE, found, _GET_FFTW)
+    return Check("FFT", OK, "FFTW")
 
 
 def _check_companion(ours: Probe, companion: Probe | None, bad: str) -> Iterator[Check]:

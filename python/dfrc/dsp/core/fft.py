@@ -4,36 +4,18 @@ They use the FFTW library that GNU Radio depends on, and SciPy where that is not
 """
 
 import ctypes
-import ctypes.util
-import sys
 import weakref
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy.fft
+
+from .fftw_library import fftw
 
 _ALIGNMENT = 64
 _PLANNING_SECONDS = 0.1
 _NO_TIME_LIMIT = -1.0
 _MEASURE = 0
 _Execute = ctypes.CFUNCTYPE(None, ctypes.c_size_t)
-
-
-def _load_fftw() -> Any:
-    """As a PyDLL, whose calls keep the GIL: FFTW's planner must not run in two threads at once."""
-    beside_python = sorted(Path(sys.base_prefix, "lib").glob("libfftw3f.*[0-9b]"))  # conda's
-    for name in ("libfftw3f.so.3", *map(str, beside_python), None):
-        try:
-            library = ctypes.PyDLL(name or ctypes.util.find_library("fftw3f"))
-            library.fftwf_plan_guru_dft.restype = ctypes.c_size_t
-        except (OSError, AttributeError, TypeError):
-            continue
-        return library
-    return None
-
-
-fftw = _load_fftw()
 
 
 def aligned_zeros(shape: tuple[int, int]) -> np.ndarray:
