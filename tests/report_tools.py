@@ -1,9 +1,13 @@
 """Detections messages for tests, and a source that sends them."""
 
+import threading
+import time
+
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
 from gnuradio.dfrc.blocks.base import Block
+from gnuradio.dfrc.blocks.messages import to_message
 
 
 def detections(cpi, *targets, reason=None):
@@ -35,3 +39,23 @@ def feed(messages, block, port, top=None):
     top.connect(blocks.vector_source_b([0] * len(messages)), source)
     top.msg_connect(source, "out", block, port)
     return top
+
+
+def feed_for_ever(message, block, port):
+    """A flowgraph that sends ``message`` to a port of ``block`` until it is stopped."""
+    top = gr.top_block()
+    top.msg_connect(blocks.message_strobe(to_message(message), 1), "strobe", block, port)
+    return top
+
+
+def wait_for_end(top, meanwhile=lambda: None):
+    """Wait for a started flowgraph, and fail if it does not end by itself."""
+    waiter, deadline = threading.Thread(target=top.wait), time.monotonic() + 20
+    waiter.start()
+    while waiter.is_alive() and time.monotonic() < deadline:
+        meanwhile()
+        waiter.join(0.01)
+    ended = not waiter.is_alive()
+    top.stop()
+    waiter.join()
+    assert ended, "the flowgraph went on running"

@@ -4,6 +4,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.blocks.ownership import blocks_in
 from report_tools import detections, feed
 
 
@@ -44,7 +45,7 @@ def test_a_backlog_is_cut_to_the_newest_messages_with_a_warning(default_bank, ca
     block.backlog = 10
     block.subscribe("tracks", lambda report: (all_sent.wait(60), seen.append(report["cpi"])))
     top = feed([detections(cpi) for cpi in range(100)], block, "detections")
-    (source,) = (other for other in top._dfrc_blocks.values() if other is not block)
+    (source,) = (other for other in blocks_in(top) if other is not block)
     source.on_stop = all_sent.set
     top.run()
     assert seen[-10:] == list(range(90, 100))

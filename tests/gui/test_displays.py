@@ -4,7 +4,7 @@ import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.messages import to_message
 from grc_tools import qt_application, run_python
-from report_tools import detections, feed
+from report_tools import detections, feed, feed_for_ever, wait_for_end
 
 QtCore = pytest.importorskip("PyQt5.QtCore")
 pytest.importorskip("pyqtgraph")
@@ -161,3 +161,13 @@ def test_a_display_without_an_application_is_refused():
         "from gnuradio import dfrc\ntry: dfrc.status_panel()\nexcept dfrc.InputError as error: print(error)"
     )
     assert "QT GUI" in run_python("-c", code).stdout
+
+
+@pytest.mark.parametrize(("name", "port"), [("target_table", "reports"), ("status_panel", "status")])
+def test_a_display_that_cannot_draw_ends_the_flowgraph(name, port):
+    display = getattr(dfrc, name)(refresh_hz=100)
+    display.refresh = lambda: [].pop()
+    top = feed_for_ever(detections(0) | {"source": "radar"}, display, port)
+    top.start()
+    wait_for_end(top, qt_application().processEvents)
+    assert isinstance(display.error, IndexError)

@@ -1,6 +1,7 @@
 """What every block of ours needs to be safe in a flowgraph."""
 
 import sys
+import threading
 import traceback
 import weakref
 from collections.abc import Callable, Sequence
@@ -13,45 +14,29 @@ from gnuradio import gr
 from ..dsp.checks import InputError
 from .blas_threads import one_blas_thread
 from .messages import to_message
+from .ownership import keep_while_connected, top_blocks_of
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
 
-_kept_for_ever: dict[int, object] = {}
+_SYSTEM = pmt.intern("system")
+# Stopping a flowgraph takes no time, unless it is being unlocked: that waits for this very block to end.
+_STOP_SECONDS = 2.0
 
 
-class KeptAlive:
-    """Ties a Python block's life to the flowgraph that it is connected in.
-
-    GNU Radio holds only the C++ half of a block, and crashes if the Python half is collected.
-    """
-
-    def to_basic_block(self) -> Any:
-        frame: Any = sys._getframe(1)
-        while frame and not (frame.f_code.co_name == "wrapped" and "self" in frame.f_locals):
-            frame = frame.f_back
-        owner: Any = frame.f_locals["self"] if frame else None  # the caller of connect() or msg_connect()
-        if isinstance(owner, (gr.top_block, HierBlock)):
-            if owner is not self:
-                owner.__dict__.setdefault("_dfrc_blocks", {})[id(self)] = self
-        else:
-            _kept_for_ever[id(self)] = self
-        inner = vars(self)
-        return (inner["gateway"] if "gateway" in inner else inner["_impl"]).to_basic_block()
-
-
-class HierBlock(KeptAlive, gr.hier_block2):
+class HierBlock(gr.hier_block2):
     """A hierarchical block. Signatures are lists of NumPy types."""
 
     def __init__(self, name: str, in_sig: Sequence[Any], out_sig: Sequence[Any]) -> None:
         gr.hier_block2.__init__(self, name, _signature(in_sig), _signature(out_sig))
+        keep_while_connected(self)
 
 
 def _signature(types: Sequence[Any]) -> Any:
     return gr.io_signature.makev(len(types), len(types), [np.dtype(t).itemsize for t in types] or [0])
 
 
-class Block(KeptAlive, gr.basic_block):
+class Block(gr.basic_block):
     """A general block that ends the flowgraph, with a message, where a plain one would hang or abort.
 
     Subclasses override `process`, `on_start` and `on_stop`. An exception in any of them is kept in
@@ -63,6 +48,7 @@ class Block(KeptAlive, gr.basic_block):
 
     def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
         gr.basic_block.__init__(self, name, in_sig, out_sig)
+        keep_while_connected(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         one_blas_thread.find_libraries()
         # A hierarchical block with message ports is never freed by GNU Radio, so its buffers go this way.
@@ -71,6 +57,9 @@ class Block(KeptAlive, gr.basic_block):
         self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
         self._allocation_rate = 1.0
         self._warned: set[str] = set()
+        self._lives_on_messages = False
+        self._has_stream_input = bool(in_sig)
+        self._stopper: threading.Thread | None = None
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Do the work of ``general_work``."""
@@ -92,6 +81,8 @@ class Block(KeptAlive, gr.basic_block):
 
     def start(self) -> bool:
         self.error = None
+        while self.delete_head_nowait(_SYSTEM) is not None:  # a "done" from the last run would end this one
+            pass
         one_blas_thread.acquire(self)
         self.set_relative_rate(1.0)
         self._guarded(self.on_start)
@@ -101,6 +92,8 @@ class Block(KeptAlive, gr.basic_block):
         self.set_relative_rate(self._allocation_rate)
         self._guarded(self.on_stop)
         one_blas_thread.release(self)
+        if self._stopper:
+            self._stopper.join(_STOP_SECONDS)  # or it might stop the next run
         return True
 
     def _guarded(self, action: Callable[[], None]) -> None:
@@ -110,7 +103,7 @@ class Block(KeptAlive, gr.basic_block):
             self.fail(error)
 
     def fail(self, error: Exception) -> None:
-        """Record the first error, and end the block."""
+        """Record the first error, and end the block and what feeds it."""
         if self.error is not None:
             return
         self.error = error
@@ -118,7 +111,18 @@ class Block(KeptAlive, gr.basic_block):
             if not isinstance(error, (InputError, OSError)):
                 traceback.print_exception(error)
             self._say(f"error: {error}")
-        self.insert_tail(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        if self._lives_on_messages:
+            # The end of a block travels back along streams only: senders of messages would go on for ever.
+            stopper = threading.Thread(target=self._stop_flowgraph, daemon=True)
+            stopper.start()
+            self._stopper = stopper
+        else:
+            self.insert_tail(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+    def _stop_flowgraph(self) -> None:
+        """It needs a thread of its own, because a flowgraph that is starting cannot be stopped."""
+        for top_block in top_blocks_of(self):
+            top_block.stop()
 
     def warn(self, message: str, once: str = "") -> None:
         """Print a warning on standard error; only the first of its kind, if ``once`` names a kind."""
@@ -149,6 +153,7 @@ class Block(KeptAlive, gr.basic_block):
             except Exception as error:
                 self.fail(error)
 
+        self._lives_on_messages = not self._has_stream_input
         handle.__name__ = f"_handle_{port}"  # GNU Radio finds a handler by its name
         setattr(self, handle.__name__, handle)
         self.message_port_register_in(pmt.intern(port))

@@ -1,27 +1,20 @@
 """Run a command's flowgraph to its end."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from ..blocks.base import Block
-
-
-def _our_blocks(owner: Any) -> Iterator[Block]:
-    for block in vars(owner).get("_dfrc_blocks", {}).values():
-        if isinstance(block, Block):
-            yield block
-        else:
-            yield from _our_blocks(block)
+from ..blocks.ownership import blocks_in
 
 
 def run_flowgraph(top_block: Any, tick: Callable[[], bool | None] | None = None) -> None:
     """Run until the data ends, then raise the first error that any of our blocks met.
 
     ``tick`` is called ten times a second, for progress; if it returns True the flowgraph stops.
-    Ctrl-C stops it cleanly too, and then raises KeyboardInterrupt.
+    An interrupt stops it cleanly too, and is then raised.
     """
-    blocks = list(_our_blocks(top_block))
+    blocks = [block for block in blocks_in(top_block) if isinstance(block, Block)]
     for block in blocks:
         block.print_errors = False
     finished = threading.Event()
@@ -31,14 +24,17 @@ def run_flowgraph(top_block: Any, tick: Callable[[], bool | None] | None = None)
         finished.set()
 
     top_block.handle_sigint = False
-    top_block.start()
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
+        top_block.start()
+        waiter.start()
         while not finished.wait(0.1):
             if any(block.error for block in blocks) or (tick and tick()):
                 break
     finally:
         top_block.stop()
+        if waiter.ident is None:
+            wait()
         finished.wait()
     for block in blocks:
         if block.error:

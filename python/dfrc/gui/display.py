@@ -4,7 +4,6 @@ The flowgraph's threads only leave data where a display can find it. A timer in 
 newest, so no widget is touched from another thread and a busy window holds nothing up.
 """
 
-import traceback
 from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets, sip
@@ -48,9 +47,9 @@ class Display(MessageConsumer):
             self.refresh()
         except InputError as error:
             self.warn(f"refused a message: {error}", once=str(error)[:20])
-        except Exception:  # PyQt would abort the process, and the radar with it
+        except Exception as error:  # PyQt would abort the process
             self._timer.stop()
-            self.warn(f"the display has stopped:\n{traceback.format_exc()}")
+            self.fail(error)
 
     def on_start(self) -> None:
         super().on_start()
