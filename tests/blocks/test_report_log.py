@@ -64,6 +64,13 @@ def test_a_bad_path_is_refused_at_once(tmp_path, name, cause):
         dfrc.report_log(tmp_path / name)
 
 
+def test_a_log_that_is_only_built_touches_no_file(tmp_path):
+    (tmp_path / "old.csv").write_text("kept")
+    for name in ("old.csv", "new.csv"):
+        dfrc.report_log(tmp_path / name)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"old.csv": "kept"}
+
+
 def test_a_restart_goes_on_with_the_same_log(tmp_path):
     writer = ReportWriter(tmp_path / "log.csv")
     for cpi in range(2):
@@ -83,7 +90,7 @@ def test_a_failed_write_leaves_only_whole_reports(tmp_path):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
     try:
-        with pytest.raises(dfrc.InputError, match="cannot write"):
+        with pytest.raises(OSError, match="log.jsonl"):
             writer.write(REPORTS[0])
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -15,6 +15,7 @@ from ..dsp.banks.merit import resolution_bins
 from ..dsp.banks.waveforms import MODULATIONS
 from ..dsp.checks import InputError, as_float, warn
 from ..dsp.units import Units
+from ..io.atomic import replacing
 from ..io.bank_file import save_bank
 from ..io.waveform_file import load_waveforms
 from .common import Progress, print_json, whole
@@ -86,14 +87,15 @@ def run(args: argparse.Namespace) -> int:
             warn(f"--waveforms replaces the generated alphabet, so this has no effect: {', '.join(unused)}")
 
     bank = design(**options, progress=Progress("designing"))
-    save_bank(bank, args.output)
     report = _describe(bank) | _physical_figures(bank, Units(bank.pri, args.sample_rate, args.carrier))
     if args.filter == "jls":
         report["iterations"] = options.get("iterations", DEFAULT_ITERATIONS)
-    if plot:
-        from .design_plot import plot_bank
+    with replacing() as batch:
+        save_bank(bank, batch.stage(args.output))
+        if plot:
+            from .design_plot import plot_bank
 
-        plot_bank(bank, plot)
+            plot_bank(bank, batch.stage(plot))
     if args.json:
         print_json(report)
     else:

@@ -1,14 +1,17 @@
 """Parse the command line, run one command and turn its errors into short messages."""
 
 import argparse
+import contextlib
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TextIO
 
 from .. import __version__
+from .signals import Terminated, termination_as_interrupt
 
 # Each command is a module with add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -55,13 +58,23 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"dfrc: warning: {message}", file=sys.stderr)
 
 
+def _drop_unwritten(*streams: TextIO) -> None:
+    """Give up what cannot be written. Python would try again at exit, and change the exit status."""
+    for stream in filter(None, streams):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``dfrc``. The exit status is 0 on success, 1 if the work failed and 2 for bad input."""
     _keep_libraries_off_stdout()
     warnings.showwarning = _show_warning
     try:
-        args = _parse(sys.argv[1:] if argv is None else argv)
-        return int(args.run(args))
+        with termination_as_interrupt():
+            args = _parse(sys.argv[1:] if argv is None else argv)
+            return int(args.run(args))
     except ValueError as error:
         from ..dsp.checks import InputError  # only now, so that the doctor runs without NumPy
 
@@ -69,16 +82,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         cause = str(error)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_unwritten(sys.stdout)
         return 141
     except OSError as error:
+        _drop_unwritten(sys.stdout)
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:
         cause = "out of memory: use a smaller bank, CPI or scene"
     except ImportError as error:
         cause = f"{error}. Run 'dfrc doctor' to see how to mend the installation"
-    except KeyboardInterrupt:
-        print("dfrc: interrupted", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as interrupt:
+        with contextlib.suppress(OSError):  # after a hang-up there is no terminal
+            print("dfrc: interrupted", file=sys.stderr)
+        _drop_unwritten(sys.stdout, sys.stderr)
+        return 128 + (interrupt.number if isinstance(interrupt, Terminated) else signal.SIGINT)
     print(f"dfrc: error: {cause}", file=sys.stderr)
     return 2

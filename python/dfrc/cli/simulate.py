@@ -14,6 +14,7 @@ from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, warn
+from ..io.atomic import replacing
 from ..io.bank_file import load_bank
 from ..io.recording_files import base_name
 from ..io.recording_writer import RecordingWriter, write_recording
@@ -66,21 +67,21 @@ def run(args: argparse.Namespace) -> int:
     if scene.replay and len(symbols) > len(scene.replay.profiles):
         warn(f"the replay has {len(scene.replay.profiles)} pulses, so it repeats within these {len(symbols)}")
 
-    with write_recording(
-        args.output,
-        bank=bank,
-        pulses=scene.pulses,
-        sample_rate_hz=scene.sample_rate_hz,
-        carrier_hz=scene.carrier_hz,
-        description=f"A simulated radar scene, seed {scene.seed}",
-    ) as writer:
+    about = {
+        "bank": bank,
+        "pulses": scene.pulses,
+        "sample_rate_hz": scene.sample_rate_hz,
+        "carrier_hz": scene.carrier_hz,
+        "description": f"A simulated radar scene, seed {scene.seed}",
+    }
+    with replacing() as batch, write_recording(args.output, batch, **about) as writer:
         name = writer.path.stem if writer.raw else base_name(writer.path.name)
         listing = Path(args.output).expanduser().with_name(name + _LIST_SUFFIX)
         is_input = bool(args.sent) and listing.exists() and listing.samefile(args.sent)
         _check_room(writer.path.parent, len(symbols) * (8 * bank.pri + 6))
-        _record(bank, scene, symbols, writer)
         if not is_input:
-            save_symbols(symbols, listing)
+            save_symbols(symbols, batch.stage(listing))
+        _record(bank, scene, symbols, writer)
     _report(bank, scene, len(symbols), writer.path, listing, args.json)
     return 0
 

@@ -2,6 +2,7 @@
 
 import os
 import runpy
+import signal
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,9 @@ def run_showcase() -> int:
         if compiled.returncode:
             raise InputError(f"GRC could not compile {source}:\n{compiled.stdout.strip()}")
         script = runpy.run_path(str(Path(folder) / "showcase.py"))
+    if callable(signal.getsignal(signal.SIGHUP)):
+        # An exception in Qt's loop would abort the process. The script closes cleanly on SIGTERM.
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))
     script["main"]()
     return 0
 

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import tarfile
-import tempfile
 import threading
 import zlib
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from .. import __version__
 from ..dsp.banks.bank import MAX_SYMBOLS, Bank
 from ..dsp.checks import InputError, as_float, as_int, as_symbols
 from . import recording_files as files
-from .atomic import atomic_write
+from .atomic import Replacement, atomic_write, check_writable, replacing
 from .bank_file import save_bank
 from .recording_metadata import EXTENSION, Fields, add_capture, add_invalid
 from .recording_samples import RAW_SUFFIXES
@@ -26,13 +25,7 @@ from .recording_samples import RAW_SUFFIXES
 _SIGMF_VERSION = "1.2.0"
 _SAMPLE = np.dtype("<c8")
 _MAX_HZ = 1e12  # SigMF's limit
-_PARTS = (
-    files.DATA,
-    files.SYMBOLS,
-    files.BANK,
-    files.JOURNAL,
-    files.META,
-)  # the data first, the metadata last
+_PARTS = (files.DATA, files.SYMBOLS, files.BANK, files.JOURNAL, files.META)
 
 
 class RecordingWriter:
@@ -40,7 +33,8 @@ class RecordingWriter:
 
     A ``path`` that ends in .cf32 gets the samples alone (``raw``), and any other a SigMF pair of cf32_le.
     Tags go to a journal ahead of their samples, and into the metadata on `close`. Symbols may be written
-    from another thread than samples, and at their own pace.
+    from another thread than samples, and at their own pace. A ``deferred`` writer checks its arguments at
+    once, and touches no file until `open`.
     """
 
     def __init__(
@@ -52,6 +46,7 @@ class RecordingWriter:
         carrier_hz: float = 0.0,
         aligned: bool = True,
         description: str = "",
+        deferred: bool = False,
     ) -> None:
         self.path = _output_path(path)
         if self.path.name.lower().endswith(files.ARCHIVE):
@@ -81,31 +76,42 @@ class RecordingWriter:
         self._symbols_crc = 0
         self._streams: dict[str, BinaryIO] = {}
         self._lock = threading.RLock()
-        self.closed = self._failed = False
-        self._create(bank)
+        self._bank = bank
+        self.closed = self._failed = self._opened = False
+        check_writable(self.path)
+        if not deferred:
+            self.open()
 
     def _part(self, suffix: str) -> Path:
         return self.path if self.raw else self.path.with_name(files.base_name(self.path.name) + suffix)
 
-    def _create(self, bank: Bank | None) -> None:
-        with atomic_write(self._part(files.DATA)):  # a new file, so that a reader of the old one is unharmed
-            _remove_all_but_data(self.path)
-        if self.raw:
-            return
-        if bank:
-            save_bank(bank, self._part(files.BANK))
-        self._part(files.JOURNAL).touch()
-        self._part(files.SYMBOLS).touch()
-        self._save_metadata(complete=False)
+    def open(self) -> None:
+        """Put an empty recording in place of the older one, which stays if that fails.
 
-    def _save_metadata(self, complete: bool) -> None:
+        The files are new ones, so that a reader of the old ones is unharmed.
+        """
+        if self._opened:
+            return
+        with replacing() as batch:
+            batch.stage(self._part(files.DATA)).touch()
+            if not self.raw:
+                folder = batch.folder(self.path.parent)
+                batch.remove(self._part(files.BANK))
+                if self._bank:
+                    save_bank(self._bank, folder / self._part(files.BANK).name)
+                for suffix in (files.JOURNAL, files.SYMBOLS):
+                    (folder / self._part(suffix).name).touch()
+                self._save_metadata(folder / self.path.name, complete=False)
+        self._opened = True
+
+    def _save_metadata(self, path: Path, complete: bool) -> None:
         fields = self._fields | {"dfrc:complete": complete}
         if self.num_symbols or not complete:
             fields["dfrc:symbols"] = self._part(files.SYMBOLS).name
         if self.num_symbols and complete:
             fields["dfrc:symbols_crc32"] = self._symbols_crc
         metadata = {"global": fields, "captures": self._captures, "annotations": self._annotations}
-        with atomic_write(self.path) as file:
+        with atomic_write(path) as file:
             file.write(json.dumps(metadata, indent=2, allow_nan=False).encode() + b"\n")
 
     @contextlib.contextmanager
@@ -122,8 +128,8 @@ class RecordingWriter:
         if self.raw and suffix != files.DATA:
             return
         with self._writing():
-            if self.closed:
-                raise InputError(f"cannot add to {self._shown_as}: it is closed")
+            if self.closed or not self._opened:
+                raise InputError(f"cannot add to {self._shown_as}: it is not open")
             if suffix not in self._streams:
                 self._streams[suffix] = self._part(suffix).open("ab", buffering=0)
             rest = memoryview(content)
@@ -169,7 +175,7 @@ class RecordingWriter:
     def close(self) -> None:
         """Finish the recording. After a failed write it stays marked as cut short."""
         with self._writing(), contextlib.ExitStack() as stack:
-            if self.closed:
+            if self.closed or not self._opened:
                 return
             self.closed = True
             for stream in self._streams.values():
@@ -181,7 +187,7 @@ class RecordingWriter:
             for stream in self._streams.values():
                 os.fsync(stream.fileno())
             if not self.raw:
-                self._save_metadata(complete=True)
+                self._save_metadata(self.path, complete=True)
                 self._part(files.JOURNAL).unlink()
                 if not self.num_symbols:
                     self._part(files.SYMBOLS).unlink()
@@ -209,38 +215,34 @@ def _parts(path: Path) -> list[Path]:
     return [path.with_name(files.base_name(path.name) + suffix) for suffix in _PARTS]
 
 
-def _remove_all_but_data(path: Path) -> None:
-    for part in reversed(_parts(path)[1:]):
-        part.unlink(missing_ok=True)
-
-
 @contextlib.contextmanager
-def write_recording(path: str | os.PathLike[str], **options: Any) -> Iterator[RecordingWriter]:
+def write_recording(
+    path: str | os.PathLike[str], along_with: Replacement | None = None, **options: Any
+) -> Iterator[RecordingWriter]:
     """Yield a `RecordingWriter` whose recording appears only once the block ends without an error.
 
-    ``options`` are the writer's. A ``path`` that ends in .sigmf gets an archive. Afterwards the
-    writer's ``path`` is the finished file.
+    ``options`` are the writer's. A ``path`` that ends in .sigmf gets an archive. Afterwards the writer's
+    ``path`` is the finished file. Given ``along_with``, the recording appears with that one's other files.
     """
     target = _output_path(path)
     packed = target.suffix.lower() == files.ARCHIVE
-    try:
-        scratch = tempfile.TemporaryDirectory(".part", f".{target.name[:100]}.", target.parent)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    with scratch as folder:
-        writer = RecordingWriter(Path(folder, target.stem + files.META if packed else target.name), **options)
+    with contextlib.nullcontext(along_with) if along_with else replacing() as batch:
+        name = target.stem + files.META if packed else target.name
+        writer = RecordingWriter(batch.folder(target.parent) / name, **options)
         writer._shown_as = target
         try:
             yield writer
+        except BaseException:
+            writer._failed = True  # so that closing does not wait for the disk
+            raise
         finally:
             writer.close()
-        written = [part for part in _parts(writer.path) if part.exists()]
         if packed:
-            with atomic_write(target) as file, tarfile.open(fileobj=file, mode="w") as archive:
-                for part in written:
+            with atomic_write(batch.stage(target)) as file, tarfile.open(fileobj=file, mode="w") as archive:
+                for part in filter(Path.exists, _parts(writer.path)):
                     archive.add(part, f"{target.stem}/{part.name}")
+                    part.unlink()
         else:
-            _remove_all_but_data(target)
-            for part in written:
-                part.replace(target.with_name(part.name))
+            for part in _parts(target):
+                batch.remove(part)
     writer.path = target

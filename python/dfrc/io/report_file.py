@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..dsp.checks import InputError
+from .atomic import check_writable
 
 FORMAT_VERSION = 1
 _REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
@@ -60,7 +61,8 @@ class ReportWriter:
     """Writes reports to ``path``, in the format that its suffix names, or as JSON Lines to stdout for "-".
 
     A log must be readable while it grows, so it is the reports that appear whole or not at all.
-    The file is checked at once, but what it held is replaced only by the first `open`.
+    The file is checked at once, but only the first `open` makes or replaces it.
+    A failed write raises OSError.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -73,20 +75,12 @@ class ReportWriter:
         if self._path:
             if self._path.suffix.lower() not in _SUFFIXES:
                 raise InputError(f"cannot tell the format of the log '{path}': name it *.jsonl or *.csv")
-            if self._path.exists() and not self._path.is_file():
-                raise InputError(f"cannot write {path}: it is not a regular file")
-            self._append().close()
-
-    def _append(self) -> io.FileIO:
-        try:
-            return io.FileIO(str(self._path), "a")
-        except OSError as error:
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from error
+            check_writable(self._path, in_place=True)
 
     def open(self) -> None:
         """Start the log, or go on with it after `close`."""
         if self._path:
-            self._file = self._append()
+            self._file = io.FileIO(self._path, "a")
             if self._size is None:
                 self._size = self._file.truncate(0)
                 if self._csv:
@@ -107,7 +101,7 @@ class ReportWriter:
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._size)
-            raise InputError(f"cannot write {self._path}: {error.strerror}") from error
+            raise OSError(error.errno, error.strerror, str(self._path)) from error
         self._size = self._file.tell()
 
     def close(self) -> None:

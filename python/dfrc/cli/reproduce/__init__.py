@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from ...dsp.checks import InputError, as_int
+from ...io.atomic import replacing
 from ..common import print_json, whole
 from . import detection, maps, responses, symbol_errors
 from .study import Study, Table, design_receivers, worker_pool
@@ -38,10 +39,12 @@ def run(args: argparse.Namespace) -> int:
 
     tables: list[Table] = []
     with worker_pool(jobs) as pool:
-        study = Study(design_receivers(seed), seed, 1 if args.quick else _FULL_EFFORT, folder, pool)
+        receivers, effort = design_receivers(seed), 1 if args.quick else _FULL_EFFORT
         for name in dict.fromkeys(args.only or _EXPERIMENTS):
-            tables.append(_EXPERIMENTS[name](study))
-            study.save_table(tables[-1])
+            with replacing() as batch:  # an experiment's plots and tables come from one run
+                study = Study(receivers, seed, effort, batch.folder(folder), pool)
+                tables.append(_EXPERIMENTS[name](study))
+                study.save_table(tables[-1])
             if not args.json:
                 print(tables[-1], end="\n\n", flush=True)
     if args.json:
