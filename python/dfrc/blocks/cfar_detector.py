@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..dsp.detection.cfar import Cfar
 from ..dsp.detection.extraction import Extractor
@@ -31,6 +31,7 @@ class cfar_detector(FrameBlock):
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
     ) -> None:
+        check_bank(bank)
         self._form = MapFormat(bank.pri, pulses, window, padding)
         self._units = Units(bank.pri, sample_rate_hz, carrier_hz)
         self._extract = Extractor(bank, self._form, Cfar(bank, pfa, cfar, train, guard), clutter_band)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_symbols
 from ..dsp.clutter.canceller import Canceller
 from ..dsp.units import DEFAULT_PULSES
@@ -13,6 +13,7 @@ class clutter_canceller(FrameBlock):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out."""
 
     def __init__(self, bank: Bank, pulses: int = DEFAULT_PULSES, clutter_band: float = 0.1) -> None:
+        check_bank(bank)
         self._bank, self._cancel = bank, Canceller(bank, pulses, clutter_band)
         pulses = self._cancel.pulses
         unit = pulses * bank.pri

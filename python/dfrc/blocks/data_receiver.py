@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_choice
 from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
 from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
@@ -32,6 +32,7 @@ class data_receiver(HierBlock):
         delay_spread_chips: float = DEFAULT_SPREAD_CHIPS,
         sample_rate_hz: float = 0.0,
     ) -> None:
+        check_bank(bank)
         output = "soft" if as_choice("rule", rule, RULES) == "matched" else "frames"
         packets = deframer(bank, soft=True)
         pulses = synchroniser(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.packet.deframing import Deframer
 from ..dsp.packet.packets import Packet, bits_per_symbol
 from .base import Block
@@ -22,6 +22,7 @@ class deframer(Block):
     """
 
     def __init__(self, bank: Bank, soft: bool = False) -> None:
+        check_bank(bank)
         bits_per_symbol(bank.num_symbols)
         super().__init__("deframer", [np.float32 if soft else np.uint8], None)
         self._num_symbols, self._soft = bank.num_symbols, bool(soft)

@@ -3,7 +3,7 @@
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_choice
 from ..dsp.maps.doppler import DopplerProcessor, MapFormat
 from ..dsp.units import DEFAULT_PULSES
@@ -32,6 +32,7 @@ class doppler_fft(FrameBlock):
         padding: int = 1,
         output: str = "complex",
     ) -> None:
+        check_bank(bank)
         self._form = form = MapFormat(bank.pri, pulses, window, padding)
         self._power = as_choice("output", output, ("complex", "power")) == "power"
         self._transform = DopplerProcessor(bank, form)

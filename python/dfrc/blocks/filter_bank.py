@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_symbols
 from ..dsp.maps.compression import PulseCompressor
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value
@@ -12,6 +12,7 @@ class filter_bank(FrameBlock):
     """Input 0 is frame-aligned samples, and input 1 each frame's symbol. The output is range profiles."""
 
     def __init__(self, bank: Bank) -> None:
+        check_bank(bank)
         self._compress, self._num_symbols = PulseCompressor(bank), bank.num_symbols
         super().__init__("filter_bank", bank.pri, "frame", 1, [(np.complex64, bank.pri)])
 

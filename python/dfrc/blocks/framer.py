@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_int
 from ..dsp.link.link_acquisition import SPAN_PULSES
 from ..dsp.packet import reed_solomon
@@ -55,6 +55,7 @@ class framer(Block):
     """
 
     def __init__(self, bank: Bank, fec: bool = False, queue_packets: int = 256) -> None:
+        check_bank(bank)
         self._num_symbols, self._fec = bank.num_symbols, bool(fec)
         self._limit = as_int("queue_packets", queue_packets, 1, 65536)
         longest = packet_symbols(MAX_PAYLOAD_BYTES, bank.num_symbols, self._fec)

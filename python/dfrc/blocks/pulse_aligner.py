@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 
 from ..dsp.align.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
 from .messages import INVALID_TAG
@@ -42,6 +42,7 @@ class pulse_aligner(HierBlock):
         remove_leakage: bool = True,
         with_symbols: bool = True,
     ) -> None:
+        check_bank(bank)
         shared = _Shared(
             functools.partial(
                 Aligner, bank, pulses, delay, sample_rate_hz, max_delay, remove_leakage, with_symbols

@@ -11,7 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..dsp.units import DEFAULT_PULSES
 from ..io.scene_changes import apply_changes, target_tables
@@ -50,6 +50,7 @@ class radar_channel(HierBlock):
         pulses: int = DEFAULT_PULSES,
         seed: int = 0,
     ) -> None:
+        check_bank(bank)
         empty = Scene(
             leakage_db=leakage_db,
             leakage_bin=leakage_bin,

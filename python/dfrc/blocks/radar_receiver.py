@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_choice
 from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MapFormat
@@ -46,6 +46,7 @@ class radar_receiver(HierBlock):
         carrier_hz: float = 0.0,
         maps: bool = False,
     ) -> None:
+        check_bank(bank)
         if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
             raise InputError("only align='leakage' can work without the symbols sent")
         form = MapFormat(bank.pri, pulses, window, padding)

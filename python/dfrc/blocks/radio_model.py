@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..io.scene_file import load_scene
 from ..sim.radio import Radio, RadioModel
 from ..sim.scene import Scene
@@ -44,6 +44,7 @@ class radio_model(Block):
         adc_bits: int = 0,
         seed: int = 0,
     ) -> None:
+        check_bank(bank)
         self._radio = Radio(
             latency=latency,
             leakage_db=leakage_db,

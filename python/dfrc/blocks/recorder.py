@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.units import DEFAULT_PULSES
 from ..io.recording_writer import RecordingWriter
 from .base import WORK_DONE, Block, HierBlock
@@ -24,8 +24,9 @@ class recorder(HierBlock):
     """Input 0 is the samples. With ``with_symbols``, input 1 is the symbols sent, at any pace.
 
     ``aligned`` says that the samples start on a frame and hold no unfilled gaps: it is False before the
-    Pulse Aligner. A flowgraph that is started again records to NAME-2, NAME-3 and so on. ``path`` may
-    be a `RecordingWriter`, as from ``write_recording``, which has its own settings.
+    Pulse Aligner. An older recording is replaced when the flowgraph starts, and a flowgraph that is
+    started again records to NAME-2, NAME-3 and so on.
+    ``path`` may be a `RecordingWriter`, as from ``write_recording``, which has its own settings.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class recorder(HierBlock):
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
     ) -> None:
+        check_bank(bank, optional=not with_symbols)
         create = functools.partial(
             RecordingWriter,
             bank=bank,
@@ -45,6 +47,7 @@ class recorder(HierBlock):
             sample_rate_hz=sample_rate_hz,
             carrier_hz=carrier_hz,
             aligned=aligned,
+            deferred=True,
         )
         writer = path if isinstance(path, RecordingWriter) else create(path)
         super().__init__("recorder", [np.complex64, np.uint8][: 2 if with_symbols else 1], [])
@@ -78,6 +81,7 @@ class _Take:
                 first = self._first_path
                 self.writer = self._create(first.with_stem(f"{first.stem}-{self._number}"))
                 sink.warn(f"the flowgraph started again, so this run goes to {self.writer.path}")
+            self.writer.open()
 
     def stop(self) -> None:
         with self._lock:

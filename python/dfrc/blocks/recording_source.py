@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..io.recording import Recording, open_recording
 from .base import WORK_DONE, Block, HierBlock
@@ -32,6 +32,7 @@ class recording_source(HierBlock):
         channel: int = 0,
         with_symbols: bool = False,
     ) -> None:
+        check_bank(bank, optional=True)
         recording = path if isinstance(path, Recording) else open_recording(path, datatype or None, channel)
         symbols = recording.symbols if with_symbols else None
         if with_symbols and symbols is None:

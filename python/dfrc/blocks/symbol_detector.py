@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
 from ..dsp.link.symbol_detection import SymbolDetector
 from .base import WORK_CALLED_PRODUCE, Block
@@ -21,6 +21,7 @@ class symbol_detector(Block):
     def __init__(
         self, bank: Bank, rule: str = "matched", delay_spread_chips: float = DEFAULT_SPREAD_CHIPS
     ) -> None:
+        check_bank(bank)
         self._new_detector = lambda: SymbolDetector(bank, rule, delay_spread_chips)
         self._pri, self._width = bank.pri, self._new_detector().soft_width
         super().__init__("symbol_detector", [np.complex64], py_io_signature(1, 2, [np.uint8, np.float32]))

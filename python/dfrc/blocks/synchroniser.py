@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_float
 from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM, Synchroniser
 from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
@@ -30,6 +30,7 @@ class synchroniser(Block):
         delay_spread_chips: float = DEFAULT_SPREAD_CHIPS,
         sample_rate_hz: float = 0.0,
     ) -> None:
+        check_bank(bank)
         self._settings = bank, output, max_carrier_offset, max_clock_offset_ppm, delay_spread_chips
         self._sample_rate_hz = as_float("sample_rate_hz", sample_rate_hz, 0)
         self._pending: np.ndarray = Synchroniser(*self._settings).process(np.zeros(0)).ravel()

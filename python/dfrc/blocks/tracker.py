@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units
 from .consumer import MessageConsumer, read_detections
@@ -22,6 +22,7 @@ class tracker(MessageConsumer):
         coast: int = 8,
         agility: float = 0.01,
     ) -> None:
+        check_bank(bank)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
         bins_per_cycle = sample_rate_hz / carrier_hz if carrier_hz else 0.0
         range_cell = max(bank.samples_per_chip, 2)  # a peak is never placed much better than at 2

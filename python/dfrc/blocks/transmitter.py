@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from .base import HierBlock
 from .framer import framer
 from .waveform_source import waveform_source
@@ -27,6 +27,7 @@ class transmitter(HierBlock):
         queue_packets: int = 256,
         seed: int = 0,
     ) -> None:
+        check_bank(bank)
         packets, pulses = framer(bank, fec, queue_packets), waveform_source(bank, amplitude, idle, seed)
         super().__init__("transmitter", [], [np.complex64, np.uint8])
         self._framer, self._source = packets, pulses

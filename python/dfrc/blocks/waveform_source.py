@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio.gr.gateway import py_io_signature
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_float, as_int, as_symbols
 from ..dsp.packet.packets import idle_symbols
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block
@@ -18,6 +18,7 @@ class waveform_source(Block):
     """
 
     def __init__(self, bank: Bank, amplitude: float = 1.0, idle: bool = False, seed: int = 0) -> None:
+        check_bank(bank)
         self._unit_pulses = bank.waveforms / np.abs(bank.waveforms).max()
         self.set_amplitude(amplitude)
         self._pri, self._idle, self._seed = bank.pri, bool(idle), as_int("seed", seed, 0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .banks.bank import Bank
+from .banks.bank import Bank, check_bank
 from .checks import InputError, as_symbols, warn
 from .clutter.canceller import Canceller
 from .core.parallel import share_out
@@ -94,6 +94,7 @@ class RadarChain:
 
     def set_bank(self, bank: Bank) -> None:
         """Use another bank's filters from the next call. They are prepared in the caller's thread."""
+        check_bank(bank)
         if not bank.same_signal(self.bank):
             raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
         self.bank, self._lanes = bank, self._make_lanes(bank)
@@ -119,6 +120,7 @@ class RadarProcessor:
         train: int = 0,
         guard: int = 0,
     ) -> None:
+        check_bank(bank)
         self.bank = bank
         self.form = MapFormat(bank.pri, pulses, window, padding)
         self.cfar = test = Cfar(bank, pfa, cfar, train, guard)

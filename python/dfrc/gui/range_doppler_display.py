@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from ..blocks.consumer import read_report
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
@@ -41,6 +41,7 @@ class range_doppler_display(Display):
         pointer: bool = False,
         title: str = "Range-Doppler map",
     ) -> None:
+        check_bank(bank)
         form = MapFormat(bank.pri, pulses, padding=padding)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
         floor_db = None if floor_db is None else as_float("floor_db", floor_db, -300, 300)

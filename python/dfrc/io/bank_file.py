@@ -7,7 +7,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.banks.waveforms import as_waveforms, estimate_samples_per_chip
 from ..dsp.checks import InputError, as_int
 from .arrays import read_npy
@@ -24,6 +24,7 @@ BankFile = str | os.PathLike[str] | IO[bytes]
 
 def save_bank(bank: Bank, path: BankFile) -> None:
     """Write ``bank`` to a path, which is replaced whole or not at all, or to an open binary file."""
+    check_bank(bank)
     if isinstance(path, str | os.PathLike):
         with atomic_write(path) as file:
             save_bank(bank, file)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.banks.bank import Bank
+from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_symbols
 from .clutter import ClutterEchoes, ReplayEchoes
 from .echoes import Draw, EchoSum, Slice, generator
@@ -41,6 +41,7 @@ class Channel:
     """
 
     def __init__(self, bank: Bank, scene: Scene) -> None:
+        check_bank(bank)
         check_scene(bank, scene)
         self._bank = bank
         self._sent = 0
@@ -121,6 +122,7 @@ class Channel:
 
 def simulate(bank: Bank, scene: Scene, symbols: ArrayLike) -> np.ndarray:
     """The frames received (pulses × PRI, complex64) when ``symbols`` are sent at a peak amplitude of 1."""
+    check_bank(bank)
     channel = Channel(bank, scene)
     frames = np.zeros((bank.num_symbols, bank.pri), np.complex64)
     frames[:, : bank.pulse_length] = bank.waveforms / np.abs(bank.waveforms).max()

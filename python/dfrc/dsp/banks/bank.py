@@ -1,5 +1,6 @@
 """The bank: the waveforms, filters and PRI that transmitter and receiver share."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -12,7 +13,7 @@ from .filter_plan import FilterPlan, check_bank_size, ignore_progress, plan_filt
 from .merit import Merit, measure, responses, rsm_db, snr_loss_db
 from .waveforms import MAX_SYMBOLS, as_rows, as_waveforms
 
-__all__ = ["MAX_SYMBOLS", "Bank", "build_bank"]
+__all__ = ["MAX_SYMBOLS", "Bank", "build_bank", "check_bank"]
 
 _LARGE_LOSS_DB = 6.0  # costs 30 % of the radar's range
 _INCOHERENT_RSM_DB = -150.0  # above the round-off of single-precision samples
@@ -115,6 +116,16 @@ class Bank:
             name, self.waveforms.shape, self.pri, self.samples_per_chip, taps, mainlobe, iterations, loading
         )
         return build_bank(self.waveforms, self.pri, self.samples_per_chip, plan)
+
+
+def check_bank(bank: object, optional: bool = False) -> None:
+    """Raise `InputError` unless ``bank`` is a `Bank`, or is ``optional`` and left empty."""
+    if optional and isinstance(bank, int | str | None) and not bank:
+        return
+    if isinstance(bank, str | os.PathLike):
+        raise InputError(f"bank must be a Bank, not a name: to use a file, give load_bank({str(bank)!r})")
+    if not isinstance(bank, Bank):
+        raise InputError(f"bank must be a Bank, from design() or load_bank(), not {type(bank).__name__}")
 
 
 def build_bank(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..banks.bank import Bank
+from ..banks.bank import Bank, check_bank
 from ..checks import InputError, as_choice
 from .rake import DEFAULT_SPREAD_CHIPS, Decisions, Lesson, Rake, soft_width
 from .windowing import finite, row_energy
@@ -24,6 +24,7 @@ class SymbolDetector:
     def __init__(
         self, bank: Bank, rule: str = "matched", delay_spread_chips: float = DEFAULT_SPREAD_CHIPS
     ) -> None:
+        check_bank(bank)
         self._pri = bank.pri
         self.soft_width = soft_width(bank.num_symbols)
         self._rake = Rake(bank, delay_spread_chips)
