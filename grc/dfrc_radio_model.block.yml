@@ -13,6 +13,12 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if scene else 'part' }
+- id: preset
+  label: Preset
+  dtype: enum
+  default: ideal
+  options: [ideal, ordinary]
+  option_labels: [Ideal, Ordinary radio]
 - id: latency
   label: Latency (samples, or None)
   dtype: raw
@@ -86,6 +92,84 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: tx_cutoff_hz
+  label: Transmit Cutoff (Hz, or None)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if tx_cutoff_hz is None else 'none' }
+- id: rx_cutoff_hz
+  label: Receive Cutoff (Hz, or None)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if rx_cutoff_hz is None else 'none' }
+- id: tx_image_dbc
+  label: Transmit Image (dBc, or None)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if tx_image_dbc is None else 'none' }
+- id: feedthrough_dbc
+  label: Feed-through (dBc, or None)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if feedthrough_dbc is None else 'none' }
+- id: compression_db
+  label: Compression (dB)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if compression_db is None else 'none' }
+- id: am_pm_deg
+  label: AM/PM (degrees)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if am_pm_deg is None else 'none' }
+- id: amplifier_memory_s
+  label: Amplifier Memory (s)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if amplifier_memory_s is None else 'none' }
+- id: offset_hz
+  label: Carrier Offset (Hz)
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if offset_hz is None else 'none' }
+- id: offset_drift_hz_per_s
+  label: Offset Drift (Hz/s)
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if offset_drift_hz_per_s is None else 'none' }
+- id: gain_drift_db_per_s
+  label: Gain Drift (dB/s)
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if gain_drift_db_per_s is None else 'none' }
+- id: phase_drift_deg_per_s
+  label: Phase Drift (degrees/s)
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if phase_drift_deg_per_s is None else 'none' }
+- id: warm_up_s
+  label: Warm-up (s, or None)
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if warm_up_s is None else 'none' }
+- id: gain_steps
+  label: Gain Steps
+  category: Drift
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if gain_steps is None else 'none' }
 - id: seed
   label: Seed
   dtype: real
@@ -120,6 +204,19 @@ asserts:
 - ${ full_scale_db is None or abs(full_scale_db) <= 200 }
 - ${ 0 <= adc_bits <= 24 and adc_bits % 1 == 0 }
 - ${ adc_bits == 0 or full_scale_db is not None }
+- ${ tx_cutoff_hz is None or sample_rate_hz / 20 <= tx_cutoff_hz <= sample_rate_hz / 2 }
+- ${ rx_cutoff_hz is None or sample_rate_hz / 20 <= rx_cutoff_hz <= sample_rate_hz / 2 }
+- ${ tx_image_dbc is None or -200 <= tx_image_dbc <= 0 }
+- ${ feedthrough_dbc is None or -200 <= feedthrough_dbc <= 0 }
+- ${ compression_db is None or 0 <= compression_db <= 20 }
+- ${ am_pm_deg is None or abs(am_pm_deg) <= 90 }
+- ${ amplifier_memory_s is None or 0 <= amplifier_memory_s <= 1 }
+- ${ offset_hz is None or abs(offset_hz) <= sample_rate_hz / 2 }
+- ${ offset_drift_hz_per_s is None or abs(offset_drift_hz_per_s) <= 1e9 }
+- ${ gain_drift_db_per_s is None or abs(gain_drift_db_per_s) <= 1e9 }
+- ${ phase_drift_deg_per_s is None or abs(phase_drift_deg_per_s) <= 1e9 }
+- ${ warm_up_s is None or 1e-6 <= warm_up_s <= 1e6 }
+- ${ gain_steps is None or all(len(step) == 3 and step[0] >= 0 for step in gain_steps) }
 - ${ seed >= 0 and seed % 1 == 0 }
 
 templates:
@@ -128,19 +225,65 @@ templates:
     dfrc.radio_model(
         bank=${bank},
         scene=${scene},
+        preset='${preset}',
         latency=${latency},
         leakage_db=${leakage_db},
         timestamps=${timestamps},
         sample_rate_hz=${sample_rate_hz},
         faults=${faults},
         fault_interval=${fault_interval},
+    % if dc_offset_db != 'None':
         dc_offset_db=${dc_offset_db},
+    % endif
+    % if iq_gain_db != '0':
         iq_gain_db=${iq_gain_db},
+    % endif
+    % if iq_phase_deg != '0':
         iq_phase_deg=${iq_phase_deg},
+    % endif
         phase_noise_deg=${phase_noise_deg},
         phase_noise_hz=${phase_noise_hz},
         full_scale_db=${full_scale_db},
         adc_bits=${adc_bits},
+    % if tx_cutoff_hz:
+        tx_cutoff_hz=${tx_cutoff_hz},
+    % endif
+    % if rx_cutoff_hz:
+        rx_cutoff_hz=${rx_cutoff_hz},
+    % endif
+    % if tx_image_dbc:
+        tx_image_dbc=${tx_image_dbc},
+    % endif
+    % if feedthrough_dbc:
+        feedthrough_dbc=${feedthrough_dbc},
+    % endif
+    % if compression_db:
+        compression_db=${compression_db},
+    % endif
+    % if am_pm_deg:
+        am_pm_deg=${am_pm_deg},
+    % endif
+    % if amplifier_memory_s:
+        amplifier_memory_s=${amplifier_memory_s},
+    % endif
+    % if offset_hz:
+        offset_hz=${offset_hz},
+    % endif
+    % if offset_drift_hz_per_s:
+        offset_drift_hz_per_s=${offset_drift_hz_per_s},
+    % endif
+    % if gain_drift_db_per_s:
+        gain_drift_db_per_s=${gain_drift_db_per_s},
+    % endif
+    % if phase_drift_deg_per_s:
+        phase_drift_deg_per_s=${phase_drift_deg_per_s},
+    % endif
+    % if warm_up_s:
+        warm_up_s=${warm_up_s},
+    % endif
+    % if gain_steps:
+        gain_steps=${gain_steps},
+    % endif
         seed=${seed},
     )
 
@@ -158,16 +301,29 @@ documentation: |-
   Parameters:
     Bank: the Bank variable that the transmitter uses.
     Scene File: the targets and clutter, as TOML. Without one there is only the leakage and noise.
+    Preset: Ideal has only the flaws that you enter. Ordinary radio has typical filters, compression, images,
+      feed-through, DC, a 2 Hz offset and a slow warm-up, and no phase noise. A field that you leave blank or
+      at its default takes the preset's value, and anything else overrides it. To turn the preset's IQ errors
+      off, write 0.0 in place of 0; for its DC Offset, write -200.
     Latency: from the first sample received to the first pulse. None draws up to 50 PRIs from the seed.
     Leakage: the direct path, for a scene that has none of its own.
     Time Stamps: behave as a USRP, which reports its faults and keeps its timing through an underflow.
-    Sample Rate: scales the time stamps and the phase noise.
+    Sample Rate: scales the time stamps, and every field in hertz or seconds.
     Faults: a list of (kind, transmitted sample, count); the kinds are 'overflow', 'underflow' and 'slip'.
     Fault Interval: the mean distance between further, random faults. 0 gives none.
     DC Offset, IQ Gain Error, IQ Phase Error: the receive mixer's.
     Phase Noise: between the two oscillators, with a first-order spectrum.
     Full Scale: where I and Q clip. The output is then scaled to 1, as a driver's is.
     ADC: its resolution; 0 does not quantise.
+    Transmit Cutoff, Receive Cutoff: where each low-pass filter is 7 dB down; 0.05 to 0.5 of the sample rate.
+    Transmit Image: the transmitter's IQ image, such as -35.
+    Feed-through: the carrier that is sent all the time, relative to an amplitude of 1, such as -40.
+    Compression, AM/PM: the gain that the amplifier has lost, and the phase it has gained, at an amplitude of 1.
+    Amplifier Memory: the time constant with which a part of those two follows the power.
+    Carrier Offset: the transmitter's frequency less the receiver's.
+    Offset Drift, Gain Drift, Phase Drift: their rates at the start.
+    Warm-up: the time constant with which the drifts die away. With None they go on.
+    Gain Steps: a list of (transmitted sample, dB, degrees). Each changes the receiver's gain from there on.
     Seed: for the latency, the noise and the random faults.
 
 file_format: 1

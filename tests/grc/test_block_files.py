@@ -206,6 +206,19 @@ def test_a_number_that_the_block_refuses_is_marked_before_the_run(place, key):
                     assert errors == [], f"the block takes {name} = {value}"
 
 
+def test_the_radio_models_preset_fills_the_fields_left_alone(place):
+    def settings(**values):
+        block, errors = place("dfrc_radio_model", **values)
+        assert errors == []
+        return construct(block)._radio
+
+    changes = {"iq_gain_db": 0.0, "offset_hz": 0, "feedthrough_dbc": None, "gain_steps": [(5, 1, 0)]}
+    assert settings() == dfrc.sim.Radio()
+    assert settings(preset="ordinary") == dfrc.sim.Radio.ordinary()
+    typed = {name: repr(value) for name, value in changes.items()}
+    assert settings(preset="ordinary", **typed) == dfrc.sim.Radio.ordinary(**changes)
+
+
 def test_the_throttle_is_gnu_radios_at_the_rate_given(place):
     block, errors = place("dfrc_throttle", sample_rate_hz="2e3")
     made = construct(block)

@@ -1,7 +1,8 @@
 """Radio Model: a stand-in for a radio's sink and source."""
 
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pmt
 from ..dsp.banks.bank import Bank, check_bank
 from ..io.scene_file import load_scene
 from ..sim.radio import Radio, RadioModel
+from ..sim.radio_settings import with_preset
 from ..sim.scene import Scene
 from .base import Block
 from .radio_messages import RX_RATE, RX_TIME, time_value, underflow_message
@@ -17,18 +19,31 @@ from .radio_messages import RX_RATE, RX_TIME, time_value, underflow_message
 _BUFFER_SAMPLES = 1 << 17
 
 
+def _filled_from_preset(init: Callable[..., None]) -> Callable[..., None]:
+    """Add the preset's values to a call. Only out here can we tell which arguments were given."""
+
+    @functools.wraps(init)
+    def filled(*args: Any, **given: Any) -> None:
+        init(*args, **with_preset(given.get("preset", "ideal"), given))
+
+    return filled
+
+
 class radio_model(Block):
     """Transmitted samples in, received samples out, and a USRP Sink's underflow reports on "async_msgs".
 
-    ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments are
-    the fields of `sim.radio.Radio`. ``model`` holds the latency in use and the faults so far.
+    ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments,
+    ``flaws`` included, are the fields of `sim.Radio`. With ``preset="ordinary"``, those that are not given
+    are as in `Radio.ordinary`. ``model`` holds the latency in use and the faults so far.
     """
 
+    @_filled_from_preset
     def __init__(
         self,
         bank: Bank,
         scene: Scene | str | os.PathLike[str] | None = None,
         *,
+        preset: str = "ideal",
         latency: float | None = None,
         leakage_db: float | None = 40.0,
         timestamps: bool = False,
@@ -43,6 +58,7 @@ class radio_model(Block):
         full_scale_db: float | None = None,
         adc_bits: int = 0,
         seed: int = 0,
+        **flaws: Any,
     ) -> None:
         check_bank(bank)
         self._radio = Radio(
@@ -60,6 +76,7 @@ class radio_model(Block):
             full_scale_db=full_scale_db,
             adc_bits=adc_bits,
             seed=seed,
+            **flaws,
         )
         self._bank = bank
         if isinstance(scene, (str, os.PathLike)):

@@ -29,6 +29,13 @@ def pulse_power(bank: Bank) -> float:
     return float(power.mean() / power.max())
 
 
+def polar(magnitude: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """magnitude·exp(j·phase) as complex64. From float32 it is several times quicker than a complex `exp`."""
+    values = np.empty(phase.shape, np.complex64)
+    values.real, values.imag = magnitude * np.cos(phase), magnitude * np.sin(phase)
+    return values
+
+
 class Slice(NamedTuple):
     """The same span of each of several consecutive transmitted frames."""
 
