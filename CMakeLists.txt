@@ -35,9 +35,10 @@ endfunction()
 
 add_python_test(import -c "from gnuradio.dfrc import radar_receiver, transmitter, data_receiver")
 add_python_test(demo -m gnuradio.dfrc demo -o "${PROJECT_BINARY_DIR}/demo")
-execute_process(COMMAND "${DFRC_PYTHON}" -c "import pytest_timeout" RESULT_VARIABLE no_pytest ERROR_QUIET)
+execute_process(COMMAND "${DFRC_PYTHON}" -c "import hypothesis, pytest_timeout"
+                RESULT_VARIABLE no_pytest ERROR_QUIET)
 if(missing_packages OR no_pytest)
-    message(STATUS "ctest runs the demo alone: the full suite needs every package, pytest and pytest-timeout")
+    message(STATUS "ctest runs the demo alone: the full suite needs every package, pytest-timeout and hypothesis")
 else()
     add_python_test(suite -m pytest -q "${PROJECT_SOURCE_DIR}/tests")
 endif()
