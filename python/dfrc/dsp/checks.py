@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 import warnings
 from collections.abc import Collection
 from typing import Any
@@ -24,6 +25,8 @@ def warn(message: str) -> None:
 
 def as_float(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return ``value`` as a finite float in [low, high]."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is too large: it has {value.bit_length()} bits")
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(float(value)) < math.inf:
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if float(value) < low:

@@ -2,7 +2,7 @@
 
 import difflib
 import json
-import math
+import sys
 from typing import Any
 
 from ..dsp.checks import InputError, warn
@@ -141,8 +141,11 @@ def check_metadata(metadata: Fields) -> Fields:
 
 
 def _checked(key: str, value: Any, validator: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        raise InputError(f"{key} must be a finite number, not {value}")
+    for item in value if isinstance(value, list) else [value]:
+        if isinstance(item, int | float) and not abs(item) <= sys.float_info.max:
+            raise InputError(f"{key} must be a finite number, not {item!s:.40}")
+    if key == "dfrc:invalid" and any("\ud800" <= letter <= "\udfff" for letter in str(value)):
+        raise InputError(f"{key} is not valid Unicode: {value!a:.40}")
     for error in validator.iter_errors(value):
         raise InputError(f"{key} is wrong: {error.message[-200:]}")
     return int(value) if validator.schema.get("type") == "integer" else value

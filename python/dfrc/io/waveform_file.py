@@ -4,17 +4,15 @@ import csv
 import io
 import os
 import re
-from typing import IO
 
 import numpy as np
 
-from ..dsp.banks.filter_plan import MAX_BANK_VALUES
 from ..dsp.banks.waveforms import MAX_SYMBOLS, as_waveforms
 from ..dsp.checks import InputError, warn
 from .arrays import read_npy
+from .matlab_file import read_matlab
 from .text import quoted, read_text
 
-_MATLAB_NUMBERS = re.compile(r"double|single|u?int\d+")
 _COMMENT = re.compile(
     r"%|sep=|#(?!#+[,;\t]|[A-Z/0]+[!?]|N/A)"
 )  # but not a spreadsheet's error, such as #REF!
@@ -47,7 +45,7 @@ def _read(path: str | os.PathLike[str]) -> np.ndarray:
             if start == b"\x93NUMPY" or suffix == ".npy":
                 return read_npy(file, "it")
             if start == b"MATLAB" or (suffix == ".mat" and not start.startswith(b"#")):
-                return _read_matlab(file)
+                return read_matlab(file, "waveforms")
         except (InputError, MemoryError):
             raise
         except Exception as error:  # the parsers in NumPy and SciPy raise many kinds of error on bad bytes
@@ -55,30 +53,6 @@ def _read(path: str | os.PathLike[str]) -> np.ndarray:
     if start.startswith(b"PK"):
         raise InputError("it is an archive or a workbook: save the waveforms as .npy, .mat or CSV")
     return _parse_table(read_text(path))
-
-
-def _read_matlab(file: IO[bytes]) -> np.ndarray:
-    """The variable called waveforms, or else the only numeric array."""
-    import scipy.io
-
-    if file.read(10) == b"MATLAB 7.3":
-        raise InputError("MATLAB's -v7.3 format is not supported: save the file with -v7")
-    file.seek(0)
-    sizes = {
-        name: np.prod(shape, dtype=float)
-        for name, shape, kind in scipy.io.whosmat(file)
-        if _MATLAB_NUMBERS.fullmatch(kind)
-    }
-    names = ["waveforms"] if "waveforms" in sizes else [name for name in sizes if sizes[name] > 1]
-    if not names:
-        raise InputError("it holds no numeric array (cell arrays and structs are not read)")
-    if len(names) > 1:
-        listed = ", ".join(map(quoted, names[:5]))
-        raise InputError(f"it holds several arrays ({listed}): name the right one 'waveforms'")
-    if sizes[names[0]] > MAX_BANK_VALUES:
-        raise InputError(f"the array is too large: the limit is {MAX_BANK_VALUES} values")
-    file.seek(0)
-    return scipy.io.loadmat(file, variable_names=names)[names[0]]
 
 
 def _parse_table(text: str) -> np.ndarray:
@@ -118,7 +92,7 @@ def _split(text: str) -> list[tuple[int, list[str]]]:
     if separator == "\t" and ",\t" in body:
         separator = ","
     try:
-        return [(number, _cells(line, separator)) for number, line in lines]
+        return [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
     except csv.Error as error:
         raise InputError(f"it is not a table of numbers: {error}") from error
 
