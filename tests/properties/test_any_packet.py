@@ -5,8 +5,9 @@ from gnuradio.dfrc.dsp.packet.file_transfer import FileCollector, file_payloads
 from gnuradio.dfrc.dsp.packet.packets import encode_packet, idle_symbols
 from hypothesis import given
 from hypothesis import strategies as st
-from property_tools import cut, damaged, examples, run_lengths, seeds
+from property_tools import cut, damaged, examples, seeds
 
+short_runs = st.lists(st.integers(0, 3) | st.integers(0, 300), min_size=1, max_size=30)
 widths = st.integers(1, 8)
 payloads = st.binary(max_size=40) | st.builds(
     lambda size, seed: np.random.default_rng(seed).bytes(size), st.integers(0, 700), seeds
@@ -35,12 +36,12 @@ def test_a_packet_survives_all_the_errors_that_the_format_corrects(payload, widt
 
 
 @examples(30)
-@given(st.lists(st.tuples(payloads, st.booleans(), st.integers(0, 99)), max_size=4), widths, run_lengths)
+@given(st.lists(st.tuples(payloads, st.booleans(), st.integers(0, 99)), max_size=4), widths, short_runs)
 def test_packets_arrive_in_order_however_the_symbols_are_cut(packets, width, lengths):
     runs = [idle_symbols(5, 2**width)]
     for number, (payload, fec, pause) in enumerate(packets):
         runs += [encode_packet(payload, 2**width, number, fec), idle_symbols(pause, 2**width, number)]
-    deframer = Deframer(2**width)
+    deframer, lengths = Deframer(2**width), lengths * 20
     found = [packet for run in cut(np.concatenate(runs), lengths) for packet in deframer.process_symbols(run)]
     assert found == [(payload, number, 0) for number, (payload, _, _) in enumerate(packets)]
 
