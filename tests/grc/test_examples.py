@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import pytest
+from chance import most_events
 from grc_tools import EXAMPLES, ROOT, compile_flowgraphs, need_displays, run_python, virtual_display
 
 SIMULATED = sorted((EXAMPLES / "simulation").glob("*.grc"))
@@ -94,7 +95,8 @@ def test_radar_and_link(operate, tmp_path):
 
 def test_replay(operate):
     points = in_cells(row[1:3] for row in operate("replay")["rows"])
-    assert count_found([(100 + 0.015 * 1975, -0.3), (320 - 0.01 * 1975, 0.2)], points) == len(points) == 2
+    assert count_found([(100 + 0.015 * 1975, -0.3), (320 - 0.01 * 1975, 0.2)], points) == 2
+    assert len(points) <= 2 + most_events(1e-6 * 50 * 540)
 
 
 def test_showcase(operate):

@@ -4,6 +4,7 @@ import threading
 
 import literal
 import pytest
+from chance import most_events
 from gnuradio import dfrc
 from grc_tools import (
     EXAMPLES,
@@ -75,7 +76,7 @@ def assert_targets(reports):
     for report in reports:
         found, strays = literal.match(report["detections"], TARGETS, bins=0.5)
         assert (report["valid"], found) == (True, 2)
-        assert strays <= 1
+        assert strays <= most_events(1e-6 * PULSES * 540)
         assert report["detections"][-1].keys() >= {"range_m", "velocity_mps"}
 
 
