@@ -1,5 +1,8 @@
+import math
+
 import numpy as np
 import pytest
+from chance import most_events, most_failures
 from gnuradio.dfrc.dsp.checks import InputError
 from gnuradio.dfrc.dsp.tracking import MAX_BLIND_CPIS, MAX_TRACKS, Tracker
 
@@ -41,7 +44,8 @@ CROSSINGS = {
 
 @pytest.mark.parametrize("crossing", CROSSINGS)
 def test_crossing_targets_keep_their_numbers_through_misses_and_false_alarms(crossing):
-    assert sum(keeps_numbers(*CROSSINGS[crossing], seed) for seed in range(20)) >= 19
+    failures = sum(not keeps_numbers(*CROSSINGS[crossing], seed) for seed in range(20))
+    assert failures <= most_failures(20, 0.005)
 
 
 @pytest.mark.parametrize("rate", [0.0, -15.0])
@@ -113,13 +117,84 @@ def test_invalid_and_skipped_cpis_are_not_misses():
     assert not tracker.update(51 + MAX_BLIND_CPIS, None)
 
 
-def test_a_restart_ends_every_track():
-    assert established().update(0, [(110, 0.2, 30)]) == []
+@pytest.mark.parametrize("cpi", [0, 9], ids=["from the start", "the last number again"])
+def test_a_restart_ends_every_track(cpi):
+    assert established().update(cpi, [(110, 0.2, 30)]) == []
 
 
-def test_false_alarms_alone_make_no_track():
-    rng, tracker = np.random.default_rng(1), Tracker()
-    assert not any(tracker.update(cpi, observe(np.empty((0, 2)), rng, false_alarms=1)) for cpi in range(300))
+def test_false_alarms_alone_make_tracks_no_more_often_than_they_line_up():
+    """An alarm needs others in its gate in two of the next four CPIs. A young gate covers about 60 cells."""
+    rng, tracker, cpis = np.random.default_rng(1), Tracker(), 2000
+    alarms = (observe(np.empty((0, 2)), rng, false_alarms=1) for _ in range(cpis))
+    numbers = {track.id for cpi, rows in enumerate(alarms) for track in tracker.update(cpi, rows)}
+    in_gate = 60 / (450 / 3 * 50)
+    assert len(numbers) <= most_events(cpis * math.comb(4, 2) * in_gate**2)
+
+
+def after_one_of_two_vanishes(other, cpis):
+    """The tracks in each CPI after a target at ``other`` vanishes from beside one at (100, 0.2)."""
+    tracker = Tracker(coast=4)
+    for cpi in range(20):
+        tracker.update(cpi, [(100, 0.2, 30), (*other, 30)])
+    return [tracker.update(20 + cpi, [(100, 0.2, 30)]) for cpi in range(cpis)]
+
+
+@pytest.mark.parametrize("other", [(103.6, 0.2), (100, 0.248)], ids=["in range", "in Doppler"])
+def test_a_track_outside_a_peak_has_no_share_in_its_detection(other):
+    """A peak is 3 bins by 0.04 cycles per pulse, and the two are 1.2 times that apart."""
+    history = after_one_of_two_vanishes(other, 6)
+    assert [[track.id for track in tracks] for tracks in history] == [[1, 2]] * 4 + [[1]] * 2
+    for tracks in history:
+        places = [(track.range_bin, track.doppler) for track in tracks]
+        np.testing.assert_allclose(places, [(100, 0.2), other][: len(tracks)], atol=1e-6)
+
+
+@pytest.mark.parametrize("other", [(102.4, 0.2), (100, 0.232)], ids=["in range", "in Doppler"])
+def test_a_track_inside_a_peak_outlives_its_coast_but_not_for_ever(other):
+    counts = [len(tracks) for tracks in after_one_of_two_vanishes(other, 50)]
+    assert (counts[8], counts[-1]) == (2, 1)
+
+
+def test_a_detection_that_a_track_has_taken_confirms_no_second_one():
+    tracker = Tracker()
+    for cpi in range(20):
+        stray = [(102, 0.2, 12)] if cpi == 10 else []
+        tracks = tracker.update(cpi, [(100, 0.2, 30), *stray])
+        assert len(tracks) <= 1
+
+
+def test_each_track_has_the_snr_of_its_own_last_detection():
+    tracker = Tracker(confirm_hits=1)
+    tracker.update(0, [(100, 0.2, 20), (200, 0.2, 21), (300, 0.2, 22)])
+    tracks = tracker.update(1, [(300, 0.2, 32), (100, 0.2, 30)])
+    assert [track.snr_db for track in tracks] == [30, 21, 32]
+
+
+def test_the_filter_is_the_textbook_one_over_gaps_and_changes_of_snr():
+    """In range, against the matrix form. A detection's variance is 0.15² + 1 / (2·SNR), in cells²."""
+    rng, agility = np.random.default_rng(2), 0.05
+    tracker = Tracker(range_cell=1, confirm_hits=1, agility=agility)
+    tracker.update(0, [(100, 0.2, 20)])
+    state, covariance, cpi = np.array([100.0, 0]), np.diag([0.15**2 + 1 / 200, 0.7**2]), 0
+    for step in [1, 1, 4, 1, 7, 2, 1, 3] * 2:
+        cpi += step
+        measured, snr_db = 100 + 0.3 * cpi + rng.uniform(-0.1, 0.1), rng.uniform(10, 30)
+        motion = np.array([[1, step], [0, 1]])
+        wander = agility**2 * np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
+        state, covariance = motion @ state, motion @ covariance @ motion.T + wander
+        gain = covariance[0] / (covariance[0, 0] + 0.15**2 + 0.5 / 10 ** (snr_db / 10))
+        state, covariance = state + gain * (measured - state[0]), covariance - np.outer(gain, covariance[0])
+        (track,) = tracker.update(cpi, [(measured, 0.2, snr_db)])
+        assert (track.range_bin, track.bins_per_cpi) == pytest.approx(state, abs=1e-9)
+
+
+@pytest.mark.parametrize("doppler", [0.3, -0.3])
+def test_a_new_track_is_expected_to_move_the_way_its_doppler_says(doppler):
+    """An approaching target's range falls, here by 15 bins a CPI. A decoy lies as far the other way."""
+    tracker, rate = Tracker(pulses=50, bins_per_cycle=1.0, confirm_hits=1), -50 * doppler
+    tracker.update(0, [(200, doppler, 25)])
+    tracks = tracker.update(1, [(200 - rate, doppler, 25), (200 + rate, doppler, 25)])
+    assert tracks[0].range_bin == pytest.approx(200 + rate, abs=0.5)
 
 
 def test_past_the_limit_the_strongest_are_tracked_and_the_rest_counted():

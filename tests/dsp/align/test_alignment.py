@@ -1,6 +1,7 @@
 import literal
 import numpy as np
 import pytest
+from chance import most_events, most_failures
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.align.alignment import Aligner
 from gnuradio.dfrc.dsp.align.received_stream import ReceivedStream
@@ -23,7 +24,7 @@ def slipped(stream, at, count):
 def assert_targets(aligned, **options):
     scores = [literal.match(found, TARGETS, bins=0.2) for found in aligned.detections(**options)]
     assert {found for found, _ in scores} == {2}
-    assert sum(strays for _, strays in scores) <= len(scores)
+    assert sum(strays for _, strays in scores) <= most_events(1e-6 * CPI * len(scores))
 
 
 @either_way
@@ -149,15 +150,34 @@ def test_strong_leakage_between_two_samples_leaves_no_still_ghosts(rng, fraction
     symbols = rng.integers(4, size=200)
     aligned = Aligned(bank, raw_stream(rng, bank, symbols, 5000 + fraction, 60, [], tail=bank.pri), symbols)
     assert aligned.reasons == [""] * 4
-    assert sum(map(len, aligned.detections())) <= 1
+    dopplers = np.array([found.doppler for cpi in aligned.detections() for found in cpi])
+    alarms = 1e-6 * len(symbols) * bank.pri
+    assert len(dopplers) <= most_events(alarms)
+    assert np.sum(np.abs(dopplers) < 0.03) <= most_events(0.06 * alarms)
 
 
-def test_a_look_across_a_slip_does_not_lock_on_a_sidelobe(rng):
-    bank = dfrc.design(modulation="msk", samples_per_chip=1)
-    for _ in range(20):
-        stream = raw_stream(rng, bank, rng.integers(4, size=150), 900.77, 45, [])
-        aligned = Aligned(bank, slipped(stream, 991 + 70 * bank.pri, -1), None)
-        assert aligned.delays[-1] == pytest.approx(899.77, abs=0.1)
+@pytest.mark.parametrize(("samples_per_chip", "count"), [(1, -1), (2, -7)])
+def test_a_look_across_a_slip_does_not_lock_on_a_sidelobe(rng, samples_per_chip, count):
+    """Symbols decoded across a slip are partly wrong, which can hold a sidelobe of the leakage steady."""
+    bank, trials, wrong = dfrc.design(modulation="msk", samples_per_chip=samples_per_chip), 20, 0
+    for _ in range(trials):
+        delay = 900 + rng.random()
+        stream = raw_stream(rng, bank, rng.integers(4, size=150), delay, 45, [], tail=10)
+        aligned = Aligned(bank, slipped(stream, 991 + rng.integers(70, 74) * bank.pri, count), None)
+        wrong += abs(aligned.delays[-1] - (delay + count)) > 0.1
+    assert wrong <= most_failures(trials, 0.005)
+
+
+def test_with_alternating_symbols_the_clutters_steady_sidelobes_do_not_hide_the_leakage(default_bank, rng):
+    """Such symbols hold every sidelobe as steady as a path. Only a path starts with a rise in power."""
+    symbols, trials, wrong = np.arange(50) % 2, 12, 0
+    for _ in range(trials):
+        clutter, delay = literal.still_clutter(rng, default_bank, symbols, 65, 450), rng.uniform(600, 1200)
+        aligned = Aligned(
+            default_bank, raw_stream(rng, default_bank, symbols, delay, 60, [], clutter), symbols
+        )
+        wrong += aligned.delays != [pytest.approx(delay, abs=0.3)]
+    assert wrong <= most_failures(trials, 0.02)
 
 
 def test_a_still_echo_survives_the_subtraction(default_bank, rng):
