@@ -6,6 +6,7 @@ import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.ownership import blocks_in
 from report_tools import detections, feed
+from scipy.constants import speed_of_light
 
 
 def run(block, messages):
@@ -90,3 +91,27 @@ def test_fading_targets_that_cross_in_a_real_receiver_keep_their_numbers(default
     before, after = crossing_numbers(default_bank, dopplers, seed=0)
     assert before == after
     assert len({number for (number,) in before}) == 2
+
+
+def test_invalid_cpis_do_not_count_against_the_coast(default_bank):
+    messages = [detections(cpi, (100, 0.25)) for cpi in range(3)]
+    messages += [detections(cpi, reason="overflow") for cpi in range(3, 9)]
+    messages += [detections(cpi) for cpi in range(9, 12)]
+    reports = run(dfrc.tracker(default_bank, coast=2), messages)
+    assert [len(report["tracks"]) for report in reports[2:]] == [1] * 9 + [0]
+
+
+def test_a_rate_and_a_carrier_let_it_follow_a_target_as_fast_as_its_doppler(default_bank):
+    rate_hz, carrier_hz, pulses, doppler = 60e6, 400e6, 512, 0.3
+    speed = doppler * rate_hz / 540 * speed_of_light / carrier_hz / 2
+    step = speed * pulses * 540 / rate_hz / (speed_of_light / rate_hz / 2)  # 23 bins a CPI
+    messages = [detections(cpi, (400 - step * cpi, doppler)) for cpi in range(8)]
+    (track,) = run(dfrc.tracker(default_bank, pulses, rate_hz, carrier_hz), messages)[-1]["tracks"]
+    assert (track["id"], track["bins_per_cpi"]) == (1, pytest.approx(-step, abs=0.1))
+    assert run(dfrc.tracker(default_bank, pulses), messages)[-1]["tracks"] == []
+
+
+def test_a_rate_and_a_carrier_do_not_let_a_track_leap_further_than_its_doppler_allows(default_bank):
+    messages = [detections(cpi, (400 - 50 * cpi, 0.3)) for cpi in range(8)]
+    reports = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, carrier_hz=3e9), messages)
+    assert not any(report["tracks"] for report in reports)

@@ -6,7 +6,7 @@ import numpy as np
 import paper_formulas as literal
 import pytest
 from gnuradio.dfrc import Bank, InputError, design
-from gnuradio.dfrc.dsp.banks.merit import resolution_bins
+from gnuradio.dfrc.dsp.banks.merit import ambiguity, resolution_bins
 
 FIELDS = {
     "waveforms": [[1, 1], [1, -1]],
@@ -82,3 +82,11 @@ def test_with_filter_keeps_the_signal(default_bank):
     energy = np.sum(np.abs(matched.waveforms[0]) ** 2)
     np.testing.assert_allclose(matched.filters, default_bank.waveforms[:, ::-1].conj() / energy, atol=1e-15)
     np.testing.assert_array_equal(matched.with_filter("shaped").filters, default_bank.filters)
+
+
+def test_the_ambiguity_of_a_rising_chirp_peaks_early_for_an_approaching_target():
+    """Range-Doppler coupling: the peak moves by −Doppler / sweep rate."""
+    sweep, lags = 1 / 256, np.array([-5, 0, 3])
+    chirp = np.exp(1j * np.pi * sweep * np.arange(128) ** 2)
+    rows = ambiguity(chirp, chirp[::-1].conj(), False, -sweep * lags)
+    assert [np.abs(row).argmax() - 127 for row in rows] == lags.tolist()

@@ -199,3 +199,31 @@ def test_a_long_stream_grows_neither_memory_nor_any_position(default_bank):
 def test_bad_settings_are_named(default_bank, option):
     with pytest.raises(InputError, match=next(iter(option))):
         Synchroniser(default_bank, **option)
+
+
+def test_the_status_follows_the_snr_down_to_a_weak_signal(default_bank):
+    """At 11 dB, the noise in the filter's own output would add a third of a decibel."""
+    train = pulse_train(default_bank, random_symbols(default_bank, 5000))
+    train[: 1200 * 540] *= np.linspace(2, 1, 1200 * 540)  # slowly, so that the lock holds
+    _, statuses = receive(default_bank, train + noise(len(train), noise_voltage(default_bank, 11)))
+    late = [status["snr_db"] for status in statuses if status["locked"] and status["pulses"] > 1700]
+    assert np.mean(late) == pytest.approx(11, abs=0.17)
+
+
+def test_the_status_counts_the_pulses_given_out_across_slips(default_bank):
+    _, samples = transmission(default_bank, 900)
+    samples = np.delete(samples, np.r_[150_000:150_200, 300_000:300_100])
+    statuses = []
+    synchroniser = Synchroniser(default_bank, "soft", report=statuses.append)
+    given = len(synchroniser.process(samples))
+    assert statuses[-1]["lock_losses"] == 2
+    assert given - 256 < statuses[-1]["pulses"] <= given
+
+
+def test_a_frame_keeps_one_phase_from_the_pulse_to_a_distant_echo(default_bank):
+    sent = random_symbols(default_bank, 200)
+    train = pulse_train(default_bank, sent)
+    samples = (train + 0.3 * np.roll(train, 200)) * np.exp(2j * np.pi * 0.01 * np.arange(len(train)))
+    frames = Synchroniser(default_bank).process(samples + noise(len(train), 0.01))[-100:]
+    echo = np.mean(np.sum(frames[:, 200:290] * frames[:, :90].conj(), axis=1))
+    assert np.angle(echo) == pytest.approx(0, abs=0.3)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from chance import most_events
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.link.symbol_detection import SymbolDetector
 from link_tools import (
@@ -7,6 +8,7 @@ from link_tools import (
     noise,
     noise_voltage,
     orthogonal_es_n0_db,
+    orthogonal_ser,
     pulse_train,
     quick_bank,
     random_symbols,
@@ -87,3 +89,14 @@ def test_a_bank_that_carries_no_data_is_refused():
         SymbolDetector(quick_bank(1))
     with pytest.raises(dfrc.InputError, match="shape"):
         SymbolDetector(quick_bank()).process(np.zeros((2, 100)))
+
+
+def test_echoes_that_have_gone_are_forgotten(default_bank):
+    """After a long time on one channel, the errors on a new one fall to what its energy allows."""
+    old, new = np.zeros((2, 16), complex)
+    old[[0, 7]], new[[0, 15]] = (1, 0.9j), (1, -0.9)
+    sent, used = random_symbols(default_bank, 4000), SymbolDetector(default_bank)
+    used.process(noisy_frames(default_bank, sent[:2000], 20, old))
+    frames = noisy_frames(default_bank, sent, 8, new, seed=1)
+    errors = np.sum((used.process(frames)[0] != sent)[3000:])
+    assert errors <= most_events(1000 * orthogonal_ser(4, 8 + 10 * np.log10(1.81) - 1))  # within 1 dB

@@ -99,3 +99,10 @@ def test_data_leaves_a_measured_scenes_map_unchanged(default_bank, reference_dat
 def test_bad_settings_name_their_cause(default_bank, options, cause):
     with pytest.raises(dfrc.InputError, match=cause):
         RadarProcessor(default_bank, **options)
+
+
+@pytest.mark.parametrize(("pulses", "padding"), [(50, 1), (33, 1), (33, 3)])
+def test_the_doppler_axis_and_the_windows_loss_hold_for_any_size(pulses, padding):
+    form = MapFormat(540, pulses, "hann", padding)
+    np.testing.assert_allclose(form.dopplers, np.fft.fftshift(np.fft.fftfreq(pulses * padding)), atol=1e-12)
+    assert form.window_loss_db == pytest.approx(10 * np.log10(1.5))  # Hann's noise bandwidth, in bins

@@ -53,3 +53,8 @@ def test_files_do_not_mix_and_other_packets_are_counted():
     collector = collect([first[0], b"hello", out_of_range, *second, first[2]])
     assert collector.best().content() == b"2" * 900
     assert (len(collector.files), collector.other_packets) == (2, 2)
+
+
+def test_of_broken_files_the_one_with_most_packets_is_best():
+    first, second, third = (list(file_payloads(bytes(length))) for length in (2000, 2001, 2002))
+    assert collect([*first[:1], *second[:3], *third[:2]]).best().length == 2001

@@ -139,3 +139,32 @@ def test_bad_sizes_are_refused():
     for num_symbols in (1, 6):
         with pytest.raises(InputError, match=f"not {num_symbols}"):
             encode_packet(b"", num_symbols)
+
+
+def test_a_transmitter_that_starts_again_has_missed_nothing():
+    deframer = Deframer(4)
+    deframer.process_symbols(np.concatenate([encode_packet(b"a", 4, n) for n in (500, 503, 0, 1)]))
+    assert (deframer.counts.packets, deframer.counts.missed_packets) == (4, 2)
+
+
+def test_three_damaged_copies_of_the_header_make_one_good_one():
+    symbols = encode_packet(b"abc", 256, 9)
+    symbols[[8 + 1, 16 + 4, 24 + 6]] ^= 0xFF
+    assert Deframer(256).process_symbols(symbols) == [Packet(b"abc", 9)]
+
+
+def test_corrected_bytes_add_up_over_the_packets():
+    deframer = Deframer(256)
+    for errors in (3, 5, 0):
+        symbols = encode_packet(bytes(40), 256, fec=True)
+        symbols[40 : 40 + errors] ^= 1
+        deframer.process_symbols(symbols)
+    assert deframer.counts.corrected_bytes == 8
+
+
+def test_one_doubtful_bit_marks_its_byte_for_erasure():
+    """25 wrong bytes are more than the code's 16, unless it knows which they are."""
+    payload = np.random.default_rng(0).bytes(200)
+    soft = soft_bits(encode_packet(payload, 256, fec=True))
+    soft[803 : 803 + 8 * 25 : 8] *= -0.05
+    assert Deframer(256).process(soft) == [Packet(payload, 0, 25)]
