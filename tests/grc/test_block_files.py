@@ -12,8 +12,7 @@ import yaml
 from gnuradio import dfrc, gr
 from gnuradio.dfrc.io.recording_writer import write_recording
 from gnuradio.grc.core import schema_checker
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform
 from grc_tools import BLOCKS, ROOT, need_displays, qt_application
 
 FILES = {path.name.removesuffix(".block.yml"): path for path in sorted(BLOCKS.glob("*.block.yml"))}
