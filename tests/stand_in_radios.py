@@ -80,7 +80,7 @@ class StandInRadio:
         self._feed = feed
         for name, (sink, source) in BLOCKS.items():
             driver = pytest.importorskip(f"gnuradio.{name}")
-            model = dfrc.radio_model(bank, scene, timestamps=name == "uhd", **settings)
+            model = dfrc.radio_model(bank, scene, timestamps=name == "uhd", preset="ordinary", **settings)
             for kind, make in ((sink, self._make_sink), (source, self._make_source)):
                 real = getattr(driver, kind)
                 monkeypatch.setattr(driver, kind, lambda *args, m=make, r=real, d=model: m(r, args, d))

@@ -45,7 +45,7 @@ class cfar_detector(FrameBlock):
         for _, key, value in tags:
             if pmt.eq(key, FORMAT_TAG) and str(value) != describe(form):
                 raise InputError(f"the Doppler FFT uses {value}, but this detector expects {describe(form)}")
-        invalid = self.invalid_units(tags)
+        invalid, health = self.invalid_units(tags), self.health_of_units(tags)
         pulses = len(samples) * form.pulses
         sent = tagged_symbols(tags, pulses, form.pri * form.padding)[:pulses].reshape(-1, form.pulses)
         for row, (cells, own) in enumerate(zip(samples, sent, strict=True)):
@@ -54,6 +54,5 @@ class cfar_detector(FrameBlock):
                 self.publish("detections", invalid_report(cpi, invalid[row]))
             else:
                 known = own.astype(np.uint8) if own.min() >= 0 else None  # maps from other blocks carry none
-                self.publish(
-                    "detections", report(cpi, self._extract(cells.reshape(-1, form.pri), known), self._units)
-                )
+                found = self._extract(cells.reshape(-1, form.pri), known)
+                self.publish("detections", report(cpi, found, self._units, health.get(row)))

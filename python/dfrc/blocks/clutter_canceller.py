@@ -1,39 +1,73 @@
 """Clutter Canceller: keeps moving and distant clutter inside its Doppler band."""
 
+from typing import Any
+
 import numpy as np
+import pmt
 
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import as_symbols
-from ..dsp.clutter.canceller import Canceller
+from ..dsp.checks import InputError, as_symbols
+from ..dsp.clutter.canceller import DEFAULT_REACH, LEARNING, Canceller
 from ..dsp.units import DEFAULT_PULSES
+from .base import Block
+from .detections import merge_health
 from .frames import FrameBlock
+from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
+
+
+def publish_health(block: Block, cpi: int, health: dict[str, Any], learning: bool) -> None:
+    """Send the canceller's status, and print each kind of warning once."""
+    block.publish(
+        "status", {"source": "canceller", "cpi": cpi} | ({"reason": LEARNING} if learning else health)
+    )
+    if "warning" in health and not learning:
+        block.warn(health["warning"], once=health["warning"])
 
 
 class clutter_canceller(FrameBlock):
-    """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out."""
+    """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
-    def __init__(self, bank: Bank, pulses: int = DEFAULT_PULSES, clutter_band: float = 0.1) -> None:
+    Still echoes are cancelled out to ``reach`` PRIs. CPIs that a Pulse Aligner has cancelled pass through.
+    """
+
+    def __init__(
+        self, bank: Bank, pulses: int = DEFAULT_PULSES, clutter_band: float = 0.1, reach: int = DEFAULT_REACH
+    ) -> None:
         check_bank(bank)
-        self._bank, self._cancel = bank, Canceller(bank, pulses, clutter_band)
+        self._bank, self._cancel = bank, Canceller(bank, pulses, clutter_band, reach)
+        if not self._cancel.band:
+            raise InputError(
+                "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
+            )
         pulses = self._cancel.pulses
         unit = pulses * bank.pri
         super().__init__("clutter_canceller", unit, "CPI", pulses, [(np.complex64, unit), (np.uint8, pulses)])
+        self.add_message_output("status")
 
     def on_start(self) -> None:
         super().on_start()
-        self._cancel.interrupt()
+        self._cancel.reset()
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
     ) -> None:
-        pri = self._bank.pri
-        outputs[1][...] = as_symbols(symbols, self._bank.num_symbols, self.units_done * self._cancel.pulses)
-        invalid = self.invalid_units(tags)
-        for cpi, (frames, sent, cleaned) in enumerate(zip(samples, symbols, outputs[0], strict=True)):
-            if cpi in invalid:
+        cancel = self._cancel
+        outputs[1][...] = as_symbols(symbols, self._bank.num_symbols, self.units_done * cancel.pulses)
+        passing = self.invalid_units(tags).keys() | self.cancelled_units(tags, cancel.band)
+        earlier = self.health_of_units(tags)
+        for row, (frames, sent, cleaned) in enumerate(zip(samples, symbols, outputs[0], strict=True)):
+            start = row * len(frames)
+            if row in passing:
                 cleaned[...] = frames
-                self._cancel.interrupt()
+                cancel.skip()
             else:
-                self._cancel(frames.reshape(-1, pri), sent, cleaned.reshape(-1, pri))
+                cleaned[...] = cancel(frames.reshape(cancel.pulses, -1), sent).ravel()
+                self.tag_output(start, CANCELLED_TAG, pmt.from_double(cancel.band))
+                publish_health(self, self.units_done + row, cancel.health, cancel.learning)
+            if cancel.learning:
+                self.tag_output(start, INVALID_TAG, pmt.intern(LEARNING))
+            elif health := merge_health(earlier.get(row, {}), cancel.health):
+                self.tag_output(start, HEALTH_TAG, to_message(health))
         for tag in tags:
-            self.tag_output(*tag)
+            if not pmt.eq(tag[1], HEALTH_TAG):
+                self.tag_output(*tag)

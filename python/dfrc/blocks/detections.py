@@ -10,7 +10,12 @@ def invalid_report(cpi: int, reason: str) -> dict[str, Any]:
     return {"cpi": cpi, "valid": False, "reason": reason, "detections": []}
 
 
-def report(cpi: int, found: Extraction, units: Units) -> dict[str, Any]:
+def merge_health(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """Where two stages have measured a CPI's floor, the later one's holds."""
+    return {key: value for key, value in earlier.items() if key != "warning" or not later} | later
+
+
+def report(cpi: int, found: Extraction, units: Units, health: dict[str, Any] | None = None) -> dict[str, Any]:
     """One CPI's message, with ranges and velocities in SI units where the scales are known."""
     if not found.finite:
         return invalid_report(cpi, "NaN or infinite samples")
@@ -21,7 +26,8 @@ def report(cpi: int, found: Extraction, units: Units) -> dict[str, Any]:
             detection["range_m"] = detection["range_bin"] * metres
         if mps:
             detection["velocity_mps"] = detection["doppler"] * mps
-    message = {"cpi": cpi, "valid": True, "detections": detections}
+    message = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
     if not found.complete:
-        message["warning"] = f"more than {MAX_TARGETS} peaks: the weakest are left out"
+        crowded = f"more than {MAX_TARGETS} peaks: the weakest are left out"
+        message["warning"] = "; ".join(filter(None, [message.get("warning"), crowded]))
     return message

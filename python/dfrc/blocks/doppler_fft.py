@@ -8,7 +8,7 @@ from ..dsp.checks import as_choice
 from ..dsp.maps.doppler import DopplerProcessor, MapFormat
 from ..dsp.units import DEFAULT_PULSES
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
-from .messages import INVALID_TAG
+from .messages import HEALTH_TAG, INVALID_TAG, to_message
 
 #: Tag on the first map: how the maps were made, so that the detector can refuse to misread them.
 FORMAT_TAG = pmt.intern("dfrc_map_format")
@@ -52,6 +52,8 @@ class doppler_fft(FrameBlock):
             self.tag_output(0, FORMAT_TAG, pmt.intern(describe(form)))
         for cpi, reason in self.invalid_units(tags).items():
             self.tag_output(cpi * form.cells, INVALID_TAG, pmt.intern(reason))
+        for cpi, health in self.health_of_units(tags).items():
+            self.tag_output(cpi * form.cells, HEALTH_TAG, to_message(health))
         pulses = len(samples) * form.pulses
         sent, self._carried = np.split(tagged_symbols(tags, pulses, form.pri, self._carried), [pulses])
         for profiles, cells in zip(samples, outputs[0], strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from .base import WORK_CALLED_PRODUCE, Block
-from .messages import INVALID_TAG
+from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
 
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
@@ -146,6 +146,21 @@ class FrameBlock(Block):
             if pmt.eq(key, INVALID_TAG):
                 reasons.setdefault(offset // self._unit, {})[pmt.write_string(value)] = None
         return {unit: "; ".join(texts) for unit, texts in reasons.items()}
+
+    def health_of_units(self, tags: list[tuple[int, Any, Any]]) -> dict[int, dict[str, Any]]:
+        """What an earlier block found of each unit's floor, by its row in this call."""
+        return {
+            offset // self._unit: dict(
+                reversed(pmt.to_python(value).items())
+            )  # a PMT lists its last key first
+            for offset, key, value in tags
+            if pmt.eq(key, HEALTH_TAG) and pmt.is_dict(value) and not pmt.is_null(value)
+        }
+
+    def cancelled_units(self, tags: list[tuple[int, Any, Any]], band: float) -> set[int]:
+        """The rows in this call whose clutter has been cancelled, in at least this band."""
+        marks = ((offset, value) for offset, key, value in tags if pmt.eq(key, CANCELLED_TAG))
+        return {offset // self._unit for offset, value in marks if pmt.to_double(value) >= band}
 
 
 def symbols_value(symbols: np.ndarray) -> Any:

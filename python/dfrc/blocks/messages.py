@@ -8,6 +8,10 @@ import pmt
 
 #: Tag on any sample of a frame or map that cannot be trusted. Its value is the reason, as a symbol.
 INVALID_TAG = pmt.intern("dfrc_invalid")
+#: Tag on a CPI's first sample: a dictionary of the status keys that describe its floor and the radio.
+HEALTH_TAG = pmt.intern("dfrc_health")
+#: Tag on a CPI's first sample: the clutter band with which its clutter has been cancelled.
+CANCELLED_TAG = pmt.intern("dfrc_cancelled")
 
 _key = functools.lru_cache(maxsize=256)(pmt.intern)
 

@@ -15,9 +15,10 @@ import pmt
 
 from ..dsp.align.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
 from ..dsp.banks.bank import Bank, check_bank
+from ..dsp.clutter.canceller import DEFAULT_REACH
 from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
-from .messages import INVALID_TAG
+from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
 from .radio_messages import RX_RATE, RX_TIME, read_time, read_transmit_fault
 
 _BUFFER_SAMPLES = 1 << 20
@@ -29,7 +30,8 @@ class pulse_aligner(HierBlock):
 
     Output 0 is whole CPIs of frames that start on the leakage, and output 1 is a symbol a frame. ``delay``
     fixes the samples from the first one received to the first pulse. ``max_delay`` is how long a search may
-    take, in samples, before CPIs are given up as invalid.
+    take, in samples, before CPIs are given up as invalid. It also does the Clutter Canceller's work, and
+    with a ``clutter_band`` of 0 it measures the band.
     """
 
     def __init__(
@@ -41,11 +43,22 @@ class pulse_aligner(HierBlock):
         max_delay: int = DEFAULT_MAX_DELAY,
         remove_leakage: bool = True,
         with_symbols: bool = True,
+        clutter_band: float = 0.0,
+        reach: int = DEFAULT_REACH,
     ) -> None:
         check_bank(bank)
-        shared = _Shared(
+        self._shared = shared = _Shared(
             functools.partial(
-                Aligner, bank, pulses, delay, sample_rate_hz, max_delay, remove_leakage, with_symbols
+                Aligner,
+                bank,
+                pulses,
+                delay,
+                sample_rate_hz,
+                max_delay,
+                remove_leakage,
+                with_symbols,
+                clutter_band,
+                reach,
             )
         )
         streams = [np.complex64, np.uint8]
@@ -65,11 +78,17 @@ class pulse_aligner(HierBlock):
         """Call ``callback`` with each ``status`` message, as a dict."""
         self._source.subscribe(port, callback)
 
+    def _set_filters(self, bank: Bank) -> None:
+        """Measure the floor behind another bank's filters."""
+        with self._shared.changed:
+            self._shared.make = functools.partial(Aligner, bank, *self._shared.make.args[1:])
+            self._shared.aligner.canceller.set_filters(bank)
+
 
 class _Shared:
     """The aligner of the current run. Whoever uses it holds ``changed``."""
 
-    def __init__(self, make: Callable[..., Aligner]) -> None:
+    def __init__(self, make: functools.partial[Aligner]) -> None:
         self.make = make
         self.aligner = make()
         self.changed = threading.Condition()
@@ -183,6 +202,14 @@ class _frame_source(Block):
     def on_stop(self) -> None:
         self._shared.set("finished")
 
+    def _tag(self, offset: int, cpi: Cpi) -> None:
+        if cpi.reason:
+            self.add_item_tag(0, offset, INVALID_TAG, pmt.intern(cpi.reason))
+            return
+        self.add_item_tag(0, offset, HEALTH_TAG, to_message(cpi.health))
+        if band := self._shared.aligner.canceller.band:
+            self.add_item_tag(0, offset, CANCELLED_TAG, pmt.from_double(band))
+
     def _next_cpi(self, wait: bool) -> Cpi | None:
         """A source that returns nothing is put to sleep, so it waits here. The sinks wake it as they stop."""
         shared = self._shared
@@ -201,13 +228,13 @@ class _frame_source(Block):
             cpi = self._rest or self._next_cpi(wait=not done)
             if cpi is None:
                 break
-            if cpi.reason and cpi is not self._rest:
-                self.add_item_tag(0, self.nitems_written(0) + done * pri, INVALID_TAG, pmt.intern(cpi.reason))
+            if cpi is not self._rest:
+                self._tag(self.nitems_written(0) + done * pri, cpi)
             count = min(len(cpi.symbols), room - done)
             outputs[0][done * pri : (done + count) * pri] = cpi.frames[:count].ravel()
             outputs[1][done : done + count] = cpi.symbols[:count]
             self._rest = (
-                Cpi(cpi.frames[count:], cpi.symbols[count:], "") if count < len(cpi.symbols) else None
+                Cpi(cpi.frames[count:], cpi.symbols[count:], "", {}) if count < len(cpi.symbols) else None
             )
             done += count
         if not done:

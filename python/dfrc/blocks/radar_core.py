@@ -4,9 +4,11 @@ import numpy as np
 import pmt
 
 from ..dsp.checks import as_symbols
+from ..dsp.clutter.canceller import LEARNING
 from ..dsp.receiver import Cpi, RadarChain
 from ..dsp.units import Units
-from .detections import invalid_report, report
+from .clutter_canceller import publish_health
+from .detections import invalid_report, merge_health, report
 from .frames import FrameBlock
 from .messages import INVALID_TAG
 
@@ -17,23 +19,31 @@ class radar_core(FrameBlock):
         outputs = [(np.float32, form.cells)] if maps else []
         super().__init__("radar_receiver", form.pulses * form.pri, "CPI", form.pulses, outputs)
         self.add_message_output("detections")
+        self.add_message_output("status")
 
     def on_start(self) -> None:
         super().on_start()
-        self._chain.interrupt()
+        if self._chain.canceller:
+            self._chain.canceller.reset()
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
     ) -> None:
-        form, invalid = self._chain.form, self.invalid_units(tags)
-        as_symbols(symbols, self._chain.bank.num_symbols, self.units_done * form.pulses)
+        chain, form = self._chain, self._chain.form
+        as_symbols(symbols, chain.bank.num_symbols, self.units_done * form.pulses)
+        invalid, earlier = self.invalid_units(tags), self.health_of_units(tags)
+        done = self.cancelled_units(tags, chain.canceller.band) if chain.canceller else set()
+        maps = outputs[0] if outputs else [None] * len(samples)
         cpis = [
-            Cpi(frames, symbols[row], row not in invalid, power=outputs[0][row] if outputs else None)
+            Cpi(frames, symbols[row], row not in invalid, power=maps[row], cancelled=row in done)
             for row, frames in enumerate(samples.reshape(-1, form.pulses, form.pri))
         ]
-        for row, found in enumerate(self._chain(cpis)):
-            cpi = self.units_done + row
-            message = invalid_report(cpi, invalid[row]) if row in invalid else report(cpi, found, self._units)
+        for row, (found, health, learning) in enumerate(chain(cpis)):
+            cpi, reason = self.units_done + row, LEARNING if learning else invalid.get(row)
+            if health:
+                publish_health(self, cpi, health, learning)
+            health = merge_health(earlier.get(row, {}), health)
+            message = invalid_report(cpi, reason) if reason else report(cpi, found, self._units, health)
             if outputs and not message["valid"]:
                 self.tag_output(row * form.cells, INVALID_TAG, pmt.intern(message["reason"]))
             self.publish("detections", message)

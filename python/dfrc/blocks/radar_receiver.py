@@ -9,6 +9,7 @@ import numpy as np
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_choice
+from ..dsp.clutter.canceller import DEFAULT_REACH
 from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.receiver import RadarChain
@@ -26,6 +27,7 @@ class radar_receiver(HierBlock):
 
     Input 0 is the received samples, and input 1 the symbols sent. ``align="leakage"`` adds the aligner, which
     can also decode the symbols (``with_symbols=False``). A ``clutter_band`` above 0 adds the canceller.
+    Either cancels still echoes out to ``reach`` PRIs.
     With ``maps``, output 0 is one float32 power map per CPI.
     """
 
@@ -45,6 +47,7 @@ class radar_receiver(HierBlock):
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
         maps: bool = False,
+        reach: int = DEFAULT_REACH,
     ) -> None:
         check_bank(bank)
         if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
@@ -52,18 +55,24 @@ class radar_receiver(HierBlock):
         form = MapFormat(bank.pri, pulses, window, padding)
         make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
-        # The canceller is the slowest stage, so the rest run beside it even if the aligner must share a core.
-        spare_cores = (os.cpu_count() or 1) - (align == "leakage" and not clutter_band)
-        chain = RadarChain(bank, form, make_cfar, clutter_band, min(max(spare_cores, 1), _MAX_THREADS))
+        spare_cores = (os.cpu_count() or 1) - (align == "leakage")
+        chain = RadarChain(bank, form, make_cfar, clutter_band, min(max(spare_cores, 1), _MAX_THREADS), reach)
         core = radar_core(chain, units, maps)
         first: Any = core
         inputs = [np.complex64, np.uint8] if with_symbols else [np.complex64]
         super().__init__("radar_receiver", inputs, [np.float32] if maps else [])
         self._chain = chain
-        self._publishers: dict[str, Any] = {"detections": core, "status": None}
+        self._publishers: dict[str, Any] = {"detections": core, "status": core}
         self.message_port_register_hier_in("async")
         if align == "leakage":
-            first = pulse_aligner(bank, pulses, sample_rate_hz=sample_rate_hz, with_symbols=with_symbols)
+            first = pulse_aligner(
+                bank,
+                pulses,
+                sample_rate_hz=sample_rate_hz,
+                with_symbols=with_symbols,
+                clutter_band=clutter_band,
+                reach=reach,
+            )
             self._publishers["status"] = first
             self.msg_connect(self, "async", first, "async")
             self.connect((first, 0), (core, 0))
@@ -74,15 +83,14 @@ class radar_receiver(HierBlock):
             self.connect(core, self)
         for name, block in self._publishers.items():
             self.message_port_register_hier_out(name)
-            if block is not None:
-                self.msg_connect(block, name, self, name)
+            self.msg_connect(block, name, self, name)
 
     def set_bank(self, bank: Bank) -> None:
         """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
         self._chain.set_bank(bank)
+        if isinstance(aligner := self._publishers["status"], pulse_aligner):
+            aligner._set_filters(bank)
 
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
         """Call ``callback`` with each ``detections`` or ``status`` message, as a dict."""
-        publisher = self._publishers[as_choice("port", port, self._publishers)]
-        if publisher is not None:
-            publisher.subscribe(port, callback)
+        self._publishers[as_choice("port", port, self._publishers)].subscribe(port, callback)

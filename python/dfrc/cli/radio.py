@@ -62,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--latency", type=float, metavar="SAMPLES", help="default: random, up to 50 PRIs")
     add("--timestamps", action="store_true", help="give time stamps and underflow reports, as a USRP does")
     add("--fault-interval", type=float, default=0.0, metavar="SAMPLES", help="between faults (default: none)")
+    add("--preset", choices=("ordinary", "ideal"), default="ordinary", help="its flaws (default: ordinary)")
     add("--seed", type=whole, default=0, metavar="N", help="default: 0")
     _add_common_arguments(command)
 
@@ -118,6 +119,7 @@ def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) 
         sample_rate_hz=scene.sample_rate_hz,
         fault_interval=args.fault_interval,
         seed=args.seed,
+        preset=args.preset,
     )
     throttle = blocks.throttle(gr.sizeof_gr_complex, scene.sample_rate_hz)
     throttle.set_max_noutput_items(math.ceil(scene.sample_rate_hz / 20))  # it cannot stop while it sleeps
@@ -173,7 +175,14 @@ def run(args: argparse.Namespace) -> int:
         radio = DRIVERS[args.radio](graph, settings)
 
     units: dict[str, Any] = {"sample_rate_hz": radio.sample_rate_hz, "carrier_hz": carrier}
-    aligner = pulse_aligner(bank, options["pulses"], args.delay, radio.sample_rate_hz)
+    aligner = pulse_aligner(
+        bank,
+        options["pulses"],
+        args.delay,
+        radio.sample_rate_hz,
+        clutter_band=options["clutter_band"],
+        reach=options["reach"],
+    )
     receiver = radar_receiver(bank, **options, **units)
     aligner.subscribe("status", console.status)
     receiver.subscribe("detections", console.report)

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from ..dsp.clutter.canceller import DEFAULT_REACH
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
 from ..dsp.units import DEFAULT_PULSES
@@ -34,6 +35,13 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         help="the clutter's Doppler half-width in cycles per pulse: turns the clutter canceller on, "
         "and nothing inside it is reported (default: 0)",
     )
+    add(
+        "--reach",
+        type=whole,
+        default=DEFAULT_REACH,
+        metavar="PRIS",
+        help=f"how far still echoes are cancelled (default: {DEFAULT_REACH})",
+    )
     add("--window", choices=WINDOWS, default="chebyshev", help="Doppler window (default: chebyshev, 100 dB)")
     add("--padding", type=whole, default=1, metavar="N", help="Doppler bins per pulse (default: 1)")
     add("--cfar", choices=KINDS, default="ca", help="kind of CFAR (default: ca)")
@@ -51,7 +59,7 @@ def receiver_options(args: argparse.Namespace, recorded_pulses: int | None = Non
     """Keyword arguments for ``radar_receiver``."""
     options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
-    return options | {"pulses": pulses, "train": args.train, "guard": args.guard}
+    return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 
 def print_report(report: dict[str, Any], as_json: bool) -> None:
@@ -65,6 +73,10 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
         print(f"CPI {report['cpi']}: invalid ({reason})")
         return
     note = f" ({report['warning']})" if "warning" in report else ""
+    if "warning" in report and "floor_db" in report:
+        note = (
+            f", floor {report['floor_db']:+.1f} dB and {report['near_floor_db']:+.1f} dB near range 0{note}"
+        )
     lines = [f"CPI {report['cpi']}: {len(detections)} target{'s' * (len(detections) != 1)}{note}"]
     if detections:
         lines.append("".join(f"{key:>14}" for key in detections[0]))

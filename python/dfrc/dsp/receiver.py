@@ -9,14 +9,14 @@
 import functools
 import threading
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_symbols, warn
-from .clutter.canceller import Canceller
+from .clutter.canceller import DEFAULT_REACH, Canceller
 from .core.parallel import share_out
 from .detection.cfar import Cfar
 from .detection.extraction import MAX_TARGETS, Detection, Extraction, Extractor
@@ -36,6 +36,13 @@ class Cpi(NamedTuple):
     search: bool = True  # look for targets
     cells: np.ndarray | None = None  # receives the complex map
     power: np.ndarray | None = None  # receives the map's power; contiguous float32
+    cancelled: bool = False  # its clutter has been cancelled already, by the aligner
+
+
+class Result(NamedTuple):
+    found: Extraction
+    health: dict[str, Any]  # the canceller's status keys
+    learning: bool  # the canceller knew too little yet, so the CPI was not searched
 
 
 class _Lane:
@@ -65,6 +72,7 @@ class RadarChain:
         make_cfar: Callable[[Bank], Cfar],
         clutter_band: float,
         threads: int = 1,
+        reach: int = DEFAULT_REACH,
     ) -> None:
         @functools.lru_cache(_KEPT_BANKS)
         def make_lanes(bank: Bank) -> list[_Lane]:
@@ -73,24 +81,24 @@ class RadarChain:
 
         self.bank, self.form = bank, form
         self._make_lanes, self._lanes = make_lanes, make_lanes(bank)
-        self._canceller = Canceller(bank, form.pulses, clutter_band) if clutter_band else None
+        self.canceller = Canceller(bank, form.pulses, clutter_band, reach) if clutter_band else None
         self._turn = threading.Lock()
 
-    def __call__(self, cpis: Sequence[Cpi]) -> list[Extraction]:
+    def __call__(self, cpis: Sequence[Cpi]) -> list[Result]:
+        notes: list[tuple[dict[str, Any], bool]] = []
+
+        def cancel_clutter(cpi: Cpi) -> Cpi:
+            canceller = self.canceller
+            if canceller and cpi.valid and not cpi.cancelled:
+                cpi = cpi._replace(frames=canceller(cpi.frames, cpi.symbols), valid=not canceller.learning)
+            elif canceller:
+                canceller.skip()
+            notes.append((canceller.health, canceller.learning) if canceller else ({}, False))
+            return cpi
+
         with self._turn:
-            return share_out(map(self._cancel_clutter, cpis), self._lanes[: max(len(cpis), 1)])
-
-    def _cancel_clutter(self, cpi: Cpi) -> Cpi:
-        if not cpi.valid:
-            self.interrupt()
-        elif self._canceller:
-            return cpi._replace(frames=self._canceller(cpi.frames, cpi.symbols))
-        return cpi
-
-    def interrupt(self) -> None:
-        """Note that the next CPI does not follow on from the last one."""
-        if self._canceller:
-            self._canceller.interrupt()
+            found = share_out(map(cancel_clutter, cpis), self._lanes[: max(len(cpis), 1)])
+        return [Result(each, *note) for each, note in zip(found, notes, strict=True)]
 
     def set_bank(self, bank: Bank) -> None:
         """Use another bank's filters from the next call. They are prepared in the caller's thread."""
@@ -98,6 +106,8 @@ class RadarChain:
         if not bank.same_signal(self.bank):
             raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
         self.bank, self._lanes = bank, self._make_lanes(bank)
+        if self.canceller:
+            self.canceller.set_filters(bank)
 
 
 class RadarProcessor:
@@ -105,6 +115,7 @@ class RadarProcessor:
 
     A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported. Threads that
     share a processor take turns. The canceller takes each CPI to follow the last: give each stream its own.
+    ``health`` holds the canceller's status keys for the last CPI.
     """
 
     def __init__(
@@ -119,12 +130,14 @@ class RadarProcessor:
         cfar: str = "ca",
         train: int = 0,
         guard: int = 0,
+        reach: int = DEFAULT_REACH,
     ) -> None:
         check_bank(bank)
         self.bank = bank
         self.form = MapFormat(bank.pri, pulses, window, padding)
         self.cfar = test = Cfar(bank, pfa, cfar, train, guard)
-        self._chain = RadarChain(bank, self.form, lambda _: test, clutter_band)
+        self._chain = RadarChain(bank, self.form, lambda _: test, clutter_band, reach=reach)
+        self.health: dict[str, Any] = {}
         self._map = np.zeros((self.form.rows, bank.pri), np.complex64)
         self._this_thread = threading.local()
 
@@ -155,6 +168,10 @@ class RadarProcessor:
                 f"not {samples.shape} and {sent.shape}"
             )
         cells = np.empty_like(self._map)
-        (found,) = self._chain([Cpi(samples.reshape(shape), sent, search=search, cells=cells)])
+        ((found, self.health, learning),) = self._chain(
+            [Cpi(samples.reshape(shape), sent, search=search, cells=cells)]
+        )
         self._map = self._this_thread.map = cells
+        if learning and search:
+            warn("the clutter canceller is still learning, so this CPI's targets are left out")
         return cells, found

@@ -141,7 +141,8 @@ def test_strong_leakage_through_a_radios_filter_leaves_the_floor_at_the_noise(de
     stream = amplitude(60) * np.convolve(clean, firwin(41, 0.8), "same") + literal.noise(rng, clean.shape)
     removed, kept = (Aligned(default_bank, stream, symbols, remove_leakage=flag) for flag in (True, False))
     assert abs(removed.floor_db()) < 0.5
-    assert kept.floor_db() > 3
+    assert abs(kept.floor_db()) < 0.5
+    assert [literal.match(found, [(0, 0)], 0.2)[0] for found in kept.detections()] == [1] * 3
 
 
 @pytest.mark.parametrize("fraction", [0.15, 0.3, 0.4])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.clutter.canceller import Canceller
-from gnuradio.dfrc.dsp.clutter.clutter_motion import slepian_basis
+from gnuradio.dfrc.dsp.clutter.moving import slepian_basis
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 from scipy.signal.windows import dpss
 

@@ -14,15 +14,16 @@ import numpy as np
 
 from ..banks.bank import Bank
 from ..checks import InputError, as_float, as_int, warn
+from ..clutter.canceller import DEFAULT_REACH, LEARNING, Canceller
 from ..core.interpolation import HALF_TAPS
 from ..core.stream_window import Shifter
+from ..maps.floor import high_floor
 from ..units import DEFAULT_PULSES
-from .aligner_inputs import PATIENCE, AlignerInputs, Wait
-from .front_end import DcOffset, is_clipped
-from .leakage import NO_PULSE
-from .leakage_monitor import Reading
-from .leakage_search import LEAST_LOOK, LONG_LOOK, SHORT_LOOK, SPARE_FRAMES, LeakageSearch, Lock
-from .leakage_symbols import EchoDecoder, locate
+from .clipping import is_clipped
+from .follower import RadioFollower
+from .inputs import PATIENCE, AlignerInputs, Wait
+from .search import LEAST_LOOK, LOOK, SPARE_FRAMES, LeakageSearch, Lock
+from .symbols import EchoDecoder, locate
 
 DEFAULT_MAX_DELAY = 1 << 21
 MAX_CPI_SAMPLES = 1 << 23
@@ -32,13 +33,13 @@ WRONG_SYMBOLS = "the leakage does not carry the symbols sent"
 NOT_RECEIVED = "before the first sample"
 SLIP = "slip"
 DISTURBED = "the leakage was interrupted"
+GAIN_STEP = "the gain stepped"
 UNDERFLOW = "underflow"
 
 _SYMBOLS_BEHIND = 1 << 16
-_HOP = SHORT_LOOK // 2  # pulses from one look to the next
+_HOP = LOOK // 4  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
-_DC_INTERVAL = 1 << 20  # samples
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
 _ADVICE = {
@@ -54,6 +55,7 @@ class Cpi(NamedTuple):
     frames: np.ndarray
     symbols: np.ndarray
     reason: str
+    health: dict[str, Any]  # as in the status
 
 
 class Aligner(AlignerInputs):
@@ -71,11 +73,11 @@ class Aligner(AlignerInputs):
         max_delay: int = DEFAULT_MAX_DELAY,
         remove_leakage: bool = True,
         with_symbols: bool = True,
+        clutter_band: float = 0.0,
+        reach: int = DEFAULT_REACH,
         on_status: Callable[[dict[str, Any]], None] = lambda status: None,
         on_warning: Callable[[str], None] = warn,
     ) -> None:
-        if not isinstance(bank, Bank):
-            raise InputError(f"bank must be a Bank, not {type(bank).__name__}")
         if delay is not None and not with_symbols:
             raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
         super().__init__(bank, sample_rate_hz, with_symbols)
@@ -84,16 +86,16 @@ class Aligner(AlignerInputs):
         self._span = self._pulses * bank.pri
         self._delay = None if delay is None else as_float("delay", delay, -(2**48), 2**48)
         self._max_delay = as_int("max_delay", max_delay, 0, 2**32)
-        self._remove_leakage = remove_leakage
         self._on_status, self._on_warning = on_status, on_warning
 
         self.finished = False
         self._ready: Cpi | None = None
         self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
-        self._dc, self._dc_due = DcOffset(bank), 0
-        self._decoder = EchoDecoder(bank)
-        self._decoders = [self._decoder.by_path, self._decoder.by_spectrum]
-        self._search = LeakageSearch(bank, self.stream, self._decoder)
+        decoder = EchoDecoder(bank)
+        self._search = LeakageSearch(bank, self.stream, decoder)
+        self.canceller = Canceller(bank, self._pulses, clutter_band, reach)
+        own = None if with_symbols else decoder
+        self._follower, self._dc = RadioFollower(bank, self.canceller, own, remove_leakage), 0j
 
         self._lock: Lock | None = None  # the latest, even if it no longer holds
         self._origin = round(self._delay or 0)
@@ -103,7 +105,7 @@ class Aligner(AlignerInputs):
         self._failed_power = 0.0
         self._reason = NO_LEAKAGE
         self._clipping = False
-        self._last_symbol = NO_PULSE
+        self._health: dict[str, Any] = {}
         self._cpi = self._invalid = self._slips = 0
         self._warned: set[str] = set()
 
@@ -133,13 +135,7 @@ class Aligner(AlignerInputs):
         pri, pulses, span, start, lock = self._pri, self._pulses, self._span, self._start, self._lock
         first, stream = self._cpi * pulses, self.stream
         stream.forget(start - 2 * pri - HALF_TAPS)
-        if lock is not None and lock.monitor.drifted:
-            fresh = self._find(start - pri - HALF_TAPS)
-            lock.monitor.forgive()
-            return self._adopt(fresh) if fresh else None
-        late_reports = (
-            round(_REPORT_LATENCY_S * stream.sample_rate_hz) if lock is None and stream.timed else 0
-        )
+        late_reports = round(_REPORT_LATENCY_S * stream.sample_rate_hz) * (lock is None and stream.timed)
         self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * PATIENCE))
         if stream.end < start + span - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
             return self._finish(stream.end - start)
@@ -156,47 +152,43 @@ class Aligner(AlignerInputs):
         # A slip in the last frame shows only in the pulse after it.
         followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
         followed &= self._sent.end > first + pulses or not self._with_symbols
-        frames = self._shifter.read(stream, start, self._dc.value, self._frames[: pulses + followed])
+        frames = self._shifter.read(stream, start, self._dc, self._frames[: pulses + followed])
         symbols = self._sent.read(first, len(frames))
-        if lock is not None:
-            symbols, reading, fault = self._check(lock, frames, symbols)
+        if lock is None:
+            cleaned = self.canceller(frames[:pulses], symbols[:pulses])
+        else:
+            symbols, fault = self._follower.check(frames, symbols)
+            reason = self._reason
+            if fault is None:
+                cleaned, fault = self._follower.clean(self._cpi, frames[:pulses], symbols)
+                reason = SLIP if reason == SLIP else GAIN_STEP
             if fault is not None:
-                return self._reject(self._reason) if start < lock.start else self._lose(start + fault * pri)
-            lock.monitor.accept(reading)
-        self._inspect(start, symbols[:pulses])
-        if lock is not None and self._remove_leakage:
-            around = np.full(pulses + 2, NO_PULSE, np.int16)
-            around[0], around[1 : len(symbols) + 1] = self._last_symbol, symbols
-            if self._sent.end > first + pulses:
-                around[-1] = self._sent.read(first + pulses, 1)[0]
-            lock.model.subtract(frames[:pulses], around)
-        return self._deliver(symbols[:pulses], "")
+                return self._reject(reason) if start < lock.start else self._lose(start + fault * pri)
+            self._place(self._origin, self._shifter.fraction + self._follower.lateness)
+        self._inspect(stream.read(start, span))
+        if self.canceller.learning:
+            return self._deliver(np.zeros_like(cleaned), symbols[:pulses], LEARNING)
+        return self._deliver(cleaned, symbols[:pulses], "")
 
-    def _check(
-        self, lock: Lock, frames: np.ndarray, sent: np.ndarray
-    ) -> tuple[np.ndarray, Reading, int | None]:
-        """(symbols, reading, first faulty pulse)."""
-        for decode in list(self._decoders):
-            symbols = sent if self._with_symbols else decode(frames)
-            reading = Reading(lock.monitor.probe, frames, symbols)
-            fault = lock.monitor.first_fault(reading)
-            if fault == self._pulses and _falls_silent(frames):
-                symbols, fault = symbols[:-1], None
-                reading = Reading(lock.monitor.probe, frames[:-1], symbols)
-            if fault is None or self._with_symbols:
-                break
-            self._decoders.reverse()  # the one that works comes first from now on
-        return symbols, reading, fault
+    def _place(self, origin: int, fraction: float) -> None:
+        self._origin = origin + round(fraction)
+        if fraction != self._shifter.fraction:
+            self._shifter = Shifter(fraction - round(fraction))
 
-    def _inspect(self, start: int, symbols: np.ndarray) -> None:
-        """Watch the raw samples of a good CPI for clipping, and now and then for their DC offset."""
-        samples = self.stream.read(start, self._span)
+    def _inspect(self, samples: np.ndarray) -> None:
+        """Say how sound a CPI was, given its raw samples."""
         self._clipping = is_clipped(samples)
+        self._health = {} if self.canceller.learning else self.canceller.health
         if self._clipping:
             self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
-        if start >= self._dc_due:
-            self._dc.update(samples.reshape(self._pulses, -1), symbols)
-            self._dc_due = start + min(self._cpi * self._span // 4, _DC_INTERVAL)
+            if "warning" in self._health:
+                self._health["warning"] = high_floor("the receiver is clipping")
+        elif "warning" in self._health:
+            self._warn(self._health["warning"])
+        if self._lock is not None:
+            self._health["carrier_offset"] = self._follower.turn
+            if prf := self.stream.sample_rate_hz / self._pri:
+                self._health["carrier_offset_hz"] = self._follower.turn * prf
 
     def _lose(self, position: int) -> None:
         self._look, self._reason = position, DISTURBED
@@ -213,10 +205,10 @@ class Aligner(AlignerInputs):
             if self.symbols_ended:
                 return self._finish(self._span)
             stream.forget_flaws(stream.start)
-        self._await_samples(position + (SHORT_LOOK + SPARE_FRAMES) * pri)
+        self._await_samples(position + (LOOK + SPARE_FRAMES) * pri)
         if stream.end < position + (LEAST_LOOK + SPARE_FRAMES) * pri:
             return self._flush()
-        frames = stream.read(position, (SHORT_LOOK + SPARE_FRAMES) * pri).reshape(-1, pri)
+        frames = stream.read(position, (LOOK + SPARE_FRAMES) * pri).reshape(-1, pri)
         power = float(np.var(frames))
         if not power or (self._skips and abs(power - self._failed_power) < 0.1 * power):
             self._skips = max(self._skips - 1, 0)  # it looks like the last failure: save the time
@@ -228,31 +220,26 @@ class Aligner(AlignerInputs):
         self._look = position + _HOP * pri
         if self._lock is None and self._delay is not None:
             self._keep_delay("no leakage was found")
-        elif self._failures == 2 * LONG_LOOK // _HOP:
+        elif self._failures == 2 * LOOK // _HOP:
             self._reason = self._reason if self._reason == WRONG_SYMBOLS else NO_LEAKAGE
             self._on_status(self._status(""))
 
     def _find(self, position: int) -> Lock | None:
         pri, stream = self._pri, self.stream
         pulse = (position - self._origin) // pri if self._lock else self._cpi * self._pulses
-        ahead = _SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LONG_LOOK + SPARE_FRAMES
+        ahead = _SYMBOLS_BEHIND if self._reason == WRONG_SYMBOLS else LOOK + SPARE_FRAMES
         self._await_symbols(pulse + ahead, position)
-        self._await_samples(position + (LONG_LOOK + SPARE_FRAMES) * pri)
-        most = min((stream.end - position) // pri - SPARE_FRAMES, LONG_LOOK)
+        self._await_samples(position + (LOOK + SPARE_FRAMES) * pri)
+        most = min((stream.end - position) // pri - SPARE_FRAMES, LOOK)
         if most < LEAST_LOOK:
             return None
-        self._dc.update(stream.read(position, min(most, SHORT_LOOK) * pri).reshape(-1, pri))
-        for pulses in sorted({min(SHORT_LOOK, most), most}):
-            patient = pulses < most or (pulses < SHORT_LOOK and self._failures > 0)
-            lock = self._search.find(position, pulses, self._dc.value, self._lookup, patient)
-            if lock is not None and (lock.pulse is not None or not self._with_symbols):
-                return lock
-            if lock is not None:
-                if self._reason != WRONG_SYMBOLS:  # they may only be late: wait for more, and look again
-                    self._reason = WRONG_SYMBOLS
-                    return self._find(position)
-                break
-        return None
+        lock = self._search.find(position, most, self._lookup)
+        if lock is None or lock.pulse is not None or not self._with_symbols:
+            return lock
+        if self._reason == WRONG_SYMBOLS:
+            return None
+        self._reason = WRONG_SYMBOLS  # they may only be late: wait for more, and look again
+        return self._find(position)
 
     def _lookup(self, decoded: np.ndarray, position: int) -> tuple[int, np.ndarray] | None:
         sent = self._sent.read(self._sent.start, self._sent.end - self._sent.start)
@@ -269,26 +256,32 @@ class Aligner(AlignerInputs):
             origin = self._search.transmission_start(lock.start) - self._cpi * self._span
         else:
             origin = lock.start - round((lock.start - self._origin) / self._pri) * self._pri
-        moved = origin - self._origin + lock.shifter.fraction - self._shifter.fraction
+        moved = origin - self._origin + lock.fraction - self._shifter.fraction
         if self._lock is None and self._delay is not None and abs(moved) > 0.5:
-            return self._keep_delay(f"the leakage is at {origin + lock.shifter.fraction:.2f} samples")
+            return self._keep_delay(f"the leakage is at {origin + lock.fraction:.2f} samples")
         slipped = self._lock is not None and abs(moved) > 0.5
         self._slips += slipped
-        self._reason = SLIP if slipped else DISTURBED
-        self._lock, self._origin, self._shifter = lock, origin, lock.shifter
+        stepped = self._lock is not None and abs(abs(lock.reading.gain) / self._follower.level - 1) > 0.05
+        self._reason = SLIP if slipped else GAIN_STEP if stepped else DISTURBED
+        # What has been learnt holds for one fraction of a sample, so that stays unless it measurably differs.
+        differs = abs(part := moved - round(moved)) > min(max(0.02, 2 * lock.reading.lateness_error), 0.15)
+        self._place(self._origin + round(moved), self._shifter.fraction + differs * part)
+        self._follower.lock(lock.reading)
+        self.canceller.mixer.dc += (self._dc - self._search.dc) * (self._lock is not None)
+        self._lock, self._dc = lock, self._search.dc
         self._look, self._failures, self._skips = None, 0, 0
         self._warned -= set(_ADVICE.values())
 
     def _keep_delay(self, finding: str) -> None:
         self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
-        self._look = None
+        self._look, self._dc = None, self._search.dc
 
     def _flush(self) -> None:
         """The samples have ended during a search: account for the whole CPIs among them."""
         if self._lock is None and self._delay is not None:
             return self._keep_delay("no leakage was found")
         left = self.stream.end - self._start
-        if self.stream.end and (self._lock is None or self._failures > LONG_LOOK // _HOP):
+        if self.stream.end and (self._lock is None or self._failures > LOOK // _HOP):
             self._warn(_ADVICE.get(self._reason, _ADVICE[NO_LEAKAGE]))
         if left < self._span or not self._await_symbols((self._cpi + 1) * self._pulses, self.stream.end):
             return self._finish(left)
@@ -303,18 +296,20 @@ class Aligner(AlignerInputs):
 
     def _reject(self, reason: str) -> None:
         self._frames.fill(0)
-        self._invalid += 1
         if reason in (SLIP, DISTURBED) and self.stream.underflowed(self._start - self._span, 3 * self._span):
             reason = UNDERFLOW
-        return self._deliver(self._sent.read(self._cpi * self._pulses, self._pulses), reason)
+        symbols = self._sent.read(self._cpi * self._pulses, self._pulses)
+        self.canceller.skip(symbols if self._with_symbols else None)
+        self._health = {}
+        return self._deliver(self._frames[: self._pulses], symbols, reason)
 
-    def _deliver(self, symbols: np.ndarray, reason: str) -> None:
-        self._on_status(self._status(reason))
-        self._last_symbol = int(symbols[-1]) if self._with_symbols or not reason else NO_PULSE
+    def _deliver(self, frames: np.ndarray, symbols: np.ndarray, reason: str) -> None:
+        self._invalid += bool(reason)
+        self._on_status(self._status(reason) | self._health)
         self._cpi += 1
         self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
         self.stream.forget_flaws(self._start - self._span)
-        self._ready = Cpi(self._frames[: self._pulses], symbols.copy(), reason)
+        self._ready = Cpi(frames, symbols.copy(), reason, self._health)
 
     def _status(self, reason: str) -> dict[str, Any]:
         locked = self._look is None
@@ -322,16 +317,8 @@ class Aligner(AlignerInputs):
         if locked:
             status["delay_samples"] = self._origin + self._shifter.fraction
         if locked and self._lock is not None:
-            status["leakage_db"] = 20 * math.log10(self._lock.monitor.level * self._peak)
+            status["leakage_db"] = 20 * math.log10(self._follower.level * self._peak)
         status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
         if reason or not locked:
             status["reason"] = reason or self._reason
         return status
-
-
-def _falls_silent(frames: np.ndarray) -> bool:
-    """Whether the transmitter stopped after the last frame but one, which is itself whole."""
-    power = np.abs(frames) ** 2
-    energy, ends = power.sum(axis=1), power[:, -8:].sum(axis=1)
-    whole = energy[-2] >= 0.9 * energy[:-2].min(initial=np.inf) and ends[-2] >= 0.1 * np.median(ends[:-1])
-    return bool(whole and energy[-1] < 0.25 * energy[:-1].min())

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from ..core.stream_window import StreamWindow
-from .front_end import peak_level
+from .clipping import peak_level
 
 OVERFLOW = "overflow"
 CLOCK_JUMP = "the radio's clock jumped"

@@ -1,69 +1,177 @@
-"""The clutter canceller: it makes real clutter look like the paper's, frozen and inside one PRI."""
+"""The clutter canceller: it makes a real radio's clutter look like the paper's, coherent and inside one PRI.
+
+    frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  noise
+
+once the receiver's image and DC are undone. C is the still scene as an ideal radio would hear it. It stays,
+and so does the frozen part of the moving clutter: a coherent bank keeps both near zero Doppler. Each round
+subtracts all that is known, sets the targets aside, and lets each part of the model learn from the rest.
+"""
+
+import functools
+from typing import Any
 
 import numpy as np
+import scipy.fft
 
 from ..banks.bank import Bank
-from ..checks import InputError, as_float, as_int
-from ..core.fft import FftPlan, aligned_zeros
-from ..maps.doppler import MapFormat
-from .clutter_motion import MotionModel
-from .clutter_spill import HISTORY, SpillModel, echo_senders
+from ..checks import as_float, as_int
+from ..core.rows import sum_rows
+from ..maps.doppler import MAX_MAP_CELLS, power
+from ..maps.floor import FloorMeter, NoiseMemory
+from .mixer import Gain, Mixer
+from .moving import MAX_PULSES, MIN_PULSES, BandMeter, MovingClutter
+from .residual import MoverFilter, Residual, by_sample
+from .templates import UNKNOWN, Templates
 
-MAX_CANCELLER_PULSES = 2048
-_MIN_PULSES = 8
-_MAX_REFITS = 3
+DEFAULT_REACH, MAX_REACH = 4, 32  # PRIs
+LEARNING = "still learning"
+
 _MAX_ENERGY = 1e30  # its sums must stay within complex64
+_MAX_ROUNDS, _ROUNDS_A_CPI = 100, 2  # those that a CPI does not use are saved up
+_FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
+_LEARNT = 4  # sightings of a symbol
 
 
 class Canceller:
-    """Removes from each CPI's frames what would smear clutter out of |Doppler| ≤ ``clutter_band``.
+    """Removes from each CPI's frames what would smear clutter over Doppler. CPIs come in order.
 
-    The clutter itself stays, inside its band, so noise and targets pass as they are. CPIs come in order.
+    With a ``clutter_band`` of 0 it measures the band itself. After a CPI, ``health`` holds its status keys,
+    ``scene`` its C, and ``learning`` says whether too little was known yet to clean it.
     """
 
-    def __init__(self, bank: Bank, pulses: int, clutter_band: float) -> None:
-        self.pulses = as_int("the clutter canceller's pulses", pulses, _MIN_PULSES, MAX_CANCELLER_PULSES)
-        band = as_float("clutter_band", clutter_band, 0, 0.45)
-        if band == 0:
-            raise InputError(
-                "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
-            )
-        MapFormat(bank.pri, self.pulses)  # refuses a CPI that is too large
-        # Until the earlier symbols are known, the frames that hold their echoes stay out of the fit.
-        self._motion = {skip: MotionModel(bank, self.pulses - skip, band) for skip in (0, HISTORY)}
-        self._spill = SpillModel(bank)
-        shape = (self.pulses, bank.pri)
-        self._forward = FftPlan(aligned_zeros(shape), aligned_zeros(shape))
-        self._inverse = FftPlan(self._forward.target, self._forward.source, inverse=True)
-        self._earlier: np.ndarray | None = None
+    def __init__(self, bank: Bank, pulses: int, clutter_band: float, reach: int = DEFAULT_REACH) -> None:
+        self.band = as_float("clutter_band", clutter_band, 0, 0.45)
+        self._reach = as_int("reach", reach, 0, MAX_REACH)
+        if self.band:
+            as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
+        self.pulses = pulses = as_int("pulses", pulses, 1, MAX_MAP_CELLS // bank.pri)
+        self._bank, self._spectra = bank, np.fft.fft(bank.waveforms, bank.pri).astype(np.complex64)
+        self._weights = np.hanning(pulses + 2)[1:-1].astype(np.float32)
+        self._movers, self._band_meter = MoverFilter(bank, pulses), BandMeter(bank, pulses, self.band)
+        self.set_filters(bank)
+        self.reset()
 
-    def interrupt(self) -> None:
-        """Note that the next CPI does not follow on from the last one."""
-        self._earlier = None
+    def set_filters(self, bank: Bank) -> None:
+        """Measure the floor behind this bank's filters."""
+        self._floor_meter = FloorMeter(bank, self.pulses)
 
-    def __call__(self, frames: np.ndarray, symbols: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    def reset(self) -> None:
+        """Forget all that has been learnt."""
+        self.mixer, self.noise, self._templates = Mixer(), NoiseMemory(), Templates(self._bank, self._reach)
+        self._moving: MovingClutter | None = None
+        self._reference: np.ndarray | None = None  # while clutter moves, the C that the templates go with
+        self.scene = np.zeros(self._bank.pri, np.complex64)
+        self._rounds, self._earlier = _MAX_ROUNDS, np.full(self._reach, UNKNOWN)
+        self.skip()
+
+    def skip(self, symbols: np.ndarray | None = None) -> None:
+        """Pass over a CPI, whose ``symbols`` may be known."""
+        passed = np.full(self._reach, UNKNOWN) if symbols is None else symbols
+        self._earlier = np.concatenate([self._earlier, passed])[len(passed) :]
+        self.health: dict[str, Any] = {}
+        self.learning = False
+
+    def __call__(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Clean one CPI, pulses × PRI of complex64. One that holds NaN passes untouched."""
-        if out is None:
-            out = np.empty(frames.shape, np.complex64)
-        earlier, self._earlier = self._earlier, symbols[-HISTORY:].copy()
         if not 0 < np.vdot(frames, frames).real < _MAX_ENERGY / frames.shape[1]:
-            out[...] = frames
-            return out
-        skip = HISTORY if earlier is None else 0
-        senders = echo_senders(np.full(HISTORY, -1) if earlier is None else earlier, symbols)
-        model, fitted = self._motion[skip], np.ascontiguousarray(senders[:, skip:])
-        masked = False
-        for refits in range(_MAX_REFITS + 1):
-            self._spill.subtract(frames, senders, self._forward.source)
-            moving, residual = model.fit(self._forward()[skip:], symbols[skip:])
-            if refits == _MAX_REFITS or not (
-                masked or self._spill.evident(residual, fitted, model, refits > 0)
-            ):
+            self.skip(symbols)
+            return frames
+        cleaned = self.clean(frames, symbols, gain := Gain(*frames.shape))
+        self.commit(cleaned, symbols, gain)
+        return cleaned
+
+    def coherent(self, scene: np.ndarray) -> np.ndarray:
+        """K × PRI: the frame that each waveform brings from a still ``scene``."""
+        return scipy.fft.ifft(self._spectra * scene)
+
+    def clean(
+        self, frames: np.ndarray, symbols: np.ndarray, gain: Gain, following: int = UNKNOWN
+    ) -> np.ndarray:
+        """The frames over g(t), less all that is not coherent. Nothing is remembered without a `commit`."""
+        templates, mixer = self._templates, self.mixer
+        templates.begin(np.concatenate([self._earlier, symbols, [following]]))
+        if self._moving:
+            self._moving.begin()
+        self._rounds = min(self._rounds + _ROUNDS_A_CPI, _MAX_ROUNDS)
+        least, before = _FIRST_PROGRESS, 0.0
+        while self._rounds:
+            self._rounds -= 1
+            table = templates.look_up()
+            gain.refit(mixer.undo(frames, gain, table), symbols, self.scene)
+            self._residual = residual = self._round(mixer.undo(frames, gain, table), symbols, table, gain)
+            left = float(np.sum(residual.level + residual.strong))
+            if mixer.settled and residual.progress() < least and before <= 2 * left:
                 break
-            masked = self._spill.refit(fitted, model)
+            least, before = _PROGRESS, left
+
+        cleaned = mixer.undo(frames, gain, templates.look_up())
+        if self._moves:
+            cleaned -= self._surplus
+        if (unexplained := templates.unexplained()).any():
+            np.copyto(cleaned, self._kept, where=by_sample(unexplained, frames.shape[1]) > 0)
+        correction = templates.coherent_part(self._spectra)
+        self.scene = self._still_scene(cleaned, symbols, self._weights) + correction
+        return cleaned + self.coherent(correction)[symbols]
+
+    def commit(self, cleaned: np.ndarray, symbols: np.ndarray, gain: Gain) -> None:
+        """Keep what the last `clean` learnt, and judge its floor."""
+        self.skip(symbols)
+        residual, moving, level = self._residual, self._moves, float(1 / abs(gain.slow[len(cleaned) // 2]))
+        young = self._templates.commit() < _LEARNT
+        self.learning = young and (residual.misfit > 4 or self._templates.leverage.max() > 0.5)
+        self._reference = self._still if moving else None
         if moving:
-            model.remove_motion()
-            np.multiply(self._inverse().view(np.float32), 1 / frames.shape[1], out=out.view(np.float32))
-        else:
-            out[...] = self._forward.source
-        return out
+            moving.commit()
+        self.noise.update(residual.noise * level**2, level)
+        band = moving.band if moving else self.band
+        self.health = self._floor_meter(cleaned, symbols, band, self.noise.power / level**2)
+        self.health |= self.mixer.commit(residual, gain)
+
+    def _still_scene(self, frames: np.ndarray, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The C for which X_k·C fits the frames best."""
+        used, index = np.unique(symbols, return_inverse=True)
+        spectra = self._spectra[used]
+        match = np.sum(scipy.fft.fft(sum_rows(frames, index, weights, len(used))) * spectra.conj(), axis=0)
+        norm = np.bincount(index, weights) @ power(spectra)
+        return (match / (norm + 1e-12 * norm.max())).astype(np.complex64)
+
+    def _fit_clutter(self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Split frames into what is coherent, what moving clutter adds to that, and the rest."""
+        self.scene = self._still = self._still_scene(frames, symbols, self._weights * known)
+        self._kept = self.coherent(self._still)[symbols]
+        self._moves: MovingClutter | None = None
+        if not (band := self._band_meter(rest := frames - self._kept, symbols, known)):
+            return rest
+        if not self._moving or band > self._moving.band:
+            self._moving = MovingClutter(self._bank, self.pulses, band)
+        if self._reference is not None:
+            self._still, self._kept = self._reference, self.coherent(self._reference)[symbols]
+        rest, frozen = self._moving.fit(frames - self._kept, symbols, known)
+        self._moves, self._kept = self._moving, self._kept + frozen
+        self._surplus = frames - self._kept - rest
+        return rest
+
+    def _round(self, frames: np.ndarray, symbols: np.ndarray, table: np.ndarray, gain: Gain) -> Residual:
+        """Learn from frames that lack the templates' ``table``."""
+        templates, mixer = self._templates, self.mixer
+        known = ~templates.unexplained().any(axis=1)
+        known |= known.sum() < len(known) / 2
+        weights = self._weights * known
+        left, moving = self._fit_clutter(frames, symbols, known), self._moves
+        movers = self._movers(rest := left * weights[:, None], symbols, weights, moving.band if moving else 0)
+        visible = max(1 - (moving.rank if moving else 0) / known.sum(), 0.1)
+        freedom = visible * np.maximum(1 - templates.leverage, 0.1)
+        residual = Residual(rest, movers, weights, freedom, float(np.mean(power(frames[0]))))
+
+        clutter = still = table + self._kept
+        if moving:
+            clutter, still = clutter + self._surplus, table + self.coherent(self._still)[symbols]
+            self._surplus += moving.ringing(left, residual)
+            moving.learn(residual)
+        evidence = functools.partial(self._movers.evidence, symbols=symbols)
+        mirror = mixer.learn_image(residual, gain, still, clutter, evidence)
+        constant = mixer.learn_dc(residual, gain, self._spectra[symbols, 0])
+        if mirror or constant:
+            templates.adjust(mirror, self.coherent(self._still), constant)
+        templates.learn(residual, visible)
+        return residual

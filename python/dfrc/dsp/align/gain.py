@@ -1,0 +1,103 @@
+"""Follow g(t), the one complex gain of all that stands still: the carrier offset, warm-up and steps.
+
+In each CPI log g is a parabola. Following it pulse by pulse would take near targets for changes of gain.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..banks.bank import Bank
+from ..clutter.mixer import Gain
+from .monitor import Reading, hann
+
+_SURPRISE = 16  # variances
+_FADING = 1.2  # of the past's certainty, a CPI
+_NOISE_BINS = slice(3, 9)  # the Doppler bins next to those that a parabola fills
+_STEP = 80  # times a median: 6 standard deviations of noise that is in the phase alone
+_LEAST_STEP = 1e-5  # round-off
+_NEXT = np.array([[1, 1, 1], [0, 1, 2], [0, 0, 1.0]])  # a parabola's coefficients, one CPI later
+
+
+class GainFollower(Gain):
+    """A Kalman filter on the parabolas of log |g| and of g's phase. It holds still until it is contradicted.
+
+    So where clutter makes the readings noisy it averages many CPIs, and otherwise it follows each one.
+    """
+
+    def __init__(self, bank: Bank, pulses: int) -> None:
+        self._pulses, self._weights = pulses, hann(pulses)
+        self._fast_time = (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / (bank.pri * pulses)
+        self._design = np.vander((np.arange(pulses) - (pulses - 1) / 2) / pulses, 3, increasing=True)
+        weighted = self._design.T * self._weights
+        self._spread = np.linalg.inv(weighted @ self._design + 1e-12 * np.eye(3))
+        self._solver = self._spread @ weighted
+        self._state, self._doubt = np.zeros(3, complex), np.zeros((2, 3, 3))
+        self._noise, self._cpi = 0.0, 0
+
+    @property
+    def level(self) -> float:
+        """|g| in the middle of the CPI."""
+        return float(np.exp(self._now[0].real))
+
+    @property
+    def turn(self) -> float:
+        """The carrier offset, in cycles per pulse."""
+        return float(self._now[1].imag / (2 * np.pi * self._pulses))
+
+    def _set(self, coefficients: np.ndarray) -> None:
+        self._now = coefficients
+        self.slow = np.exp(-self._design @ coefficients).astype(np.complex64)
+        self.fast = np.exp(-coefficients[1] * self._fast_time).astype(np.complex64)
+
+    def begin(self, cpi: int, reading: Reading) -> None:
+        """Start a CPI from a reading of its raw frames."""
+        ahead = np.linalg.matrix_power(_NEXT, cpi - self._cpi)
+        self._state, self._doubt = ahead @ self._state, _FADING * ahead @ self._doubt @ ahead.T
+        self._cpi, self._probe = cpi, reading.probe
+        slope = 2j * np.pi * reading.turn * self._pulses
+        self._set(np.array([np.log(reading.gain) + slope * (0.5 - 0.5 / self._pulses), slope, 0]))
+
+    def _read(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> np.ndarray:
+        """The logarithm of the leakage in each pulse, without the still scene's sidelobes."""
+        still = self._probe.responses @ scene / len(scene)
+        return np.log(self._probe.gates(frames, symbols)[:, 1] - (still - still.mean())[symbols] + 1e-30)
+
+    def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> None:
+        values = self._read(frames, symbols, scene)
+        fit = self._solver @ values
+        spectrum = np.abs(np.fft.fft((values - self._design @ fit) * self._weights)) ** 2
+        nearby = np.concatenate([spectrum[_NOISE_BINS], spectrum[::-1][_NOISE_BINS]])
+        self._now_noise = noise = max(nearby.mean() / 2 if len(nearby) else 0, 1e-16)  # of a mean
+        spread = max(noise, self._noise) * self._spread
+        news = self._now + fit - self._state
+        news[0] = news[0].real + 1j * np.angle(np.exp(1j * news[0].imag))
+        self._now_doubt, steps = self._doubt.copy(), []
+        for part, doubt in zip((news.real, news.imag), self._now_doubt, strict=True):
+            wrong = part**2 > _SURPRISE * np.diag(doubt + spread)
+            wrong[1] |= wrong[2] or (wrong[0] and self._noise > 0)  # a level that is off may be drifting
+            wrong[0] |= wrong[1] or not self._noise
+            doubt += np.diag(100 * wrong * (part**2 + np.diag(spread)))
+            trust = np.linalg.solve(doubt + spread, doubt).T
+            steps.append(trust @ part)
+            doubt -= trust @ doubt
+        self._set(self._state + steps[0] + 1j * steps[1])
+
+    def followed(self, changes: np.ndarray) -> np.ndarray:
+        return self._design @ (self._solver @ changes)
+
+    def find_step(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> int | None:
+        """Where the leakage's mean over a few pulses jumps by far more than it does elsewhere, if it does."""
+        values = self._read(frames, symbols, scene)
+        values = median_filter(values.real, 3) + 1j * median_filter(
+            values.imag, 3
+        )  # one odd pulse is no step
+        sums = np.cumsum(np.append(0, values))
+        for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
+            jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
+            if jumps.max() > np.sqrt(_STEP) * np.median(jumps) + _LEAST_STEP:
+                return int(jumps.argmax()) + span
+        return None
+
+    def commit(self) -> None:
+        self._state, self._doubt = self._now, self._now_doubt
+        self._noise += (self._now_noise - self._noise) / (4 if self._noise else 1)

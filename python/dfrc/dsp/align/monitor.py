@@ -1,0 +1,105 @@
+"""Read the leakage in every pulse. A sound stream reads the same in all of them, apart from a steady turn."""
+
+import numpy as np
+import scipy.fft
+
+from ..banks.bank import Bank
+from ..banks.circular_filters import quietest_response
+from ..core.rows import correlate_rows
+
+#: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
+LOADINGS = (1e-4, 1e-2, 1.0)
+
+_MARGIN = 20  # times the median jump, which noise passes in fewer than one pulse of 10⁶
+_LEAST_JUMP = 0.08  # of the jump that a slip of one sample makes; in mid-pulse it makes two of a quarter
+_UNSTEADY = 0.35  # the readings' variance over their mean's power: clutter 5 dB under the leakage
+_TURN_PULSES = 5  # the fewest that show a turn
+
+
+def hann(count: int) -> np.ndarray:
+    """Weights for a mean that moving echoes do not disturb."""
+    window = np.hanning(count + 2)[1:-1]
+    return window / window.sum()
+
+
+def quiet_band(bank: Bank) -> tuple[np.ndarray, int]:
+    """(a spectrum that smooths a channel's response with no sidelobes, half of its main lobe in samples).
+
+    It leaves out the band's edge and the waveforms' weak frequencies, where ringing and distortion gather.
+    """
+    power = np.abs(scipy.fft.fft(bank.waveforms, bank.pri)) ** 2
+    noise_gain = np.mean(1 / (power + 1e-3 * power.mean()), axis=0)
+    width = min(2 * Probe(bank, LOADINGS[-1]).spacing + 1, (bank.pri + 1) // 2)
+    band = quietest_response(noise_gain, width) * np.cos(np.pi * scipy.fft.fftfreq(bank.pri)) ** 2
+    return band / band.mean(), width // 2 + 1
+
+
+class Probe:
+    """An early, a prompt and a late gate on range 0, behind the filters X* / (|X|² + loading·mean|X|²)."""
+
+    def __init__(self, bank: Bank, loading: float) -> None:
+        spectra = scipy.fft.fft(bank.waveforms, bank.pri)
+        power = np.abs(spectra) ** 2
+        weight = 1 / (power + loading * power.mean())
+        weight /= (power * weight).mean(axis=1, keepdims=True)
+        self.responses = power * weight  # each waveform's, in frequency
+        responses = scipy.fft.ifft(self.responses)
+        mean = responses.mean(axis=0)
+        self.spacing = s = max(1, int(np.argmax(np.abs(mean[: bank.pri // 4 + 1]) < 0.7)))
+        lags = np.array([-s, 0, s])
+        self._own_shape = (responses - mean).take(lags, axis=1, mode="wrap")
+        #: The jump in the gates, in power, when the leakage slips by one sample.
+        self.slip = float(
+            np.sum(np.abs(mean.take(lags - 1, mode="wrap") - mean.take(lags, mode="wrap")) ** 2)
+        )
+        turn = 2j * np.pi * scipy.fft.fftfreq(bank.pri)
+        self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * self.responses.mean(axis=0)).real, 1e-9)
+        filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
+        self._table = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
+
+    def gates(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """Pulses × 3. A path at range 0 reads as its complex gain in the middle gate, whatever the symbol."""
+        gates = correlate_rows(frames, self._table, symbols)
+        return gates - gates[:, 1:2] * self._own_shape[symbols]
+
+
+def strongest_turn(values: np.ndarray) -> float:
+    """The frequency of the highest peak in their spectrum, in cycles per value."""
+    size = 8 * scipy.fft.next_fast_len(len(values))
+    spectrum = np.abs(scipy.fft.fft(values * hann(len(values)), size))
+    peak = int(spectrum.argmax())
+    low, top, high = spectrum.take([peak - 1, peak, peak + 1], mode="wrap")
+    return float(((peak + (high - low) / (2 * (2 * top - low - high) + 1e-300)) / size + 0.5) % 1 - 0.5)
+
+
+class Reading:
+    """What a probe sees in a run of aligned frames. ``turn`` is in cycles per pulse; None measures it."""
+
+    def __init__(
+        self, probe: Probe, frames: np.ndarray, symbols: np.ndarray, turn: float | None = None
+    ) -> None:
+        gates, pulses = probe.gates(frames, symbols), len(symbols)
+        self.probe = probe
+        self.turn = (
+            turn if turn is not None else strongest_turn(gates[:, 1]) if pulses >= _TURN_PULSES else 0.0
+        )
+        gates *= np.exp(-2j * np.pi * self.turn * np.arange(pulses))[:, None]
+        mean = hann(pulses) @ gates
+        self.gain = complex(mean[1]) or 1e-30  # in the first pulse
+        self.unsteadiness = float(np.var(gates[:, 1] / self.gain))
+        self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))
+        lateness = ((gates[:, 2] - gates[:, 0]) / self.gain).real / probe.slope
+        self.lateness = float(hann(pulses) @ lateness)  # in samples, and linear while it is small
+        #: A cautious standard error of that, which takes clutter to be correlated over five pulses.
+        self.lateness_error = float(np.std(lateness) * np.sqrt(7.5 / pulses))
+        # Oscillators wander, and a fault changes more than the phase. So each pulse's own phase is left out.
+        shapes = gates * np.exp(-1j * np.angle(gates[:, 1:2])) / (np.median(np.abs(gates[:, 1])) + 1e-30)
+        self._jumps = np.sum(np.abs(np.diff(shapes, axis=0)) ** 2, axis=1) / probe.slip
+        self.scatter = float(np.median(self._jumps)) if pulses > 1 else 0.0
+
+    def first_fault(self, scatter: float) -> int | None:
+        """The first pulse that is out of line, if any is. ``scatter`` is that of a sound stream."""
+        jumps = np.flatnonzero(~(self._jumps < max(_MARGIN * scatter, _LEAST_JUMP)))
+        if len(jumps):
+            return int(jumps[0]) + 1
+        return None if self.is_peak and self.unsteadiness < _UNSTEADY and abs(self.lateness) < 0.35 else 0

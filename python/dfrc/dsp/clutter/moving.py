@@ -1,0 +1,243 @@
+"""Moving clutter: what its motion and the transmitter's distortion add to the paper's frozen echoes.
+
+In each fast-time frequency bin, with t the time from the pulse's centre and c the clutter's gain,
+
+    R_m = Σ_p FFT(tᵖ·x̃_k(m)) · c⁽ᵖ⁾(m) / p!  +  the echo of the transmitter's carrier
+
+where x̃_k is the waveform that was really sent. c lies in the Slepian subspace of the clutter band, where it
+can be fitted and differentiated. A coherent bank keeps X_k·c in that band, so all the rest is subtracted.
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+
+from ..banks.bank import Bank
+from ..core.rows import subtract_products, sum_rows
+from ..jit import kernel
+from ..maps.compression import multiply_rows
+from ..maps.doppler import power, slow_time_window
+from ..maps.floor import MAIN_LOBE
+from .residual import DISTORTION, Residual, real_share
+
+MIN_PULSES, MAX_PULSES = 8, 2048
+
+_SLEPIAN_FLOOR = 1e-7  # sequences with less of the clutter's power than this are left out
+_SMALLEST_TERM = 2e-5  # of the clutter's amplitude
+_MAX_ORDER = 5
+_FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
+_RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
+_CARRIER_BINS = np.array([-1, 0, 1])
+_SAMPLED_BINS = 64
+
+
+def slepian_basis(pulses: int, band: float, order: int) -> np.ndarray:
+    """[p, m, q]: derivative p of the q-th Slepian sequence for |Doppler| ≤ ``band``, at pulse m."""
+    nodes, weights = np.polynomial.legendre.leggauss(int(4 * band * pulses) + 24)
+    rates = 2 * np.pi * band * (nodes + 1) / 2
+    tones = np.exp(1j * np.outer(np.arange(pulses) - (pulses - 1) / 2, rates)) * np.sqrt(weights)
+    derivatives = np.array([tones * (1j * rates) ** p for p in range(order + 1)])
+    real = np.concatenate([derivatives.real, derivatives.imag], axis=2)
+    _, values, right = np.linalg.svd(real[0], full_matrices=False)
+    rank = min(int(np.sum(values**2 > _SLEPIAN_FLOOR * values[0] ** 2)), max(1, int(0.9 * pulses)))
+    return real @ (right[:rank].T / values[:rank])
+
+
+def _times(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A real matrix times complex64 rows, at the cost of a real product."""
+    return (matrix @ rows.view(np.float32)).view(np.complex64)
+
+
+@kernel
+def _bin_models(terms: np.ndarray, symbols: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """[bin, m, q] = Σ_p terms[p, symbols[m], bin]·basis[p, m, q]: what sequence q puts in pulse m."""
+    models = np.zeros((terms.shape[2], len(symbols), basis.shape[2]), np.complex128)
+    for f in range(terms.shape[2]):
+        for m in range(len(symbols)):
+            row = models[f, m]
+            for p in range(len(terms)):
+                term, sequences = terms[p, symbols[m], f], basis[p, m]
+                for q in range(len(row)):
+                    row[q] += complex(term.real * sequences[q], term.imag * sequences[q])
+    return models
+
+
+def _adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+class BandMeter:
+    """Tells from the Doppler spectrum of a few bins whether clutter moves enough for distortion to show."""
+
+    def __init__(self, bank: Bank, pulses: int, band: float) -> None:
+        spectra, self._band = np.fft.fft(bank.waveforms, bank.pri), band
+        self._bins = np.argsort(-np.abs(spectra).min(axis=0))[:_SAMPLED_BINS]
+        self._filters = (1 / (spectra[:, self._bins] + 1e-30)).astype(np.complex64)
+        self._taper = slow_time_window("chebyshev", max(pulses, 2)).astype(np.float32)
+
+    def __call__(self, rest: np.ndarray, symbols: np.ndarray, known: np.ndarray) -> float:
+        """The clutter's band, or 0. If none was given, it is as far as the spectrum is high on both sides."""
+        pulses = len(rest)
+        if not MIN_PULSES <= pulses <= MAX_PULSES:
+            return 0.0
+        sample = scipy.fft.fft(rest)[:, self._bins] * self._filters[symbols] * (self._taper * known)[:, None]
+        rows = np.sum(power(scipy.fft.fft(sample, axis=0)), axis=1)
+        floor, band = np.sort(rows)[pulses // 8], self._band
+        if not band:
+            rows = np.minimum(rows, np.roll(rows[::-1], 1))
+            bins = int(np.argmin(rows[1:] > 10 * floor))
+            band = min(bins / pulses, 0.45) if bins >= MAIN_LOBE else 0.0  # less could be one slow target
+        inside = rows[np.abs(scipy.fft.fftfreq(pulses)) <= band + 2 / pulses].sum()
+        return band if DISTORTION * inside > 0.1 * floor * pulses else 0.0
+
+
+class MovingClutter:
+    """`fit` a CPI's frames, `learn` x̃ from what that leaves, and `commit` it if the CPI was sound."""
+
+    def __init__(self, bank: Bank, pulses: int, band: float) -> None:
+        pri, length = bank.pri, bank.pulse_length
+        self.band = band
+        lead = min(_RINGING, (pri - length) // 2)
+        place = (np.arange(pri) + lead) % pri - lead
+        self._support = (place < length + lead).astype(np.float32)
+        self._turn = turn = np.pi * band * length / (2 * pri)  # the typical phase change within a pulse
+        order = max(
+            p for p in range(1, _MAX_ORDER + 1) if p == 1 or turn**p / math.factorial(p) > _SMALLEST_TERM
+        )
+        taylor = [(p, math.factorial(p)) for p in range(order + 1)]
+        self._powers = np.array([((place - (length - 1) / 2) / pri) ** p / scale for p, scale in taylor])
+        self._powers[1:] *= self._support
+        carrier = [((np.arange(pri) - (pri - 1) / 2) / pri) ** p / scale for p, scale in taylor]
+        self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
+        self._basis = slepian_basis(pulses, band, order).astype(np.float32)
+        self.rank = self._basis.shape[2]
+        self._ideal = np.fft.fft(bank.waveforms, pri)
+        self._shared = np.ones(pri, complex)
+        self._past = self._now = np.zeros_like(self._ideal), np.zeros(self._ideal.shape), 0.0
+
+    def begin(self) -> None:
+        self._now = self._past
+
+    def commit(self) -> None:
+        self._past = self._now
+
+    def _terms(self, used: np.ndarray) -> np.ndarray:
+        """[p, k, bin]: FFT(tᵖ·x̃_k) / p!"""
+        error, _, share = self._now
+        sent = self._ideal[used] + share * error[used]
+        # The clutter cannot show a filter that all the waveforms share: it is the one that keeps them short.
+        for _ in range(2 if share else 0):
+            short = scipy.fft.fft(scipy.fft.ifft(sent * self._shared) * self._support)
+            self._shared = np.sum(short * sent.conj(), axis=0) / np.sum(power(sent), axis=0)
+        motion = scipy.fft.fft(self._powers[1:, None] * scipy.fft.ifft(sent * self._shared)) / self._shared
+        return np.concatenate([sent[None], motion]).astype(np.complex64)
+
+    def fit(
+        self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(what the model leaves of ``frames``, their frozen part X_k·c), from the ``known`` pulses."""
+        spectra = scipy.fft.fft(frames)
+        self._used, self._index = used, index = np.unique(symbols, return_inverse=True)
+        terms = self._terms(used)
+        basis = self._basis[0] * known[:, None]
+        analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
+
+        # Dividing by X̃ lets one projection serve every bin. Where some X̃ is too weak, a bin gets its own.
+        least = 1e-6 * np.abs(terms[0]).max()
+        inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
+        slope = 2 * np.pi * self.band * np.sqrt(np.mean(power(terms[1] * inverse), axis=0))
+        weak = (slope > max(_FAST_CONVERGENCE, 3 * self._turn)) | (np.abs(terms[0]) <= least).any(axis=0)
+        weak[_CARRIER_BINS] = False
+        exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
+        inverse[:, exact] = 0
+
+        def less(model: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+            rest = spectra.copy()
+            for sequences, term in zip(self._basis, model, strict=False):
+                subtract_products(_times(sequences, coefficients), term, index, rest)
+            return rest
+
+        def project(rest: np.ndarray, inverse: np.ndarray = inverse) -> np.ndarray:
+            multiply_rows(rest, inverse, index, quotient := np.empty_like(rest))
+            return _times(analysis, quotient)
+
+        def size(rest: np.ndarray) -> float:
+            return float(known @ power(rest) @ (inverse[0] != 0))
+
+        # Simulated clutter may be frozen during the pulse, and then the motion terms do not help.
+        frozen = project(spectra)
+        coefficients = frozen + project(less(terms[:2], frozen))
+        if size(less(terms[:2], coefficients)) >= size(less(terms[:1], frozen)):
+            terms, coefficients = terms[:1], frozen
+        solved, carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
+        spectra = spectra - carrier
+        for _ in range(1 + int(self._turn / 0.035)):
+            coefficients += project(less(terms, coefficients))
+        # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
+        matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
+        for _ in range(2):
+            coefficients += project(less(terms, coefficients), matched)
+        coefficients[:, exact] = solved
+        self._clutter = _times(self._basis[0], coefficients)
+        frozen = self._clutter * self._ideal[used].astype(np.complex64)[index]
+        return scipy.fft.ifft(less(terms, coefficients)), scipy.fft.ifft(frozen)
+
+    def _solve_exactly(
+        self, data: np.ndarray, terms: np.ndarray, known: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Least squares in each of a few bins: (their coefficients, the spectra of the carrier's echo).
+
+        That echo is one continuous signal within the clutter band. It is fitted on the first three bins.
+        """
+        basis = self._basis * known[:, None]
+        models = _bin_models(np.ascontiguousarray(terms), self._index, basis)
+        gram = _adjoint(models) @ models
+        gram += 1e-12 * np.abs(gram).max() * np.eye(gram.shape[1])
+        data = (data.T * known)[..., None].astype(complex)
+
+        low = len(_CARRIER_BINS)
+        carrier = np.tensordot(self._carrier[:, _CARRIER_BINS].T, basis, 1)
+        both = np.concatenate([carrier, data[:low]], axis=2)
+        both -= models[:low] @ np.linalg.solve(gram[:low], _adjoint(models[:low]) @ both)
+        outside, rest = np.split(both.reshape(-1, both.shape[2]), [-1], axis=1)
+        normal = _adjoint(outside) @ outside
+        echo = np.linalg.solve(normal + 1e-9 * data.shape[1] * np.eye(len(normal)), _adjoint(outside) @ rest)
+        echo *= power(outside @ echo).sum() > 0.5 * power(rest).sum()  # chance explains less
+        data[:low] -= carrier @ echo
+        coefficients = np.linalg.solve(gram, _adjoint(models) @ data)[..., 0].T
+        return coefficients, (self._basis @ echo[:, 0]).T.astype(np.complex64) @ self._carrier
+
+    @staticmethod
+    def ringing(left: np.ndarray, residual: Residual) -> np.ndarray:
+        """The part of what `fit` ``left`` that rings in from the next frames, at a frame's two ends."""
+        excess = np.maximum(residual.level - 2 * residual.noise, 0) / (
+            residual.level + residual.strong + 1e-30
+        )
+        excess[_RINGING // 2 : -_RINGING // 2] = 0
+        return left * excess.astype(np.float32)
+
+    def learn(self, residual: Residual) -> None:
+        """Fit X̃ − X, which the clutter carries. Like a template, it is used only if it is significant."""
+        rest, weights, used, index, clutter = (
+            residual.rest,
+            residual.weights,
+            self._used,
+            self._index,
+            self._clutter,
+        )
+        spectra, scale = scipy.fft.fft(rest), residual.variance.mean() * rest.shape[1]
+        match = sum_rows(spectra * clutter.conj(), index, np.ones_like(weights), len(used)) / scale
+        fresh = sum_rows(clutter * clutter.conj(), index, weights, len(used)).real / scale
+        sighting = fresh.sum(axis=0) / weights.sum()
+        error, precision, _ = self._past
+        error, precision = error.copy(), np.minimum(precision, residual.memory.mean() * sighting)
+        before = self._now[2] * self._now[0][used]
+        precision[used] += fresh
+        least = 1 / (DISTORTION * np.mean(power(self._ideal)))
+        error[used] += (match + fresh * (before - error[used])) / (precision[used] + least)
+        seen = np.count_nonzero(precision)
+        share = float(real_share(np.sum(power(error) * precision) / seen, seen // 4))
+        self._now = error, precision, share
+        step = (share * error[used] - before).astype(np.complex64)
+        rest -= scipy.fft.ifft(step[index] * clutter) * weights[:, None]

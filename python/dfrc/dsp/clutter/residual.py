@@ -1,0 +1,139 @@
+"""What the model leaves of a CPI, with the moving targets set aside: all learning is from this.
+
+Targets are blanked on a map. Its filters are coherent and leave the noise white, so it can be turned back
+into frames. Pulses are weighted by a Hann window, so that a target fills only a few cells.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..banks.bank import Bank
+from ..core.fft import FftPlan, aligned_zeros
+from ..maps.compression import multiply_rows
+from ..maps.doppler import power
+
+SEGMENT = 16  # samples of a frame that share one noise level
+DISTORTION = 1e-2  # the most, in power, by which the radio and motion make an echo differ from x_k
+
+_THRESHOLD = 12 / np.log(2)  # times a median: noise passes it in about one cell of 10⁴
+_FLOOR_ROWS, _LEAST_ROWS = 32, 8
+_NULL = 1e-4  # of the waveforms' mean power
+_MEMORY = 256  # sightings of a symbol
+_SIGMAS = 6
+_ROUND_OFF = 1e-11  # of the frames' power
+
+
+def by_segment(values: np.ndarray) -> np.ndarray:
+    """The mean of each segment of the last axis."""
+    starts = np.arange(0, values.shape[-1], SEGMENT)
+    return np.add.reduceat(values, starts, axis=-1) / np.minimum(values.shape[-1] - starts, SEGMENT)
+
+
+def by_sample(values: np.ndarray, pri: int) -> np.ndarray:
+    return np.repeat(values.astype(np.float32), SEGMENT, axis=-1)[..., :pri]
+
+
+def real_share(ratio: np.ndarray, count: int) -> np.ndarray:
+    """The Wiener weight of ``count`` estimates whose mean square is ``ratio`` times their variance.
+
+    It is 0 unless that is more than chance can reach.
+    """
+    return np.where(ratio > 1 + _SIGMAS / np.sqrt(count), 1 - 1 / np.maximum(ratio, 1), 0)
+
+
+def mean_power(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each sample's, of frames that have been multiplied by ``weights``."""
+    parts = rows.view(np.float32)
+    squares = np.einsum("mn,mn->n", parts, parts).astype(float)
+    return (squares[::2] + squares[1::2]) / float(weights @ weights)
+
+
+class Residual:
+    """``rest`` is frames times ``weights``, less the ``movers``. Each learner takes out what it explains."""
+
+    def __init__(
+        self, rest: np.ndarray, movers: np.ndarray, weights: np.ndarray, freedom: np.ndarray, power: float
+    ) -> None:
+        """The fits have left the share ``freedom`` of each segment's noise, in frames of this ``power``."""
+        self.rest, self.movers, self.weights = rest - movers, movers, weights
+        self.level, self.strong = mean_power(self.rest, weights), mean_power(movers, weights)
+        self._slack = DISTORTION * by_segment(self.strong) + _ROUND_OFF * power + 1e-30
+        self.variance = by_segment(self.level) / freedom + self._slack
+        self.hiss = self.rest + np.roll(self.rest, 1, axis=1)  # without the ringing at the band's edge
+        levels = by_segment(mean_power(self.hiss, weights)) / (2 * freedom) + self._slack.min()
+        self.quiet = levels <= 1.25 * levels.min()
+        self.noise = float(levels[self.quiet].mean())
+        self.misfit = float(np.max(self.variance / (self.noise + self._slack)))
+        #: How many sightings the past may count for: few where it leaves far more than noise unexplained.
+        self.memory = np.clip(2 * _MEMORY * self.noise / self.variance, 1, _MEMORY)
+
+    def progress(self) -> float:
+        """The most by which the learners have lowered a segment's power, as a ratio."""
+        return float(
+            np.max(by_segment(self.level) / (by_segment(mean_power(self.rest, self.weights)) + self._slack))
+        )
+
+
+class MoverFilter:
+    """Finds the cells that stand above their range bin's median over Doppler."""
+
+    def __init__(self, bank: Bank, pulses: int) -> None:
+        spectra = np.fft.fft(bank.waveforms, bank.pri)
+        least = np.sqrt(_NULL * np.mean(power(spectra)))
+        inverse = np.exp(-1j * np.angle(spectra)) / np.maximum(np.abs(spectra), least)
+        filters = inverse / np.sqrt(np.mean(power(inverse), axis=0))
+        self._filters = filters.astype(np.complex64)
+        self._filters[:, 0] = 0  # DC is no mover, even when it turns against the carrier offset
+        self._inverses = (1 / (filters * pulses * bank.pri**2)).astype(np.complex64)
+        self._cells = cells = aligned_zeros((pulses, bank.pri))
+        self._fast, self._fast_back = (FftPlan(cells, cells, 1, inverse) for inverse in (False, True))
+        self._slow, self._slow_back = (FftPlan(cells, cells, 0, inverse) for inverse in (False, True))
+        self._codes = np.exp(2j * np.pi * np.random.default_rng(0).random((bank.num_symbols, 8)))
+        self._pulse_length = bank.pulse_length
+        self._seen: tuple[np.ndarray, ...] | None = None
+
+    def _map(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        self._cells[...] = rows
+        multiply_rows(self._fast(), self._filters, symbols, self._cells)
+        self._slow()
+        return self._fast_back()
+
+    def __call__(self, rest: np.ndarray, symbols: np.ndarray, weights: np.ndarray, band: float) -> np.ndarray:
+        """The movers in ``rest``, which is frames times ``weights`` with nothing left inside ``band``."""
+        self._seen = None
+        clear = np.flatnonzero(np.abs(np.fft.fftfreq(len(rest), 1)) >= band + bool(band) / len(rest))
+        if len(clear) < _LEAST_ROWS:
+            return np.zeros_like(rest)
+        cells = self._map(rest, symbols)
+        powers = power(cells)
+        sample = powers[clear[:: -(-len(clear) // _FLOOR_ROWS)]]
+        floor = np.sort(sample, axis=0)[len(sample) // 2]
+        limit = np.float32(_THRESHOLD) * np.maximum(floor, np.median(floor)) + np.float32(1e-30)
+        self._seen = clear, cells[clear], np.maximum(powers[clear], limit)
+        moving = powers > limit
+        for row in self._symbol_lines(symbols, weights):  # there, only a sharp peak marks a target
+            around = median_filter(powers[row], self._pulse_length, mode="wrap")
+            moving[row] &= np.any(moving[row] & (powers[row] > 2 * _THRESHOLD * around))
+        cells *= moving
+        self._fast()
+        multiply_rows(self._slow_back(), self._inverses, symbols, cells)
+        # Blanking leaves a little in every pulse, which must not swamp those that have next to no weight.
+        return self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
+
+    def _symbol_lines(self, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The Dopplers at which symbols that repeat make still echoes look like movers."""
+        codes = self._codes[symbols] - weights @ self._codes[symbols] / weights.sum()
+        spectrum = np.sum(power(np.fft.fft(codes * weights[:, None], axis=0)), axis=1)
+        return np.flatnonzero(spectrum > _THRESHOLD * np.median(spectrum) + 1e-6)
+
+    def evidence(self, shape: np.ndarray, symbols: np.ndarray) -> tuple[complex, float]:
+        """(match, precision) of a ``shape`` that may itself look like a mover, in the last call's ``rest``.
+
+        No cell counts for more than one at the threshold does, so real movers hardly count at all.
+        """
+        if self._seen is None:
+            return 0j, 0.0
+        clear, cells, powers = self._seen
+        model = self._map(shape, symbols)[clear]
+        weighted = model * (np.float32(_THRESHOLD / 2) / powers)
+        return complex(np.vdot(weighted, cells)), float(np.vdot(weighted, model).real)
