@@ -16,6 +16,11 @@ parameters:
   label: Clutter Band (cycles/pulse)
   dtype: real
   default: '0.1'
+- id: reach
+  label: Reach (PRIs)
+  dtype: real
+  default: '4'
+  hide: part
 
 inputs:
 - label: in
@@ -32,11 +37,15 @@ outputs:
 - label: symbols
   domain: stream
   dtype: byte
+- id: status
+  domain: message
+  optional: true
 
 asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ 8 <= pulses <= 2048 and pulses % 1 == 0 }
 - ${ 0 < clutter_band <= 0.45 }
+- ${ 0 <= reach <= 32 and reach % 1 == 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -45,23 +54,28 @@ templates:
         bank=${bank},
         pulses=${pulses},
         clutter_band=${clutter_band},
+        reach=${reach},
     )
 
 documentation: |-
   Goes before the Filter Bank. It removes what smears clutter over all Dopplers even with a coherent bank:
-  motion during the pulse, and still echoes from up to two PRIs away. The clutter itself stays in its band.
+  motion during the pulse, the radio's distortion, and still echoes from beyond the frame. It learns them as it
+  runs. The clutter itself stays in its band. CPIs that a Pulse Aligner has cancelled in this band pass through.
 
   Input:
     in: received samples, starting on a frame.
     symbols: the symbol sent in each frame.
 
   Output:
-    out: the cleaned samples.
+    out: the cleaned samples. A CPI for which it knew too little is tagged invalid, as still learning.
     symbols: the same symbols, for the Filter Bank.
+    status: a dictionary for each CPI that it cleans, with floor_db, near_floor_db, image_db, and a warning
+      if the floor is high.
 
   Parameters:
     Bank: the Bank variable that the transmitter uses.
     CPI: the same as the Doppler FFT's.
     Clutter Band: the clutter's Doppler half-width. Use 0.001 for still clutter.
+    Reach: how far away still echoes are cancelled.
 
 file_format: 1

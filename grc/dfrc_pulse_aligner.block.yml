@@ -41,6 +41,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', Decode the leakage]
   hide: part
+- id: clutter_band
+  label: Clutter Band (cycles/pulse)
+  dtype: real
+  default: '0.0'
+  hide: ${ 'none' if clutter_band else 'part' }
+- id: reach
+  label: Reach (PRIs)
+  dtype: real
+  default: '4'
+  hide: part
 
 inputs:
 - label: in
@@ -73,6 +83,9 @@ asserts:
 - ${ delay is None or with_symbols }
 - ${ sample_rate_hz >= 0 }
 - ${ 0 <= max_delay <= 2**32 and max_delay % 1 == 0 }
+- ${ 0 <= clutter_band <= 0.45 }
+- ${ clutter_band == 0 or 8 <= pulses <= 2048 }
+- ${ 0 <= reach <= 32 and reach % 1 == 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -85,12 +98,15 @@ templates:
         max_delay=${max_delay},
         remove_leakage=${remove_leakage},
         with_symbols=${with_symbols},
+        clutter_band=${clutter_band},
+        reach=${reach},
     )
 
 documentation: |-
   Lines a radio's received stream up with its own pulses. The direct leakage from the transmitter marks range 0,
   to a fraction of a sample, and is checked in every pulse. After an overflow, an underflow or a slip the
-  CPIs that it touched are marked invalid, and the aligner locks again. It also removes the DC offset.
+  CPIs that it touched are marked invalid, and the aligner locks again. It follows the carrier offset and
+  the gain, corrects the receiver's image and DC, and does the Clutter Canceller's work.
 
   Input:
     in: the radio's samples. rx_time tags, where there are some, tell it how many were lost.
@@ -100,7 +116,8 @@ documentation: |-
   Output:
     frames: whole CPIs, a PRI a frame. An invalid CPI is zeros, with a dfrc_invalid tag that says why.
     symbols: one for each frame.
-    status: a dictionary per CPI, with locked, delay_samples, leakage_db and clipping.
+    status: a dictionary per CPI, with locked, delay_samples, leakage_db, clipping, floor_db, near_floor_db,
+      carrier_offset, image_db, and a warning if the floor is high.
 
   Parameters:
     Bank: the Bank variable that the transmitter uses.
@@ -108,7 +125,9 @@ documentation: |-
     Fixed Delay: from the first sample received to the first pulse. None takes it from the leakage.
     Sample Rate: turns rx_time tags into samples. 0 takes it from the rx_rate tags.
     Longest Search: how long to look for the leakage before reporting CPIs as invalid. The search goes on.
-    Remove Leakage: subtract it, so that it neither shows as a target nor raises the floor.
+    Remove Leakage: take it off the map, so that it does not show as a target. Its distortion goes either way.
     Symbols Input: without it, the symbols are decoded from the leakage.
+    Clutter Band: the clutter's Doppler half-width, as in the blocks that follow. 0 measures it.
+    Reach: how far away still echoes are cancelled.
 
 file_format: 1

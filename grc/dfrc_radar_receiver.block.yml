@@ -79,6 +79,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: reach
+  label: Reach (PRIs)
+  dtype: real
+  default: '4'
+  hide: part
 
 inputs:
 - label: in
@@ -104,7 +109,7 @@ outputs:
 - id: status
   domain: message
   optional: true
-  hide: ${ not int(align.aligner) }
+  hide: ${ not (int(align.aligner) or clutter_band) }
 
 asserts:
 - ${ hasattr(bank, 'pri') }
@@ -120,6 +125,7 @@ asserts:
 - ${ 2 * (train + guard) < bank.pri }
 - ${ clutter_band == 0 or 8 <= pulses <= 2048 }
 - ${ with_symbols or int(align.aligner) }
+- ${ 0 <= reach <= 32 and reach % 1 == 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -139,6 +145,7 @@ templates:
         sample_rate_hz=${sample_rate_hz},
         carrier_hz=${carrier_hz},
         maps=${maps},
+        reach=${reach},
     )
   callbacks:
   - set_bank(${bank})
@@ -155,7 +162,8 @@ documentation: |-
   Output:
     maps: linear power, CPI x Padding rows of one PRI each, with Doppler ascending from -0.5.
     detections: one dictionary per CPI, with cpi, valid and a list of targets (range_bin, doppler, snr_db).
-    status: the aligner's state.
+      With the aligner or the canceller it also has floor_db, and a warning if the floor is high.
+    status: the aligner's state and the floor or, without the aligner, the canceller's floor.
 
   Parameters:
     Bank: the Bank variable that the transmitter uses.
@@ -170,5 +178,6 @@ documentation: |-
     Symbols Input: without it, the aligner decodes the symbols from the leakage.
     Sample Rate, Carrier: they add range_m and velocity_mps to the reports; 0 if unknown.
     Map Output: adds the maps port.
+    Reach: how far away the aligner or the canceller cancels still echoes.
 
 file_format: 1

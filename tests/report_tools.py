@@ -9,6 +9,8 @@ from gnuradio import blocks, gr
 from gnuradio.dfrc.blocks.base import Block
 from gnuradio.dfrc.blocks.messages import to_message
 
+HEALTH_KEYS = ("floor_db", "near_floor_db", "image_db", "carrier_offset", "carrier_offset_hz")
+
 
 def detections(cpi, *targets, reason=None):
     entries = [{"range_bin": float(r), "doppler": float(d), "snr_db": 30.0} for r, d in targets]

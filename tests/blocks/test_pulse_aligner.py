@@ -91,7 +91,10 @@ def test_the_block_delivers_the_last_cpi_passes_on_tags_and_restarts(default_ban
     for _ in range(2):
         graph.run(3000)
         frames = np.reshape(sinks[0].data(), (4, 50, 540))
-        assert [(tag.offset, str(tag.value)) for tag in sinks[0].tags()] == [(CPI, "a gap")]
+        tags = sinks[0].tags()
+        keys = ["dfrc_health", "dfrc_invalid", "dfrc_health", "dfrc_health"]
+        assert [(tag.offset, str(tag.key)) for tag in tags] == [(n * CPI, key) for n, key in enumerate(keys)]
+        assert str(tags[1].value) == "a gap"
         assert not frames[1].any()
         np.testing.assert_allclose(frames[[0, 3]], [expected[0].frames, expected[3].frames], atol=0.5)
         assert list(sinks[1].data()[100:]) == list(symbols[100:])

@@ -10,6 +10,7 @@ from gnuradio import dfrc
 from gnuradio.dfrc.cli import radio
 from gnuradio.dfrc.dsp.packet.packets import encode_packet
 from gnuradio.dfrc.io.recording import open_recording
+from report_tools import HEALTH_KEYS
 from stand_in_radios import StandInRadio, check_call
 
 DEFAULT_TARGETS = [(90, 0.3), (270, -0.2)]
@@ -104,9 +105,10 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
         if seen.get("reason") == "underflow":  # the sink's reports are not recorded
             assert again.pop("reason") in ("slip", "the leakage was interrupted")
             del seen["reason"]
-        assert again == seen | {
-            "detections": [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
-        }
+        health = {key: pytest.approx(seen.pop(key), abs=0.11) for key in HEALTH_KEYS if key in seen}
+        assert ("floor_db" in health) == seen["valid"]
+        close = [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
+        assert again == seen | {"detections": close} | ({} if "--delay" in extra else health)
     assert encode_packet(b"hello", 4).tobytes() in open_recording(path).symbols.tobytes()
 
 

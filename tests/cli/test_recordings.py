@@ -11,6 +11,7 @@ from gnuradio.dfrc.blocks.radio_messages import RX_RATE, RX_TIME, time_value
 from gnuradio.dfrc.cli.flowgraph import run_flowgraph
 from gnuradio.dfrc.io.recording import open_recording
 from recordings import DATATYPES, encode, write_pair
+from report_tools import HEALTH_KEYS
 
 TARGETS = [(150.3, 0.3, 1.0), (300, -0.2, 0.5j)]
 CPI = 50 * 540
@@ -99,4 +100,8 @@ def test_replay_gives_the_detections_of_the_live_run(dfrc_command, tmp_path, def
     for replayed, report in zip(process(dfrc_command, tmp_path / "run")[0], live, strict=True):
         # FFTW may plan differently in another process, which changes the rounding.
         close = [pytest.approx(detection, rel=1e-4) for detection in report["detections"]]
-        assert replayed == report | {"detections": close}
+        health = {key: report.pop(key) for key in HEALTH_KEYS if key in report}
+        assert ("floor_db" in health) == report["valid"]
+        # Only the raw samples show what the radio was like.
+        again = {key: pytest.approx(value, abs=0.11) for key, value in health.items() if not aligned}
+        assert replayed == report | {"detections": close} | again

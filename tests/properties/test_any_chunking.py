@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import pmt
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.dsp.link.link_sync import Synchroniser
 from gnuradio.dfrc.sim import Channel, Radio, RadioModel
@@ -117,7 +118,7 @@ class in_runs(gr.sync_block):
 
 @functools.cache
 def aligned(bank, slip, lengths=()):
-    """The frames, symbols and invalid CPIs of four CPIs that lose ``slip`` samples in the second."""
+    """The frames, symbols and tags of four CPIs that lose ``slip`` samples in the second."""
     symbols = random_symbols(bank, 200)
     stream = raw_stream(np.random.default_rng(1), bank, symbols, 1234.4, tail=slip)
     stream = np.delete(stream, np.s_[40_000 : 40_000 + slip])
@@ -127,7 +128,8 @@ def aligned(bank, slip, lengths=()):
     graph.connect(blocks.vector_source_b(symbols.tolist()), (aligner, 1))
     graph.connect((aligner, 1), sent)
     graph.run()
-    return np.array(frames.data()), sent.data(), [(tag.offset, str(tag.value)) for tag in frames.tags()]
+    tags = [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in frames.tags()]
+    return np.array(frames.data()), sent.data(), tags
 
 
 @examples(8)
@@ -135,6 +137,8 @@ def aligned(bank, slip, lengths=()):
 def test_the_pulse_aligner(default_bank, slip, lengths):
     frames, *labels = aligned.__wrapped__(default_bank, slip, lengths)
     whole, *expected = aligned(default_bank, slip)
-    assert (len(whole), len(expected[1])) == (200 * default_bank.pri, bool(slip))
+    assert len(whole) == 200 * default_bank.pri
+    second = "dfrc_invalid" if slip else "dfrc_health"
+    assert [key for _, key, _ in expected[1]] == ["dfrc_health", second, "dfrc_health", "dfrc_health"]
     assert labels == expected
     assert_same(frames, whole)

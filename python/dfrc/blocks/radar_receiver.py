@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError, as_choice
-from ..dsp.clutter.canceller import DEFAULT_REACH
+from ..dsp.checks import InputError, as_choice, as_int
+from ..dsp.clutter.canceller import DEFAULT_REACH, MAX_REACH
 from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.receiver import RadarChain
@@ -52,6 +52,7 @@ class radar_receiver(HierBlock):
         check_bank(bank)
         if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
             raise InputError("only align='leakage' can work without the symbols sent")
+        reach = as_int("reach", reach, 0, MAX_REACH)
         form = MapFormat(bank.pri, pulses, window, padding)
         make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)

@@ -315,7 +315,7 @@ class Aligner(AlignerInputs):
         locked = self._look is None
         status: dict[str, Any] = {"source": "aligner", "cpi": self._cpi, "locked": locked}
         if locked:
-            status["delay_samples"] = self._origin + self._shifter.fraction
+            status["delay_samples"] = float(self._origin + self._shifter.fraction)
         if locked and self._lock is not None:
             status["leakage_db"] = 20 * math.log10(self._follower.level * self._peak)
         status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
