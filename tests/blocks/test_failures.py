@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.io.recording import open_recording
+from grc_tools import need_displays
 from report_tools import detections, feed, feed_for_ever, wait_for_end
 
 
@@ -121,7 +122,7 @@ def test_a_recorder_refuses_a_missing_folder_when_it_is_built(default_bank, tmp_
 
 @pytest.mark.parametrize("wrong", ["bank.npz", 540, np.ones((4, 90))], ids=["name", "number", "array"])
 def test_everything_public_that_takes_a_bank_refuses_anything_else(wrong, tmp_path):
-    pytest.importorskip("pyqtgraph")
+    need_displays()
     others = {"path": tmp_path / "file", "scene": dfrc.Scene(), "symbols": [0]}
     public = [getattr(module, name) for module in (dfrc, dfrc.dsp) for name in module.__all__]
     takers = [

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.io.report_file import ReportWriter
-from report_tools import detections, feed
+from report_tools import HEALTH_KEYS, detections, feed
 
 TRACK = {
     "id": 7,
@@ -18,7 +18,7 @@ TRACK = {
 }
 REPORTS = [
     detections(0, (10, 0.25), (20.5, -0.25)),
-    detections(1),
+    detections(1) | dict.fromkeys(HEALTH_KEYS, -0.5),
     detections(2, reason="overflow, then a slip"),
     {"cpi": 3, "valid": True, "tracks": [TRACK | {"bins_per_cpi": 0.5, "age_cpis": 2, "coasting": False}]},
 ]

@@ -40,6 +40,20 @@ def test_it_prints_json_and_saves_the_maps(dfrc_command, default_bank, files):
     np.testing.assert_allclose(np.sqrt(maps[0]), expected, atol=1e-5 * expected.max())
 
 
+def test_a_blind_radar_does_not_read_as_an_empty_room(dfrc_command, default_bank, files):
+    rng, symbols = np.random.default_rng(2), np.loadtxt(files / "sent.txt", int)[:100]
+    jammed = np.repeat([1, 10], 50)[:, None] * literal.noise(rng, (100, 540))
+    (jammed + 100 * literal.pulse_train(default_bank, symbols)).astype(np.complex64).tofile(
+        files / "jam.cf32"
+    )
+    command = "process jam.cf32 --bank bank.npz --sent sent.txt --clutter-band 0.01 --pfa 1e-10"
+    done = dfrc_command(*command.split(), cwd=files)
+    quiet, loud = done.stdout.splitlines()
+    assert quiet == "CPI 0: 0 targets"
+    assert "the floor is high" in loud
+    assert "the floor was high in 1 of 2 valid CPIs" in done.stderr
+
+
 def test_it_finds_the_mover_in_a_measured_scene(dfrc_command, default_bank, reference_data, files):
     scene, rng = np.load(reference_data / "measured_scene.npy"), np.random.default_rng(1)
     symbols, frames = rng.integers(4, size=128), np.zeros((128, 540), np.complex64)

@@ -112,6 +112,18 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
     assert encode_packet(b"hello", 4).tobytes() in open_recording(path).symbols.tobytes()
 
 
+def test_the_console_prints_a_slip_but_not_a_creeping_delay(capsys):
+    console = radio._Console(False, 10)
+    for delay in (77.5, 77.56, 77.43, None, None, 77.45, 78.5):
+        console.status({"locked": delay is not None, "delay_samples": delay, "reason": "no leakage"})
+    assert capsys.readouterr().err.replace("dfrc: ", "").splitlines() == [
+        "aligned: delay 77.50 samples",
+        "searching: no leakage",
+        "aligned: delay 77.45 samples",
+        "aligned: delay 78.50 samples",
+    ]
+
+
 def test_a_run_with_no_valid_cpi_fails(run_here, tmp_path):
     (tmp_path / "deaf.toml").write_text("leakage_db = -100\n")
     _, status, found = run_here(f"sim --scene {tmp_path / 'deaf.toml'} --sample-rate 5e7 --cpis 2")

@@ -116,7 +116,7 @@ def test_showcase(operate):
         key: count_found(strong, in_cells(shown[key]), bins=1.5, doppler=0.02) for key in expected
     } == expected
     assert shown["lines"] == ["Hello <b>radar</b>"]
-    assert {"display", "link"} <= set(shown["sources"])
+    assert {"canceller", "display", "link"} <= set(shown["sources"])
 
 
 def test_demo_opens_the_showcase_and_ends_when_it_closes(display, tmp_path):

@@ -145,6 +145,42 @@ def test_the_panel_shows_each_source_and_keeps_text_as_text(capsys):
     assert "refused a message on 'status'" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("source", [{"source": "aligner", "locked": True}, {"source": "canceller"}])
+def test_a_high_floor_turns_the_lamp_amber_and_its_warning_wraps(source):
+    from gnuradio.dfrc.gui.display import GOOD, WARY
+
+    panel, warning = dfrc.status_panel(), "the floor is high: " + "look for interference, " * 12
+    panel.widget.resize(320, 400)
+    panel.widget.show()
+    radio = {"cpi": 3, "image_db": -54.0, "carrier_offset": 5.4e-4, "carrier_offset_hz": 2.04}
+
+    def show(**keys):
+        post(panel, "status", source | radio | keys)
+        panel.refresh()
+        qt_application().sendPostedEvents()
+        lamp, details = panel.widget.rows[source["source"]]
+        return lamp.palette().windowText().color().name(), " ".join(details.text().split())
+
+    colour, text = show(floor_db=12.3, near_floor_db=20.0, warning=warning)
+    assert colour == WARY
+    assert text.endswith("floor +12.3 dB, near floor +20.0 dB, image -54.0 dB, carrier offset 2.0 Hz, CPI 3")
+    label = panel.widget.warnings[source["source"]]
+    assert label.isVisible()
+    assert label.text().lower() == warning
+    assert panel.widget.width() == 320
+    assert label.height() > 4 * label.fontMetrics().height()
+    assert show(reason="still learning")[0] == WARY
+    assert show(floor_db=0.1, near_floor_db=-0.2)[0] == GOOD
+    assert not label.isVisible()
+
+
+def test_an_empty_table_says_when_the_floor_is_high():
+    table = dfrc.target_table()
+    post(table, "reports", detections(4) | {"floor_db": 20.0, "warning": "the floor is high"})
+    table.refresh()
+    assert table.widget.caption.text() == "CPI 4: 0 detections; the floor is high"
+
+
 def test_the_panel_says_how_many_packets_it_left_out():
     panel = dfrc.status_panel()
     for number in range(250):

@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
     def show(report: dict[str, Any]) -> None:
         counts.update(valid=report["valid"], targets=len(report["detections"]))
+        counts.update(measured="floor_db" in report, high="floor_db" in report and "warning" in report)
         print_report(report, args.json)
 
     with contextlib.ExitStack() as stack:
@@ -87,9 +88,19 @@ def run(args: argparse.Namespace) -> int:
         run_flowgraph(graph, lambda: progress(source.progress))
         progress(1.0)
     if counts["valid"] and not counts["targets"]:
-        advice = "" if args.clutter_band else ", and give --clutter-band if there is moving clutter"
-        print(f"No targets. If you expected some, check the bank and the symbols{advice}.", file=sys.stderr)
+        print(_explain_no_targets(counts, args.clutter_band), file=sys.stderr)
     return 0
+
+
+def _explain_no_targets(counts: Counter[str], clutter_band: float) -> str:
+    if counts["high"]:
+        return (
+            f"No targets were seen, but the floor was high in {counts['high']} of {counts['valid']} "
+            "valid CPIs, and may have hidden some. Their warnings give the likely cause."
+        )
+    advice = "" if clutter_band else ", and give --clutter-band if there is moving clutter"
+    unknown = "" if counts["measured"] else " The floor was not measured, so it may have hidden them."
+    return f"No targets. If you expected some, check the bank and the symbols{advice}.{unknown}"
 
 
 def _bank(args: argparse.Namespace, recording: Recording) -> Bank:

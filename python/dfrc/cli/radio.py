@@ -30,6 +30,7 @@ from .reports import add_receiver_arguments, print_report, receiver_options
 
 _DEFAULT_RATE_HZ = 2e6
 _TEXT_INTERVAL_S = 1.0
+_NEWS_SAMPLES = 0.5  # a smaller change of the delay is not printed
 _RADIOS = {
     "uhd": ("a USRP", "UHD device arguments, such as serial=31A9F2C", "0"),
     "soapy": ("a full-duplex SoapySDR device", "Soapy device arguments, such as driver=lime", "the lowest"),
@@ -86,7 +87,7 @@ class _Console:
     def __init__(self, as_json: bool, limit: float) -> None:
         self._as_json, self._limit = as_json, limit
         self.cpis = self.valid = 0
-        self._state: Any = None
+        self._delay, self._reason = math.inf, ""  # whichever was printed last
 
     @property
     def done(self) -> bool:
@@ -99,11 +100,15 @@ class _Console:
             self.valid += report["valid"]
 
     def status(self, status: dict[str, Any]) -> None:
-        state = status["delay_samples"] if status["locked"] else status["reason"]
-        if state != self._state and not self.done:
-            self._state = state
+        if self.done:
+            return
+        if not status["locked"] and status["reason"] != self._reason:
+            self._delay, self._reason = math.inf, status["reason"]
+            _say(f"searching: {self._reason}")
+        elif status["locked"] and abs(status["delay_samples"] - self._delay) > _NEWS_SAMPLES:
+            self._delay, self._reason = status["delay_samples"], ""
             level = f", leakage {status['leakage_db']:.1f} dBFS" if "leakage_db" in status else ""
-            _say(f"aligned: delay {state:.2f} samples{level}" if status["locked"] else f"searching: {state}")
+            _say(f"aligned: delay {self._delay:.2f} samples{level}")
 
 
 def _say(text: str) -> None:

@@ -11,7 +11,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets, sip
 from ..blocks.consumer import MessageConsumer
 from ..dsp.checks import InputError
 
-GOOD, BAD, IDLE = "#2fb574", "#e5534b", "#8b949e"
+GOOD, WARY, BAD, IDLE = "#2fb574", "#c77c02", "#e5534b", "#8b949e"
 ALIGN_RIGHT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
 
 
@@ -98,4 +98,9 @@ def describe_cpi(report: dict[str, Any]) -> str:
         return f"CPI {report['cpi']} is invalid: {report.get('reason', 'no reason given')}"
     kind = "tracks" if "tracks" in report else "detections"
     count = len(report[kind])
-    return f"CPI {report['cpi']}: {count} {kind[:-1] if count == 1 else kind}"
+    note = f"; {report['warning']}" if "warning" in report else ""
+    return f"CPI {report['cpi']}: {count} {kind[:-1] if count == 1 else kind}{note}"
+
+
+def caption_colour(report: dict[str, Any]) -> str | None:
+    return BAD if not report["valid"] else WARY if "warning" in report else None

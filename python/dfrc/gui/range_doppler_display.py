@@ -11,7 +11,7 @@ from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
-from .display import BAD, Display, describe_cpi, set_colour
+from .display import Display, caption_colour, describe_cpi, set_colour
 from .map_store import MapStore
 from .map_widget import MapWidget
 
@@ -103,7 +103,7 @@ class range_doppler_display(Display):
         report = None if message is None else read_report(message)
         self.widget.show_detections(_entries(report, "detections") if report else [])
         self.widget.caption.setText(describe_cpi(report) if report else f"CPI {self._cpi}")
-        set_colour(self.widget.caption, BAD if report and not report["valid"] else None)
+        set_colour(self.widget.caption, caption_colour(report) if report else None)
 
     def _point(self, x: float, y: float) -> None:
         range_bin, doppler = self.widget.to_cells(x, y)

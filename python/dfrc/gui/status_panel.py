@@ -1,4 +1,4 @@
-"""Status Panel: alignment, link and display health, and the text received."""
+"""Status Panel: alignment, floor, link and display health, and the text received."""
 
 import threading
 from collections import deque
@@ -9,13 +9,14 @@ from PyQt5 import QtCore, QtWidgets
 
 from ..blocks.consumer import read_message
 from ..dsp.checks import InputError, as_float
-from .display import BAD, GOOD, IDLE, Display, fill_space, plain_label, set_colour
+from .display import BAD, GOOD, IDLE, WARY, Display, fill_space, plain_label, set_colour
 
 MAX_SOURCES = 12
 MAX_PACKETS = 200  # that the panel remembers
 _MAX_LETTERS = 400
 _TITLES = {
     "aligner": "Alignment",
+    "canceller": "Clutter",
     "link": "Link",
     "framer": "Sent",
     "deframer": "Received",
@@ -23,22 +24,35 @@ _TITLES = {
 }
 _UNITS = {"db": "dB", "hz": "Hz", "ppm": "ppm", "m": "m", "s": "s", "mps": "m/s", "samples": "samples"}
 _ACRONYMS = {"snr": "SNR", "cpi": "CPI", "cpis": "CPIs", "crc": "CRC", "dc": "DC", "esn0": "Es/N0"}
+_FLOOR_KEYS = ("floor_db", "near_floor_db")
 
 
 def describe_status(status: dict[Any, Any]) -> str:
-    """Such as "locked, SNR 18.2 dB". A key's last word gives its unit."""
+    """Such as "locked, SNR 18.2 dB", without the warning. A key's last word gives its unit."""
     parts = [("locked" if status["locked"] else "not locked")] if "locked" in status else []
-    measured_first = sorted(status.items(), key=lambda item: type(item[1]) is int)
-    for key, value in measured_first:
-        if key in ("source", "locked") or f"{key}_hz" in status or value is None or value is False:
+    floor_first = sorted(status.items(), key=lambda item: (item[0] not in _FLOOR_KEYS, type(item[1]) is int))
+    for key, value in floor_first:
+        if key in ("source", "locked", "warning") or f"{key}_hz" in status or value is None or value is False:
             continue
         words = [_ACRONYMS.get(word, word) for word in str(key).split("_")]
         unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
         if isinstance(value, float):
-            value = f"{value:.3g}" if 0 < abs(value) < 0.1 and not unit else f"{value:.1f}"
+            sign = "+" * (key in _FLOOR_KEYS)  # they are over the noise
+            value = (
+                f"{value:.3g}" if 0 < abs(value) < 0.1 and not unit else f"{round(value, 1) + 0:{sign}.1f}"
+            )
         words += [] if value is True else [str(value), unit]
         parts.append("\N{NO-BREAK SPACE}".join(filter(None, words)))
     return ", ".join(parts)[:_MAX_LETTERS]
+
+
+def lamp_colour(status: dict[Any, Any]) -> str:
+    """Green only for a source that can say that all is well, and does."""
+    if not status.get("locked", True):
+        return BAD
+    if any(status.get(key) for key in ("warning", "reason", "clipping")):
+        return WARY
+    return GOOD if "locked" in status or "floor_db" in status else IDLE
 
 
 def describe_packet(data: bytes) -> str:
@@ -99,6 +113,7 @@ class _PanelWidget(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         self.rows: dict[str, tuple[QtWidgets.QLabel, QtWidgets.QLabel]] = {}
+        self.warnings: dict[str, QtWidgets.QLabel] = {}
         self.text: Any = QtWidgets.QPlainTextEdit()
         self.text.setReadOnly(True)
         self.text.setMaximumBlockCount(MAX_PACKETS + 1)
@@ -119,17 +134,23 @@ class _PanelWidget(QtWidgets.QWidget):
     def show_statuses(self, statuses: dict[str, dict[Any, Any]]) -> None:
         for source, status in statuses.items():
             lamp, details = self.rows.get(source) or self._add_row(source)
-            set_colour(lamp, (GOOD if status["locked"] else BAD) if "locked" in status else IDLE)
+            set_colour(lamp, lamp_colour(status))
             details.setText(describe_status(status))
+            warning = str(status.get("warning") or "")[:_MAX_LETTERS]
+            self.warnings[source].setText(warning[:1].upper() + warning[1:])
+            self.warnings[source].setVisible(bool(warning))
 
     def _add_row(self, source: str) -> tuple[QtWidgets.QLabel, QtWidgets.QLabel]:
         row = list(_TITLES).index(source) if source in _TITLES else len(_TITLES) + len(self.rows)
-        lamp, details = plain_label("●"), plain_label()
+        lamp, details, warning = plain_label("●"), plain_label(), plain_label()
         details.setWordWrap(True)
+        warning.setWordWrap(True)
+        set_colour(warning, WARY)
         for column, label in enumerate((lamp, plain_label(_TITLES.get(source, source[:20])), details)):
             label.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
-            self._grid.addWidget(label, row, column)
-        self.rows[source] = lamp, details
+            self._grid.addWidget(label, 2 * row, column)
+        self._grid.addWidget(warning, 2 * row + 1, 1, 1, 2)
+        self.rows[source], self.warnings[source] = (lamp, details), warning
         if source == "link":
             self._reveal_text()
         return lamp, details

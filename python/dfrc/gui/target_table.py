@@ -6,7 +6,17 @@ from PyQt5 import QtGui, QtWidgets
 
 from ..blocks.consumer import read_report
 from ..dsp.checks import as_float
-from .display import ALIGN_RIGHT, IDLE, Display, describe_cpi, elastic_label, fill_space, plain_label
+from .display import (
+    ALIGN_RIGHT,
+    IDLE,
+    Display,
+    caption_colour,
+    describe_cpi,
+    elastic_label,
+    fill_space,
+    plain_label,
+    set_colour,
+)
 
 MAX_ROWS = 100
 
@@ -79,6 +89,7 @@ class _TableWidget(QtWidgets.QWidget):
             entries = [entry for entry in entries if entry["snr_db"] >= least][:MAX_ROWS]
             caption += f" (the strongest {MAX_ROWS})"
         self.caption.setText(caption)
+        set_colour(self.caption, caption_colour(report))
         self.table.setRowCount(len(entries))
         if not entries:
             return

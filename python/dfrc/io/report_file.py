@@ -14,6 +14,7 @@ from .atomic import check_writable
 
 FORMAT_VERSION = 1
 _REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
+_HEALTH_KEYS = ("floor_db", "near_floor_db", "image_db", "carrier_offset", "carrier_offset_hz")  # not in CSV
 _ENTRY_KEYS = (
     "id",
     "range_bin",
@@ -30,7 +31,7 @@ _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 
 def json_line(report: dict[str, Any]) -> str:
     kind = "tracks" if "tracks" in report else "detections"
-    line = _known({**report, "format_version": FORMAT_VERSION}, _REPORT_KEYS)
+    line = _known({**report, "format_version": FORMAT_VERSION}, _REPORT_KEYS + _HEALTH_KEYS)
     line[kind] = [_known(entry, _ENTRY_KEYS) for entry in report[kind]]
     return json.dumps(line, allow_nan=False, default=str) + "\n"
 
