@@ -88,9 +88,7 @@ class GainFollower(Gain):
     def find_step(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> int | None:
         """Where the leakage's mean over a few pulses jumps by far more than it does elsewhere, if it does."""
         values = self._read(frames, symbols, scene)
-        values = median_filter(values.real, 3) + 1j * median_filter(
-            values.imag, 3
-        )  # one odd pulse is no step
+        values = median_filter(values.real, 3) + 1j * median_filter(values.imag, 3)  # ignores one odd pulse
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
             jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span

@@ -1,8 +1,7 @@
 """The leakage's share of the still scene.
 
 Nothing comes before the leakage, so the negative delays show its skirt: the ringing of the radio's filters.
-What stands above that skirt's mirror image at the
-positive delays is an echo, and stays.
+What stands above that skirt's mirror image at the positive delays is an echo, and stays.
 """
 
 import numpy as np
@@ -27,9 +26,8 @@ def _share(profile: np.ndarray, least: float, width: int) -> np.ndarray:
     early = convolve1d(power[-np.arange(pri // 2 + 1)], hann(6 * width + 1), mode="nearest")
     early[:width] = power[0]
     skirt = np.minimum.accumulate(maximum_filter1d(early, 2 * width + 1, origin=-width))[distance]
-    echo = maximum_filter1d(
-        convolve1d(power, window, mode="wrap") > _ECHO * skirt, 4 * width + 1, mode="wrap"
-    )
+    above = convolve1d(power, window, mode="wrap") > _ECHO * skirt
+    echo = maximum_filter1d(above, 4 * width + 1, mode="wrap")
     own = (~echo & (skirt > least)) | (distance <= 2 * width)
     return convolve1d(own.astype(float), window, mode="wrap")
 

@@ -49,9 +49,7 @@ class Probe:
         lags = np.array([-s, 0, s])
         self._own_shape = (responses - mean).take(lags, axis=1, mode="wrap")
         #: The jump in the gates, in power, when the leakage slips by one sample.
-        self.slip = float(
-            np.sum(np.abs(mean.take(lags - 1, mode="wrap") - mean.take(lags, mode="wrap")) ** 2)
-        )
+        self.slip = float(np.sum(np.abs((np.roll(mean, 1) - mean).take(lags, mode="wrap")) ** 2))
         turn = 2j * np.pi * scipy.fft.fftfreq(bank.pri)
         self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * self.responses.mean(axis=0)).real, 1e-9)
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
@@ -79,10 +77,9 @@ class Reading:
         self, probe: Probe, frames: np.ndarray, symbols: np.ndarray, turn: float | None = None
     ) -> None:
         gates, pulses = probe.gates(frames, symbols), len(symbols)
-        self.probe = probe
-        self.turn = (
-            turn if turn is not None else strongest_turn(gates[:, 1]) if pulses >= _TURN_PULSES else 0.0
-        )
+        if turn is None:
+            turn = strongest_turn(gates[:, 1]) if pulses >= _TURN_PULSES else 0.0
+        self.probe, self.turn = probe, turn
         gates *= np.exp(-2j * np.pi * self.turn * np.arange(pulses))[:, None]
         mean = hann(pulses) @ gates
         self.gain = complex(mean[1]) or 1e-30  # in the first pulse

@@ -118,9 +118,8 @@ class LeakageSearch:
                     break
             quiet = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
             level = abs(reading.gain) ** 2 * np.mean(np.abs(self._bank.waveforms) ** 2)
-            if reading.first_fault(reading.scatter) is None and (
-                abs(reading.turn) < _MAX_TURN or level > _STRONG * quiet
-            ):
+            is_target = abs(reading.turn) >= _MAX_TURN and level <= _STRONG * quiet
+            if reading.first_fault(reading.scatter) is None and not is_target:
                 self._lead = lead
                 if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
                     pulse = (lookup(symbols, start) or (pulse,))[0]
@@ -144,9 +143,8 @@ class LeakageSearch:
         ]
         levels = np.abs(convolve1d(responses, self._lobe, mode="wrap")) ** 2
         floor = np.quantile(levels, 0.12, axis=1, keepdims=True) / -np.log(0.88)
-        levels = np.max(
-            levels * (levels > np.maximum(_SIGNIFICANT * floor, _SIDELOBES * levels.max())), axis=0
-        )
+        least = np.maximum(_SIGNIFICANT * floor, _SIDELOBES * levels.max())
+        levels = np.max(levels * (levels > least), axis=0)
         skirts = _SKIRT * maximum_filter1d(levels, 2 * len(self._lobe) + 1, mode="wrap")
         peaks = np.flatnonzero((levels > skirts) & (levels == maximum_filter1d(levels, 3)))
         if not len(peaks):

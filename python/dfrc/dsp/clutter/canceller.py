@@ -159,7 +159,7 @@ class Canceller:
         weights = self._weights * known
         left, moving = self._fit_clutter(frames, symbols, known), self._moves
         movers = self._movers(rest := left * weights[:, None], symbols, weights, moving.band if moving else 0)
-        visible = max(1 - (moving.rank if moving else 0) / known.sum(), 0.1)
+        visible = max(1 - np.average(moving.leverage, weights=weights**2), 0.1) if moving else 1.0
         freedom = visible * np.maximum(1 - templates.leverage, 0.1)
         residual = Residual(rest, movers, weights, freedom, float(np.mean(power(frames[0]))))
 

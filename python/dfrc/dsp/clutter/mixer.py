@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..jit import kernel
+from ..maps.doppler import power
 from .residual import Residual, by_sample
 
 _SIGNIFICANT = 16  # an explained energy, in noise variances, that chance reaches about once in 10⁴ CPIs
@@ -111,9 +112,7 @@ class Mixer:
         match = terms.conj() @ means
         steps = np.linalg.solve((terms.conj() * weights) @ terms.T + ridge, match)
         fit = steps @ terms * weights
-        if np.vdot(match, steps).real * (weights @ weights) <= _SIGNIFICANT * np.sum(
-            np.abs(means - fit) ** 2
-        ):
+        if np.vdot(match, steps).real * (weights @ weights) <= _SIGNIFICANT * power(means - fit).sum():
             return 0j
         rest -= fit.astype(np.complex64)[:, None]
         self.dc += steps[1]

@@ -111,7 +111,7 @@ class MovingClutter:
         carrier = [((np.arange(pri) - (pri - 1) / 2) / pri) ** p / scale for p, scale in taylor]
         self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
         self._basis = slepian_basis(pulses, band, order).astype(np.float32)
-        self.rank = self._basis.shape[2]
+        self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
         self._ideal = np.fft.fft(bank.waveforms, pri)
         self._shared = np.ones(pri, complex)
         self._past = self._now = np.zeros_like(self._ideal), np.zeros(self._ideal.shape), 0.0
@@ -211,21 +211,15 @@ class MovingClutter:
     @staticmethod
     def ringing(left: np.ndarray, residual: Residual) -> np.ndarray:
         """The part of what `fit` ``left`` that rings in from the next frames, at a frame's two ends."""
-        excess = np.maximum(residual.level - 2 * residual.noise, 0) / (
-            residual.level + residual.strong + 1e-30
-        )
+        level = residual.level
+        excess = np.maximum(level - 2 * residual.noise, 0) / (level + residual.strong + 1e-30)
         excess[_RINGING // 2 : -_RINGING // 2] = 0
         return left * excess.astype(np.float32)
 
     def learn(self, residual: Residual) -> None:
         """Fit X̃ − X, which the clutter carries. Like a template, it is used only if it is significant."""
-        rest, weights, used, index, clutter = (
-            residual.rest,
-            residual.weights,
-            self._used,
-            self._index,
-            self._clutter,
-        )
+        rest, weights = residual.rest, residual.weights
+        used, index, clutter = self._used, self._index, self._clutter
         spectra, scale = scipy.fft.fft(rest), residual.variance.mean() * rest.shape[1]
         match = sum_rows(spectra * clutter.conj(), index, np.ones_like(weights), len(used)) / scale
         fresh = sum_rows(clutter * clutter.conj(), index, weights, len(used)).real / scale

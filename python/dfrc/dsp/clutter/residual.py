@@ -60,6 +60,7 @@ class Residual:
         self._slack = DISTORTION * by_segment(self.strong) + _ROUND_OFF * power + 1e-30
         self.variance = by_segment(self.level) / freedom + self._slack
         self.hiss = self.rest + np.roll(self.rest, 1, axis=1)  # without the ringing at the band's edge
+        self.hiss -= self.hiss.mean(axis=1, keepdims=True)  # and without the movers' DC, which is not blanked
         levels = by_segment(mean_power(self.hiss, weights)) / (2 * freedom) + self._slack.min()
         self.quiet = levels <= 1.25 * levels.min()
         self.noise = float(levels[self.quiet].mean())
@@ -69,9 +70,8 @@ class Residual:
 
     def progress(self) -> float:
         """The most by which the learners have lowered a segment's power, as a ratio."""
-        return float(
-            np.max(by_segment(self.level) / (by_segment(mean_power(self.rest, self.weights)) + self._slack))
-        )
+        left = by_segment(mean_power(self.rest, self.weights)) + self._slack
+        return float(np.max(by_segment(self.level) / left))
 
 
 class MoverFilter:

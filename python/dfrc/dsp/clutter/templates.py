@@ -75,9 +75,8 @@ class Templates:
         weights = (weights / weights.sum()).astype(np.float32)
         table = self._means[:2].copy()
         table[:, self._used] = self._now[:2]
-        table = scipy.fft.fft(
-            self._base + np.sum(table * by_sample(self._share[:2], self._pri)[:, None], axis=0)
-        )
+        table *= by_sample(self._share[:2], self._pri)[:, None]
+        table = scipy.fft.fft(self._base + table.sum(axis=0))
         own = spectra - weights @ spectra
         return weights @ (own.conj() * table) / (weights @ (power(own) + 1e-3 * power(spectra)) + 1e-30)
 
