@@ -20,13 +20,18 @@ def report(cpi: int, found: Extraction, units: Units, health: dict[str, Any] | N
     if not found.finite:
         return invalid_report(cpi, "NaN or infinite samples")
     metres, mps = units.metres_per_bin, units.mps_per_doppler
-    detections = [detection._asdict() for detection in found.detections]
-    for detection in detections:
+    detections = []
+    for target in found.detections:
+        detections.append(detection := target._asdict())
         if metres:
-            detection["range_m"] = detection["range_bin"] * metres
+            detection["range_m"] = target.range_bin * metres
         if mps:
-            detection["velocity_mps"] = detection["doppler"] * mps
-    message = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
+            detection["velocity_mps"] = target.doppler * mps
+        if target.doppler_rate is not None:
+            detection["doppler_rate"] = target.doppler_rate
+            if mps:
+                detection["acceleration_mps2"] = target.doppler_rate * mps * units.sample_rate_hz / units.pri
+    message: dict[str, Any] = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
     if not found.complete:
         crowded = f"more than {MAX_TARGETS} peaks: the weakest are left out"
         message["warning"] = "; ".join(filter(None, [message.get("warning"), crowded]))

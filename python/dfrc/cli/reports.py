@@ -9,7 +9,15 @@ from ..dsp.maps.doppler import WINDOWS
 from ..dsp.units import DEFAULT_PULSES
 from .common import print_json, whole
 
-_COLUMNS = {"range_bin": ".2f", "doppler": "+.4f", "snr_db": ".1f", "range_m": ".1f", "velocity_mps": "+.2f"}
+_COLUMNS = {
+    "range_bin": ".2f",
+    "doppler": "+.4f",
+    "snr_db": ".1f",
+    "range_m": ".1f",
+    "velocity_mps": "+.2f",
+    "doppler_rate": "+.2e",
+    "acceleration_mps2": "+.2f",
+}
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,8 +87,12 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
         )
     lines = [f"CPI {report['cpi']}: {len(detections)} target{'s' * (len(detections) != 1)}{note}"]
     if detections:
-        lines.append("".join(f"{key:>14}" for key in detections[0]))
-        lines += [
-            "".join(f"{format(value, _COLUMNS[key]):>14}" for key, value in d.items()) for d in detections
+        keys = [key for key in _COLUMNS if any(key in d for d in detections)]
+        keys = [key for key in keys if key != "doppler_rate" or "acceleration_mps2" not in keys]
+        rows = [
+            keys,
+            *([format(d[key], _COLUMNS[key]) if key in d else "" for key in keys] for d in detections),
         ]
+        widths = [max(14, len(key) + 2) for key in keys]
+        lines += ["".join(map(str.rjust, row, widths)).rstrip() for row in rows]
     print("\n".join(lines))

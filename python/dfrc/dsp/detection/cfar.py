@@ -1,7 +1,8 @@
-"""CA, GO, SO and OS CFAR along range.
+"""CA, GO, SO and OS CFAR along range: a cell crosses if its power is above factor × statistic.
 
-A cell is compared with its neighbours at the same Doppler, so a clutter ridge raises only its own rows'
-thresholds. The training window wraps round the map's edges, and so always has its full length.
+The statistic is taken from the cell's neighbours at the same Doppler, so a clutter ridge raises only its own
+rows' thresholds. The training window wraps round the map's edges, and so always has its full length. Two
+things break the assumption that the window holds only noise like the cell's, and `_threshold` meets each.
 """
 
 import math
@@ -26,8 +27,8 @@ _BLOCK = 16
 class Crossings(NamedTuple):
     """The cells that cross their thresholds, strongest first, and the summed power of the rows scanned.
 
-    ``table`` has a row for each: its row, its column, its threshold, the threshold in its row's quietest
-    stretch, and its power.
+    ``table`` has a row for each: its row, its column, its threshold, the noise that this stands
+    for, the noise in its row's quietest stretch, and its power.
     """
 
     table: np.ndarray
@@ -74,7 +75,7 @@ def _threshold(
     cell: float, near: np.ndarray, far: np.ndarray, kind: int, rank: int, factors: tuple[float, float, float]
 ) -> float:
     """The threshold for ``cell``, or any value above it if it does not cross."""
-    train, (factor, _, edge) = len(near), factors
+    train, (factor, alone, edge) = len(near), factors
     near_mean, far_mean = _mean(near), _mean(far)
     low, high = min(near_mean, far_mean), max(near_mean, far_mean)
     if kind == _OS:
@@ -82,22 +83,19 @@ def _threshold(
         threshold = factor * _ranked(near, far, rank) if crosses else np.inf
     else:
         threshold = factor * (high if kind == _GO else low if kind == _SO else (low + high) / 2)
-    if cell > threshold and high > edge * low and kind in (_CA, _OS):
-        # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
-        high_side = near if near_mean > far_mean else far
-        if _count_below(high_side, low) < 0.4 * train:
-            level = _ranked(high_side, high_side, rank) if kind == _OS else high
-            threshold = max(threshold, factor * level)
+
+    # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
+    high_side = near if near_mean > far_mean else far
+    if cell > threshold and high > edge * low and kind != _SO and _count_below(high_side, low) < 0.4 * train:
+        threshold = max(threshold, factor * (_ranked(high_side, high_side, rank) if kind == _OS else high))
+
+    # Other targets lift the statistic, but not the sides' medians.
+    if (
+        cell <= threshold
+        and 2 * min(_count_below(near, cell / alone), _count_below(far, cell / alone)) > train
+    ):
+        threshold = alone * max(_ranked(near, near, train), _ranked(far, far, train))
     return threshold
-
-
-@kernel
-def _among_targets(cell: float, near: np.ndarray, far: np.ndarray, alone: float) -> float:
-    """The threshold on both sides' medians, which other targets do not lift; or infinity if not crossed."""
-    train = len(near)
-    if 2 * min(_count_below(near, cell / alone), _count_below(far, cell / alone)) <= train:
-        return np.inf
-    return alone * max(_ranked(near, near, train), _ranked(far, far, train))
 
 
 @kernel
@@ -120,6 +118,7 @@ def _scan(
     flatten: np.ndarray,
     window: tuple[int, int, int, int],
     factors: tuple[float, float, float],
+    usual: float,
     peaks_only: bool,
     found: np.ndarray,
 ) -> tuple[int, float]:
@@ -148,12 +147,8 @@ def _scan(
 
         # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
         quiet = _least_run(sums, run) / (run * _BLOCK) if run else mean
-        row_gate = np.float32(factor * quiet * run * _BLOCK / train if run <= inside else 0)
+        gate = np.float32(factor * quiet * run * _BLOCK / train if run <= inside else 0)
         for first in range(0, size, _BLOCK):
-            gate = row_gate
-            if mean > 3 * quiet and inside >= 2:  # in clutter, the blocks nearby give a higher bound
-                nearby = sums[first // _BLOCK : (first + 2 * reach) // _BLOCK + 2]
-                gate = max(gate, np.float32(factor * _least_run(nearby, 2) * (inside // 2) / train))
             over = 0
             for i in range(_BLOCK):
                 over += line[np.uint64(reach + first + i)] > gate
@@ -163,12 +158,12 @@ def _scan(
                     continue
                 near, far = line[r : r + train], line[at + guard + 1 : at + reach + 1]
                 threshold = _threshold(cell, near, far, kind, rank, factors)
-                if cell <= threshold and cell > 2 * gate:
-                    threshold = min(threshold, _among_targets(cell, near, far, factors[1]))
                 if cell > threshold:
                     if count < len(found):
+                        noise = min(threshold / usual, (_mean(near) + _mean(far)) / 2)
                         found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
-                        found[count, 3], found[count, 4] = factor * quiet / flatten[r], cell / flatten[r]
+                        found[count, 3], found[count, 4] = noise / flatten[r], min(noise, quiet) / flatten[r]
+                        found[count, 5] = cell / flatten[r]
                     count += 1
     return count, total
 
@@ -241,12 +236,19 @@ class Cfar:
         window = self.train, self.guard, KINDS.index(self.kind), self.rank
         room = 1024
         while True:
-            found = np.empty((room, 5))
+            found = np.empty((room, 6))
             count, total = _scan(
-                cells, rows, self._flatten, window, (self.factor, *self._safeguards), peaks_only, found
+                cells,
+                rows,
+                self._flatten,
+                window,
+                (self.factor, *self._safeguards),
+                -math.log(self.pfa),
+                peaks_only,
+                found,
             )
             if count <= room:
-                return Crossings(found[(-found[:count, 4]).argsort()], total)
+                return Crossings(found[(-found[:count, 5]).argsort()], total)
             room = count
 
     def noise_at(self, cells: np.ndarray, places: np.ndarray, shift: int = 0) -> np.ndarray:

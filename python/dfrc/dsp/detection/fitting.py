@@ -1,21 +1,34 @@
-"""Least-squares fits of point targets to a complex map, as compiled kernels.
+"""Least-squares fits of targets' responses to a complex map, as compiled kernels.
 
-A target is one row of a table with the columns that `point_response` names. ``residual`` is always the map
-minus the separable response of every target in the table, and ``changed`` marks the rows altered.
-``moving`` is 1.0 if targets turn in phase during the pulse, and 0.0 if they are frozen.
+A target is one row of a table with the columns that `echo` names. ``residual`` is always the map minus the
+response of every target in the table, and ``changed`` marks the rows altered. ``moving`` is 1.0 if targets
+turn in phase during the pulse, and 0.0 if they are frozen.
 """
 
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import brief_kernel, kernel
-from .point_response import FIELDS, IMAG, PHASES, QUIET, RANGE, REAL, ROW, THRESHOLD, Shape
+from .echo import IMAG, NOISE, PHASES, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
 
+_FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
-_MODEL_ERROR = 0.04  # the response is trusted to −28 dB
-_CLOSEST = 0.7  # main-lobe widths; two fits nearer than this are one target
-_NEGLIGIBLE = 0.025  # of a quiet threshold
+_CLOSEST = 0.25  # main-lobe widths: two fits nearer than this have no meaning
+_NEGLIGIBLE = 0.1  # of the noise's amplitude
+_SIGMAS = 3.0  # by which a SWEEP or a WALK must change the response, over the noise, to be kept
+_LEAST_MOTION = 0.005  # likewise, over the response itself, which is known no better
+
+
+class Patch(NamedTuple):
+    """Part of the residual with some targets put back, and each cell's weight."""
+
+    row: int
+    bin: int
+    cells: np.ndarray
+    weights: np.ndarray
 
 
 @kernel
@@ -24,25 +37,24 @@ def _size(target: np.ndarray) -> float:
 
 
 @kernel
-def _distance(a: np.ndarray, b: np.ndarray, shape: Shape) -> float:
-    """In main-lobe widths. Rows wrap."""
-    rows = (a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2
+def _rows_apart(shape: Shape, a: float, b: float) -> float:
+    return (a - b + shape.rows / 2) % shape.rows - shape.rows / 2
+
+
+@kernel
+def _distance(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
+    """In main-lobe widths."""
+    rows = _rows_apart(shape, a[ROW], b[ROW])
     return math.hypot((a[RANGE] - b[RANGE]) / shape.range_width, rows / shape.doppler_width)
 
 
 @kernel
-def _range_response(
-    shape: Shape, target: np.ndarray, moving: float, first: int, out: np.ndarray, slope: bool
-) -> None:
-    """The response from bin ``first`` on, or its derivative by RANGE, from a parabola through the table."""
-    whole, rows = math.floor(target[RANGE]), shape.rows
-    position = (target[RANGE] - whole) * PHASES
-    phase = int(position + 0.5)
-    e = position - phase
+def _range_response(shape: Shape, delay: float, doppler: float, first: int, out: np.ndarray) -> None:
+    """From bin ``first`` on, by a parabola through the table."""
+    whole = math.floor(delay)
+    phase = int((delay - whole) * PHASES + 0.5)
+    e = (delay - whole) * PHASES - phase
     a, b, c = e * (e - 1) / 2, 1 - e * e, e * (e + 1) / 2
-    if slope:
-        a, b, c = (e - 0.5) * PHASES, -2 * e * PHASES, (e + 0.5) * PHASES
-    doppler = moving * ((target[ROW] - rows // 2 + rows / 2) % rows / rows - 0.5)
     still, turn = shape.still, shape.moving
     for i in range(len(out)):
         n = first + i - whole + still.shape[1] // 2
@@ -53,17 +65,57 @@ def _range_response(
 
 
 @kernel
-def _doppler_response(shape: Shape, target: np.ndarray, row: int) -> tuple[complex, complex]:
-    """The response in ``row`` to a unit peak whose phase is taken mid-CPI, and its derivative by ROW."""
-    rows = shape.rows
-    row += rows * math.floor((target[ROW] - row) / rows + 0.5)
-    position = (target[ROW] - row) * PHASES + len(shape.doppler) // 2
-    n = int(position + 0.5)
-    e, low, mid, high = position - n, shape.doppler[n - 1], shape.doppler[n], shape.doppler[n + 1]
-    tilt, bend = (high - low) / 2, high - 2 * mid + low
-    angle = -math.pi * (row - rows // 2) / rows * (shape.pulses - 1)
-    turn = complex(math.cos(angle), math.sin(angle))
-    return turn * (mid + e * tilt + e * e * bend / 2), turn * (tilt + e * bend) * PHASES
+def _response(
+    shape: Shape, moving: float, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
+) -> None:
+    """The response to a peak of 1, from that row and bin on: Σ weight · range response · turn, by ``nodes``.
+
+    With no nodes it is that of a steady target, for which the sum is the window's own response.
+    """
+    rows, height = shape.rows, len(out)
+    doppler = moving * _rows_apart(shape, target[ROW], rows // 2) / rows
+    row += rows * math.floor((target[ROW] - row - (height - 1) / 2) / rows + 0.5)
+    profile, out[:] = np.empty(out.shape[1], np.complex128), 0
+    if nodes.shape[1] == 0:
+        _range_response(shape, target[RANGE], doppler, first, profile)
+        for i in range(height):
+            position = min(abs(target[ROW] - row - i), rows // 2 + 1) * PHASES + len(shape.doppler) // 2
+            n = int(position + 0.5)
+            e, low, mid, high = position - n, shape.doppler[n - 1], shape.doppler[n], shape.doppler[n + 1]
+            level = mid + e * (high - low) / 2 + e * e * (high - 2 * mid + low) / 2
+            for j in range(len(profile)):
+                out[i, j] = level * profile[j]
+    for node in range(nodes.shape[1]):
+        u, rate = nodes[0, node], 2 * math.pi * shape.pulses / rows
+        _range_response(shape, target[RANGE] + target[WALK] * u, doppler, first, profile)
+        turn = cmath.rect(nodes[1, node], rate * (target[ROW] - row) * u + math.pi * target[SWEEP] * u * u)
+        step = cmath.rect(1.0, -rate * u)
+        for i in range(height):
+            for j in range(len(profile)):
+                out[i, j] += turn * profile[j]
+            turn *= step
+    for i in range(height):  # the peak's phase is taken in the middle of the CPI
+        turn = cmath.rect(1.0, -math.pi * (row + i - rows // 2) / rows * (shape.pulses - 1))
+        for j in range(len(profile)):
+            out[i, j] *= turn
+
+
+@kernel
+def _nodes(nodes: np.ndarray, wanted: bool) -> np.ndarray:
+    return nodes if wanted else np.empty((2, 0))
+
+
+@kernel
+def _manoeuvres(target: np.ndarray) -> bool:
+    return target[SWEEP] != 0 or target[WALK] != 0
+
+
+@kernel
+def _reach(envelope: np.ndarray, least: float) -> int:
+    reach = 1
+    while reach < len(envelope) and envelope[reach] > least:
+        reach += 1
+    return reach
 
 
 @kernel
@@ -73,48 +125,66 @@ def add_response(
     """Add ``sign`` times a target's response, wherever it is not negligible."""
     rows, size = residual.shape
     least = _NEGLIGIBLE * target[QUIET] / _size(target)
-    reach = 1
-    while reach < len(shape.range_envelope) - 1 and shape.range_envelope[reach] > least:
-        reach += 1
-    first, end = math.floor(target[RANGE]) - reach, math.floor(target[RANGE]) + reach + 1
-    if not shape.circular:
-        first, end = max(first, 0), min(end, size)
-    profile = np.empty(max(end - first, 0), np.complex64)
-    _range_response(shape, target, moving, first, profile, False)
-    head = min(len(profile), size - first % size)  # the rest wraps
-    for row in range(rows):
-        away = abs((target[ROW] - row + rows / 2) % rows - rows / 2)
-        if shape.doppler_envelope[min(int(away), len(shape.doppler_envelope) - 1)] > least:
-            gain = sign * complex(target[REAL], target[IMAG]) * _doppler_response(shape, target, row)[0]
-            weight, changed[row] = np.complex64(gain), True
-            for cells, part in (
-                (residual[row, first % size :], profile[:head]),
-                (residual[row], profile[head:]),
-            ):
-                for i in range(len(part)):
-                    cells[i] += weight * part[i]
+    tall = _reach(shape.doppler_envelope, least) + int(abs(target[SWEEP]) * rows / shape.pulses / 2 + 1)
+    wide = _reach(shape.range_envelope, least) + int(abs(target[WALK]) / 2 + 1)
+    height, width = min(2 * tall + 1, rows), min(2 * wide + 1, size if shape.circular else 2 * size)
+    row, first = round(target[ROW]) - height // 2, round(target[RANGE]) - width // 2
+    part, peak = np.empty((height, width), np.complex128), sign * complex(target[REAL], target[IMAG])
+    _response(shape, moving, target, _nodes(shape.pulse_nodes, _manoeuvres(target)), row, first, part)
+    for i in range(height):
+        line, changed[(row + i) % rows] = residual[(row + i) % rows], True
+        for j in range(width):
+            if 0 <= first + j < size:
+                line[first + j] += peak * part[i, j]
+            elif shape.circular:
+                line[(first + j) % size] += peak * part[i, j]
 
 
 @kernel
-def _patch_model(
-    shape: Shape, moving: float, group: np.ndarray, corner: tuple[int, int], out: np.ndarray
-) -> None:
-    """out[0] is the group's response on a patch; out[1 + 4t + p] its derivative by field p of target t."""
-    first_row, first_bin = corner
-    profile, slope = np.empty(out.shape[2], np.complex64), np.empty(out.shape[2], np.complex64)
+def _clutter_power(line: np.ndarray, first: int) -> float:
+    """The mean power of the quieter half of the 16 cells from ``first`` on: a target fills only one half."""
+    early = late = 0.0
+    for r in range(first, first + 8):
+        a, b = line[r % len(line)], line[(r + 8) % len(line)]
+        early, late = early + a.real**2 + a.imag**2, late + b.real**2 + b.imag**2
+    return min(early, late) / 8
+
+
+@kernel
+def _cut(
+    residual: np.ndarray, shape: Shape, moving: float, group: np.ndarray, subtracted: int, roomy: bool
+) -> Patch:
+    """The patch around a group, with its first ``subtracted`` targets put back. Rows in clutter weigh less.
+
+    A ``roomy`` one leaves space for a target to turn out to manoeuvre.
+    """
+    rows, size = residual.shape
+    low_row = high_row = low_bin = high_bin = 0.0
     for t in range(len(group)):
-        _range_response(shape, group[t], moving, first_bin, profile, False)
-        _range_response(shape, group[t], moving, first_bin, slope, True)
-        peak = complex(group[t, REAL], group[t, IMAG])
-        for i in range(out.shape[1]):
-            level, tilt = _doppler_response(shape, group[t], first_row + i)
-            for j in range(out.shape[2]):
-                unit = level * profile[j]
-                out[0, i, j] = peak * unit + (out[0, i, j] if t else 0)
-                out[1 + 4 * t + RANGE, i, j] = peak * level * slope[j]
-                out[1 + 4 * t + ROW, i, j] = peak * tilt * profile[j]
-                out[1 + 4 * t + REAL, i, j] = unit
-                out[1 + 4 * t + IMAG, i, j] = 1j * unit
+        tall = (
+            max(0.8 * shape.doppler_width, 1.0) + (abs(group[t, SWEEP]) / 2 + 3 * roomy) * rows / shape.pulses
+        )
+        wide = shape.range_width + 1 + abs(group[t, WALK]) / 2 + roomy
+        row, column = _rows_apart(shape, group[t, ROW], group[0, ROW]), group[t, RANGE] - group[0, RANGE]
+        low_row, high_row = min(low_row, row - tall), max(high_row, row + tall)
+        low_bin, high_bin = min(low_bin, column - wide), max(high_bin, column + wide)
+    top, first = round(group[0, ROW] + low_row), round(group[0, RANGE] + low_bin)
+    height = min(round(group[0, ROW] + high_row) + 1 - top, rows)
+    width = min(round(group[0, RANGE] + high_bin) + 1 - first, size)
+    cells, weights = np.empty((height, width), np.complex128), np.empty((height, width))
+    for i in range(height):
+        line = residual[(top + i) % rows]
+        clutter = max(_clutter_power(line, first - 18), _clutter_power(line, first + width + 2))
+        for j in range(width):
+            cells[i, j] = line[(first + j) % size]
+            weights[i, j] = (shape.circular or 0 <= first + j < size) / max(group[0, NOISE] ** 2, clutter / 3)
+    part = np.empty_like(cells)
+    for t in range(subtracted):
+        _response(
+            shape, moving, group[t], _nodes(shape.coarse_nodes, _manoeuvres(group[t])), top, first, part
+        )
+        cells += complex(group[t, REAL], group[t, IMAG]) * part
+    return Patch(top, first, cells, weights)
 
 
 @kernel
@@ -127,14 +197,14 @@ def _inner(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
 
 
 @kernel
-def _damped_step(model: np.ndarray, error: np.ndarray, weights: np.ndarray, damping: float) -> np.ndarray:
+def _damped_step(slopes: np.ndarray, error: np.ndarray, weights: np.ndarray, damping: float) -> np.ndarray:
     """Solve the Levenberg-Marquardt normal equations by elimination."""
-    size = len(model) - 1
+    size = len(slopes)
     normal, step = np.empty((size, size)), np.empty(size)
     for p in range(size):
-        step[p] = _inner(model[1 + p], error, weights)
+        step[p] = _inner(slopes[p], error, weights)
         for q in range(p + 1):
-            normal[p, q] = normal[q, p] = _inner(model[1 + p], model[1 + q], weights)
+            normal[p, q] = normal[q, p] = _inner(slopes[p], slopes[q], weights)
         normal[p, p] = normal[p, p] * (1 + damping) + 1e-200
     for p in range(size):
         for q in range(size):
@@ -149,167 +219,179 @@ def _damped_step(model: np.ndarray, error: np.ndarray, weights: np.ndarray, damp
 
 
 @kernel
-def _clutter_power(residual: np.ndarray, row: int, first: int, end: int) -> float:
-    """The mean power in the quieter of two stretches of a row, just outside bins first … end − 1."""
-    before = after = 0.0
-    for i in range(4, 20):
-        low, high = (
-            residual[row, (first - i) % residual.shape[1]],
-            residual[row, (end + i) % residual.shape[1]],
-        )
-        before += low.real * low.real + low.imag * low.imag
-        after += high.real * high.real + high.imag * high.imag
-    return min(before, after) / 16
+def _linearise(
+    shape: Shape, moving: float, patch: Patch, group: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
+    """What the group leaves of the patch. ``slopes`` receives the derivative by each column of each target.
+
+    That by a SWEEP or WALK of 0 is 0, so that it stays as it is.
+    """
+    error, unit = patch.cells.copy(), np.empty_like(patch.cells)
+    for t in range(len(group)):
+        target, peak = group[t].copy(), complex(group[t, REAL], group[t, IMAG])
+        nodes = _nodes(shape.coarse_nodes, _manoeuvres(target))
+        _response(shape, moving, target, nodes, patch.row, patch.bin, unit)
+        for field in range(_FITTED):
+            slope, gain = slopes[_FITTED * t + field], 1j if field == IMAG else 1.0 * (field == REAL)
+            if field <= ROW or field <= WALK and target[field] != 0:
+                target[field] += 1e-3
+                _response(shape, moving, target, nodes, patch.row, patch.bin, slope)
+                target[field], gain = group[t, field], 1e3 * peak
+                slope -= unit
+                slope *= gain
+            else:
+                np.multiply(unit, gain, slope)
+        unit *= peak
+        error -= unit
+    return error
 
 
 @kernel
-def _fit(
-    residual: np.ndarray, shape: Shape, moving: float, group: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """Fit targets, from ``start``, to the residual with ``group`` put back. Cluttered rows weigh less."""
-    rows, size = residual.shape
-    low_row = high_row = low_bin = high_bin = 0.0
-    for t in range(len(start)):
-        row = (start[t, ROW] - start[0, ROW] + rows / 2) % rows - rows / 2
-        low_row, high_row = min(low_row, row), max(high_row, row)
-        low_bin = min(low_bin, start[t, RANGE] - start[0, RANGE])
-        high_bin = max(high_bin, start[t, RANGE] - start[0, RANGE])
-    tall, wide = max(0.8 * shape.doppler_width, 1.0), shape.range_width + 1
-    first_row = math.floor(start[0, ROW] + low_row - tall + 0.5)
-    first_bin = math.floor(start[0, RANGE] + low_bin - wide + 0.5)
-    height = min(math.floor(start[0, ROW] + high_row + tall + 1.5) - first_row, rows)
-    width = min(math.floor(start[0, RANGE] + high_bin + wide + 1.5) - first_bin, size)
-    corner = first_row, first_bin
-
-    model = np.zeros((1 + 4 * len(start), height, width), np.complex128)
-    data, error = np.empty((height, width), np.complex128), np.empty((height, width), np.complex128)
-    weights = np.empty((height, width))
-    _patch_model(shape, moving, group, corner, model)
-    for i in range(height):
-        row = (first_row + i) % rows
-        clutter = _clutter_power(residual, row, first_bin, first_bin + width)
-        weight = 1 / max(start[0, THRESHOLD] ** 2, 5 * clutter)
-        for j in range(width):
-            data[i, j] = residual[row, (first_bin + j) % size] + model[0, i, j]
-            weights[i, j] = weight if shape.circular or 0 <= first_bin + j < size else 0.0
-
-    best, trial = start.copy(), start.copy()
-    cost, damping = np.inf, 1e-3
-    for _ in range(60):
-        _patch_model(shape, moving, trial, corner, model)
-        for i in range(height):
-            for j in range(width):
-                error[i, j] = data[i, j] - model[0, i, j]
-        gain = cost - _inner(error, error, weights)
-        if not gain >= 0:
-            if damping > 1e3 or gain > -1e-3:
+def _fit(shape: Shape, moving: float, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """(the group that fits the patch best near ``start``, what it leaves in units of the noise)."""
+    slopes = np.empty((_FITTED * len(start), len(patch.cells), patch.cells.shape[1]), np.complex128)
+    best, trial, cost, damping = start.copy(), start.copy(), np.inf, 1e-3
+    for _ in range(80):
+        error = _linearise(shape, moving, patch, trial, slopes)
+        now = _inner(error, error, patch.weights)
+        if not now <= cost * (1 + 1e-12):
+            if damping > 1e3 or now < cost + 0.02:
                 break
             trial, cost, damping = best.copy(), np.inf, damping * 100
             continue
-        best, cost, damping = trial.copy(), _inner(error, error, weights), damping / 5
-        if gain < 1e-3 + 1e-4 * cost:
+        best, gain, cost, damping = trial.copy(), cost - now, now, damping / 5
+        if gain < 0.02 + 1e-4 * cost:
             break
-        step, scale = _damped_step(model, error, weights, damping), 1.0
-        for t in range(len(trial)):  # no target moves more than half a main lobe at a time
-            stride = math.hypot(
-                step[4 * t + RANGE] / shape.range_width, step[4 * t + ROW] / shape.doppler_width
-            )
-            scale = min(scale, 0.5 / (stride + 1e-12))
-        for p in range(len(step)):
-            trial[p // 4, p % 4] += scale * step[p]
-        if not abs(trial[0, RANGE] - start[0, RANGE]) < width or not math.isfinite(step.sum()):
+        step, stride = _damped_step(slopes, error, patch.weights, damping).reshape(-1, _FITTED), 0.5
+        for t in range(len(trial)):  # no step changes a response by more than about half
+            place = math.hypot(step[t, RANGE] / shape.range_width, step[t, ROW] / shape.doppler_width)
+            motion = math.hypot(step[t, SWEEP] * shape.sweep_effect, step[t, WALK] * shape.walk_effect)
+            stride = max(stride, place, motion)
+        if not math.isfinite(step.sum()):
             break
-    return best
-
-
-@brief_kernel
-def refit_near(
-    residual: np.ndarray,
-    changed: np.ndarray,
-    shape: Shape,
-    moving: float,
-    table: np.ndarray,
-    t: int,
-    new: bool,
-) -> bool:
-    """Fit target t with its neighbours. Returns False, changing nothing, if they cannot be told apart.
-
-    A ``new`` target is the table's last, lies on a cell, and is not yet subtracted.
-    """
-    if new:
-        row, column = int(table[t, ROW]), int(table[t, RANGE])
-        peak = residual[row, column] / _doppler_response(shape, table[t], row)[0]
-        table[t, REAL], table[t, IMAG] = peak.real, peak.imag
-    members, taken, count = np.full(_GROUP, t), np.zeros(len(table), np.bool_), 1
-    taken[t] = True
-    while count < _GROUP:
-        nearest, least = -1, 4.0
-        for other in range(len(table)):
-            if not taken[other] and abs(table[other, RANGE] - table[t, RANGE]) < least * shape.range_width:
-                distance = _distance(table[t], table[other], shape)
-                if distance < least:
-                    nearest, least = other, distance
-        if nearest < 0:
-            break
-        members[count], taken[nearest], count = nearest, True, count + 1
-
-    start = np.empty((count, FIELDS))
-    for i in range(count):
-        for field in range(FIELDS):
-            start[i, field] = table[members[i], field]
-    fitted = _fit(residual, shape, moving, start[1 if new else 0 :], start)
-    for i in range(count):
-        if not _distance(fitted[i], start[i], shape) < 3 or not _size(fitted[i]) > 0:
-            return False
-        for j in range(i):
-            if _distance(fitted[i], fitted[j], shape) < _CLOSEST:
-                return False
-
-    for i in range(count):
-        old = table[members[i]]
-        shift = 2 * _size(old) * _distance(old, fitted[i], shape)
-        shift += math.hypot(old[REAL] - fitted[i, REAL], old[IMAG] - fitted[i, IMAG])
-        if not (new and i == 0):
-            if shift < 2 * _NEGLIGIBLE * old[QUIET]:
-                continue
-            add_response(residual, changed, shape, moving, old, 1.0)
-        for field in range(FIELDS):
-            old[field] = fitted[i, field]
-        add_response(residual, changed, shape, moving, old, -1.0)
-    return True
+        for t in range(len(trial)):
+            for field in range(_FITTED):
+                trial[t, field] += 0.5 / stride * step[t, field]
+    error = _linearise(shape, moving, patch, best, slopes) if cost == np.inf else error
+    return best, min(cost, _inner(error, error, patch.weights))
 
 
 @kernel
-def _disturbed(shape: Shape, table: np.ndarray, t: int) -> bool:
-    for other in range(len(table)):
-        rows = abs((table[other, ROW] - table[t, ROW] + shape.rows / 2) % shape.rows - shape.rows / 2)
-        row = min(int(max(rows - shape.doppler_width, 0.0)), len(shape.doppler_envelope) - 1)
-        bins = abs(table[other, RANGE] - table[t, RANGE])
-        lag = min(
-            int(max(min(bins, shape.pri - bins) - 2 * shape.range_width, 0.0)), len(shape.range_envelope) - 1
-        )
-        level = _size(table[other]) * shape.range_envelope[lag] * shape.doppler_envelope[row]
-        if other != t and level > 4 * _NEGLIGIBLE * table[t, QUIET]:
-            return True
-    return False
+def _fit_simply(shape: Shape, moving: float, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """`_fit`, and again without a SWEEP or WALK that noise could have made. Nonsense costs infinity."""
+    group, cost = _fit(shape, moving, patch, start)
+    again = False
+    for t in range(len(group)):
+        least = max(_SIGMAS * group[t, NOISE] / (_size(group[t]) + 1e-300), _LEAST_MOTION)
+        for field, effect in ((SWEEP, shape.sweep_effect), (WALK, shape.walk_effect)):
+            if 0 < abs(group[t, field]) * effect < least:
+                group[t, field], again = 0, True
+    if again:
+        group, cost = _fit(shape, moving, patch, group)
+    for t in range(len(group)):
+        lost = not _distance(shape, group[t], start[t]) < 3 or not _size(group[t]) > 0
+        if lost or abs(group[t, SWEEP]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
+            cost = np.inf
+        for other in range(t):
+            if _distance(shape, group[t], group[other]) < _CLOSEST:
+                cost = np.inf
+    return group, cost
+
+
+@kernel
+def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) -> np.ndarray:
+    """The targets within four main lobes of a spot, or of their own sweep, nearest first."""
+    near, distances, count = np.empty(most + 1, np.int64), np.empty(most + 1), 0
+    for t in range(len(table)):
+        if abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
+            distance, place = _distance(shape, table[t], spot), count
+            if distance < 4 + abs(table[t, SWEEP]) / 4:
+                while place and distances[place - 1] > distance:
+                    near[place], distances[place], place = near[place - 1], distances[place - 1], place - 1
+                near[place], distances[place], count = t, distance, min(count + 1, most)
+    return near[:count]
+
+
+@kernel
+def _free_to_manoeuvre(group: np.ndarray) -> np.ndarray:
+    """A copy in which the first target's SWEEP and WALK are fitted."""
+    free = group.copy()
+    for field in (SWEEP, WALK):
+        free[0, field] += 1e-6 * (free[0, field] == 0)
+    return free
+
+
+@kernel
+def _replace(
+    residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, old: np.ndarray, new: np.ndarray
+) -> None:
+    """Put a better fit of a target in the table and on the residual, unless it is much the same."""
+    motion = math.hypot(
+        (old[SWEEP] - new[SWEEP]) * shape.sweep_effect, (old[WALK] - new[WALK]) * shape.walk_effect
+    )
+    shift = _size(old) * (2 * _distance(shape, old, new) + motion)
+    if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * _NEGLIGIBLE * old[QUIET]:
+        add_response(residual, changed, shape, moving, old, 1.0)
+        for field in range(_FITTED):
+            old[field] = new[field]
+        add_response(residual, changed, shape, moving, old, -1.0)
 
 
 @brief_kernel
-def settle(
-    residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray, everyone: bool
-) -> int:
-    """Refit the targets, drop those that have faded, and return how many remain at the table's head.
+def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> bool:
+    """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
 
-    Unless ``everyone``, it passes over those that no other target's sidelobes reach.
+    The other explanation is that the nearest target manoeuvres. A new one must be better by its threshold.
+    """
+    spot, unit = table[-1], np.empty((1, 1), np.complex128)
+    _response(shape, moving, spot, _nodes(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
+    peak = residual[int(spot[ROW]), int(spot[RANGE])] / unit[0, 0]
+    spot[REAL], spot[IMAG] = peak.real, peak.imag
+    members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
+    group, old = table[members], len(members) - 1
+    patch = _cut(residual, shape, moving, group, old, old > 0)
+    best, cost = _fit_simply(shape, moving, patch, group)
+    if old:
+        without, other = _fit_simply(shape, moving, patch, _free_to_manoeuvre(group[:old]))
+        area = shape.range_width * shape.doppler_width
+        if other < cost + 0.5 * area * (spot[THRESHOLD] / group[0, NOISE]) ** 2:
+            best, cost = without, other
+    if cost == np.inf:
+        return False
+    for t in range(old):
+        _replace(residual, changed, shape, moving, table[members[t]], best[t])
+    if len(best) > old:
+        for field in range(_FITTED):
+            spot[field] = best[old, field]
+        add_response(residual, changed, shape, moving, spot, -1.0)
+    return len(best) > old
+
+
+@brief_kernel
+def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> int:
+    """Fit every target again, and drop those that have faded. Returns how many remain at the table's head.
+
+    One that leaves more than noise around it is given the chance to manoeuvre.
     """
     count, t = len(table), 0
     while t < count:
-        if everyone or _disturbed(shape, table[:count], t):
-            refit_near(residual, changed, shape, moving, table[:count], t, False)
+        members = _neighbours(shape, table[:count], table[t], _GROUP)
+        group = table[members]
+        patch = _cut(residual, shape, moving, group, len(group), False)
+        best, cost = _fit_simply(shape, moving, patch, group)
+        if cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width:
+            patch = _cut(residual, shape, moving, group, len(group), True)
+            free, other = _fit_simply(
+                shape, moving, patch, _free_to_manoeuvre(best if cost < np.inf else group)
+            )
+            if other < np.inf and _manoeuvres(free[0]):
+                best, cost = free, other
+        for i in range(len(members) if cost < np.inf else 0):
+            _replace(residual, changed, shape, moving, table[members[i]], best[i])
         if _size(table[t]) < 0.75 * table[t, THRESHOLD]:
             add_response(residual, changed, shape, moving, table[t], 1.0)
             count -= 1
-            for field in range(FIELDS):
+            for field in range(table.shape[1]):
                 table[t, field] = table[count, field]
         else:
             t += 1

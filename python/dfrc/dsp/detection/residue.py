@@ -1,6 +1,8 @@
 """What fitted targets leave behind on a map, and so which peaks are targets of their own.
 
-Compiled kernels on the table of targets that `fitting` describes. Every level is an amplitude.
+No real echo is quite the model's. Within a target's response, the fit is trusted only so far. Further out
+along its row and its column lie the radio's distortion and the target's own flicker, whose level cannot be
+foretold: there a peak must stand above the cells beside it. These are kernels on `echo`'s table of targets.
 """
 
 import math
@@ -9,13 +11,11 @@ import numpy as np
 
 from ..core.interpolation import HALF_TAPS
 from ..jit import brief_kernel, kernel
-from .point_response import DOUBT, IMAG, QUIET, RANGE, REAL, ROW, THRESHOLD, Shape
+from .echo import IMAG, NOISE, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
 
-_MODEL_ERROR = 0.04  # the response is trusted to −28 dB
-_GHOST_CREST = 3.0  # a ghost's highest amplitude over its RMS level
-_CREST_OF_CLUTTER = 60.0  # a peak with less power than this over its surroundings may be clutter
-_RINGING = 0.02  # what an echo between two samples, near a frame's end, can leave in the bins past PRI − L
-_EXTENDED = 0.25  # a target that leaves this much of its peak unexplained is not a point
+MODEL_ERROR = 0.04  # the response is trusted to −28 dB
+RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
+_BESIDE = 16  # cells on each side
 
 
 @kernel
@@ -24,179 +24,154 @@ def _peak(target: np.ndarray) -> float:
 
 
 @kernel
-def _bins_apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
-    bins = abs(a[RANGE] - b[RANGE])
-    return min(bins, abs(shape.pri - bins)) if shape.circular else bins
-
-
-@kernel
-def _rows_apart(shape: Shape, a: float, b: float) -> float:
-    return abs((a - b + shape.rows / 2) % shape.rows - shape.rows / 2)
-
-
-@kernel
-def _ghosts(shape: Shape, range_bin: float, doppler: float, spread: float) -> tuple[float, float]:
-    """How high a unit target's ghosts may reach; and that plus what being frozen would change."""
-    last = shape.pri - shape.pulse_length
-    late = max(range_bin - last, -range_bin, 0.0)
-    margin = max(min(range_bin, last - range_bin), 0.0)
-    tails = math.sin(math.pi * range_bin) ** 2 * max(1 / (1 + margin) - 1 / HALF_TAPS, 0.0) ** 2 / 20
-    spill = min((late + tails) / shape.pulse_length, 1.0) * shape.spill_gain
-    scatter = shape.incoherence + doppler**2 * shape.motion_scatter
-    second_order = (math.pi * doppler * shape.pulse_length / shape.pri) ** 2 / 24
-    ghosts = _GHOST_CREST * math.sqrt(spread * scatter + spill + second_order**2)
-    return ghosts, ghosts + doppler * shape.mean_motion
+def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
+    """In bins and in rows."""
+    bins, rows = (
+        abs(a[RANGE] - b[RANGE]),
+        abs((a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2),
+    )
+    return min(bins, abs(shape.pri - bins)) if shape.circular else bins, rows
 
 
 @brief_kernel
-def ghost_levels(
-    shape: Shape, table: np.ndarray, noise: np.ndarray, spread: float, clutter_band: float
-) -> np.ndarray:
-    """Both levels of `_ghosts` for each target, as two rows.
+def ghost_powers(shape: Shape, table: np.ndarray, band: float, subtracted: np.ndarray) -> np.ndarray:
+    """The power that each target's ghosts have in a pulse, less those ``subtracted`` for an earlier fit.
 
-    A crest of the clutter casts no ghosts, and the canceller removes the motion inside the clutter band.
+    Inside the clutter ``band`` there are none: the canceller has removed them.
     """
-    levels = np.zeros((2, len(table)))
-    for t in range(len(table)):
-        peak, doppler = _peak(table[t]), _rows_apart(shape, table[t, ROW], shape.rows // 2) / shape.rows
-        if doppler <= clutter_band:
-            doppler = 0.0
-        amid_own_ghosts = doppler > 0 and table[t, RANGE] > shape.pri - shape.pulse_length
-        if amid_own_ghosts or peak**2 > _CREST_OF_CLUTTER * noise[t]:
-            ghosts, unsure = _ghosts(shape, table[t, RANGE], doppler, spread)
-            levels[0, t], levels[1, t] = peak * ghosts, peak * unsure
-    return levels
-
-
-@kernel
-def _spill_error(shape: Shape, target: np.ndarray, spot: np.ndarray) -> float:
-    """How much of its peak a target may leave at ``spot`` because part of its echo lies in another frame."""
-    last = shape.pri - shape.pulse_length
-    if target[RANGE] > last + shape.range_width:
-        late = (target[RANGE] - last) / shape.pulse_length
-        return (
-            min(0.3, math.sqrt(late) / 2) if _bins_apart(shape, target, spot) < shape.pulse_length else 0.01
+    powers, last = np.zeros(len(table)), shape.pri - shape.pulse_length
+    for t, target in enumerate(table):
+        doppler = abs(
+            (target[ROW] - shape.rows // 2) / shape.rows - round((target[ROW] - shape.rows // 2) / shape.rows)
         )
-    near_edge = not HALF_TAPS < target[RANGE] < last - HALF_TAPS
-    return _RINGING if near_edge and spot[RANGE] > last + shape.range_width else 0.0
+        # Part of the echo may lie outside its frame: its end, or the ringing of a delay between two samples.
+        margin = max(min(target[RANGE], last - target[RANGE]), 0.0)
+        ringing = (
+            math.sin(math.pi * target[RANGE]) ** 2 * max(1 / (1 + margin) - 1 / HALF_TAPS, 0.0) ** 2 / 20
+        )
+        spill = min((max(target[RANGE] - last, 0.0) + ringing) / shape.pulse_length, 1.0)
+        whole = _peak(target) / max(1 - spill, 1 / max(shape.num_symbols, 4))
+        stale = 1.0 * (doppler >= band)
+        for old in subtracted:
+            bins, rows = _apart(shape, target, old)
+            moved = 2 * math.hypot(bins / shape.range_width, rows / shape.doppler_width)
+            grown = math.hypot(target[REAL] - old[REAL], target[IMAG] - old[IMAG]) / _peak(old)
+            stale = min(stale, moved + grown + abs(target[SWEEP] - old[SWEEP]) * shape.sweep_effect)
+        powers[t] = (stale * whole) ** 2 * (
+            shape.incoherence + doppler**2 * shape.turning + spill * shape.spilling
+        )
+    return powers
 
 
 @kernel
-def _leftovers(shape: Shape, table: np.ndarray, spot: np.ndarray) -> tuple[float, float]:
-    """What the stronger targets could leave at ``spot``: through an imperfect model, and as ghosts."""
-    residue = haze = 0.0
+def _quiet_share(line: np.ndarray, place: float, stride: float, least: float) -> float:
+    """The share of the cells on one side of a place, ``stride`` apart, that are weaker than ``least``."""
+    count, weaker = max(min(_BESIDE, int(len(line) / abs(stride) / 2)), 1), 0
+    for i in range(1, count + 1):
+        weaker += abs(line[round(place + i * stride) % len(line)]) < least
+    return weaker / count
+
+
+@kernel
+def _envelope(table: np.ndarray, distance: float) -> float:
+    return table[min(int(max(distance, 0.0)), len(table) - 1)]
+
+
+@kernel
+def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray, size: float) -> bool:
+    """Whether the other targets could have left a peak of this size at ``spot``."""
+    in_row = in_column = False
+    padding = shape.rows / shape.pulses
     for target in table:
-        if _peak(target) > 2 * _peak(spot):
-            bins, rows = _bins_apart(shape, target, spot), _rows_apart(shape, target[ROW], spot[ROW])
-            lag = min(int(max(bins - shape.range_width, 0.0)), len(shape.range_envelope) - 1)
-            row = min(int(max(rows - shape.doppler_width / 2, 0.0)), len(shape.doppler_envelope) - 1)
-            lobes = _MODEL_ERROR * shape.range_envelope[lag] * shape.doppler_envelope[row]
-            residue = max(residue, _peak(target) * max(lobes, _spill_error(shape, target, spot)))
-            faded = shape.circular and bins > shape.pulse_length
-            haze = math.hypot(haze, target[DOUBT] * (0.3 if faded else 1.0))
-    return residue, haze
+        bins, rows = _apart(shape, target, spot)
+        bins -= abs(target[WALK]) / 2 + shape.range_width
+        rows -= (abs(target[SWEEP]) * padding + shape.doppler_width) / 2
+        doubt = MODEL_ERROR * _peak(target) * _envelope(shape.doppler_envelope, rows)
+        if size < doubt * _envelope(shape.range_envelope, bins):
+            return True
+        in_row |= size < doubt and bins < shape.pulse_length
+        in_column |= bins < shape.range_width and _peak(target) > 2 * spot[THRESHOLD]
+
+    if not (in_row or in_column):
+        return False
+
+    # If the cells beside it were noise against which the peak just crossed, over half would be this weak.
+    least = 0.9 * size * spot[NOISE] / spot[THRESHOLD]
+    row, column = residual[round(spot[ROW]) % shape.rows], residual[:, round(spot[RANGE]) % shape.pri]
+    along = across = 0.0
+    for side in (-1, 1):
+        along += _quiet_share(row, spot[RANGE], side * shape.range_width / 2, least) / 2
+        across += _quiet_share(column, spot[ROW], side * padding, least) / 2
+    return in_row and along < 0.4 or in_column and across < 0.3  # a column also crosses the clutter
 
 
 @kernel
-def _on_streak(column: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray) -> bool:
-    """Whether ``spot`` is a crest of a streak along Doppler, as fluctuation or phase noise leaves."""
-    level = max(_peak(spot) / 7, spot[THRESHOLD] / 4)  # well over a third of a clean column lies below this
-    for target in table:
-        if _bins_apart(shape, target, spot) < 2 * shape.range_width and _peak(target) > 2 * spot[THRESHOLD]:
-            below = 0
-            for cell in column:
-                below += abs(cell) < level
-            return below < len(column) / 3
-    return False
-
-
-@kernel
-def _edge_clutter(residual: np.ndarray, shape: Shape) -> float:
-    """The highest cell in the nearest and the farthest bins whose echoes end inside their frame."""
-    last, highest = shape.pri - shape.pulse_length, 0.0
-    for line in residual:
-        for r in range(min(HALF_TAPS // 2, last + 1)):
-            highest = max(highest, abs(line[r]), abs(line[last - r]))
-    return highest
+def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
+    """The top of the hill on which a cell lies."""
+    rows, size = cells.shape
+    for _ in range(8):
+        best = row, column
+        for i in range(row - 1, row + 2):
+            for j in range(column - 1, column + 2):
+                if abs(cells[i % rows, j % size]) > abs(cells[best[0] % rows, best[1] % size]):
+                    best = i, j
+        if best == (row, column):
+            break
+        row, column = best
+    return row % rows, column % size
 
 
 @brief_kernel
-def next_target(
-    residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, spread: float
-) -> tuple[int, int]:
-    """Put in the table's last row the first of ``peaks`` that the other targets do not explain.
+def next_peak(residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, haze: float) -> int:
+    """Put in the table's last row the first of ``peaks`` that is still there, and is no target's residue.
 
-    ``peaks`` are rows of `Cfar.scan`. Returns that peak's index, or their number if there is none, and
-    how many before it must wait because they could be ghosts.
+    ``peaks`` are rows of `Cfar.scan`, in amplitude, and must stand ``haze`` above their thresholds.
+    Returns that one's index, or their number if there is none.
     """
-    others, spot, waiting, edge_clutter = table[:-1], table[-1], 0, -1.0
+    spot = table[-1]
     for index in range(len(peaks)):
         row, column = int(peaks[index, 0]), int(peaks[index, 1])
-        size, threshold = abs(residual[row, column]), math.sqrt(peaks[index, 2])
-        if size <= threshold:
-            continue
-        wrapped = shape.circular and column > shape.pri - 1 - shape.range_width
-        spot[RANGE], spot[ROW], spot[REAL], spot[IMAG] = column - shape.pri * wrapped, row, size, 0.0
-        spot[THRESHOLD], spot[QUIET] = threshold, min(threshold, math.sqrt(peaks[index, 3]))
-        fastest = (abs(row - shape.rows // 2) + 1) / shape.rows
-        spot[DOUBT] = size * _ghosts(shape, spot[RANGE], fastest, spread)[1]
-        if spot[RANGE] > shape.pri - shape.pulse_length + shape.range_width:
-            if edge_clutter < 0:
-                edge_clutter = _edge_clutter(residual, shape)
-            if size < _RINGING * edge_clutter:
-                continue
-        residue, haze = _leftovers(shape, others, spot)
-        if haze > 0.4 * threshold and size < threshold + haze:
-            waiting += 1
-        elif size > residue / 2 and not _on_streak(residual[:, column], shape, others, spot):
-            return index, waiting
-    return len(peaks), waiting
+        if abs(residual[row, column]) > peaks[index, 2] + haze:
+            wrapped = shape.circular and column > shape.pri - 1 - shape.range_width
+            spot[:] = 0
+            spot[RANGE], spot[ROW] = column - shape.pri * wrapped, row
+            for field in range(3):
+                spot[THRESHOLD + field] = peaks[index, 2 + field]
+            if not _is_residue(residual, shape, table[:-1], spot, abs(residual[row, column])):
+                return index
+    return len(peaks)
 
 
 @kernel
-def _vertex(before: float, middle: float, after: float) -> float:
-    """The offset of the top of the parabola through three points, if the middle one is the highest."""
-    bend = 2 * middle - before - after
-    return (after - before) / (2 * bend) if bend > 0 and middle >= max(before, after) else 0.0
-
-
-@kernel
-def _move_to_summit(
-    cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray, target: np.ndarray
-) -> None:
-    """If a point fits ``target`` badly, it is an extended object: move it to its own highest cell."""
-    misfit, summit, top_row, top_bin = 0.0, 0.0, 0, 0
-    tall, wide = int(shape.doppler_width + 0.5), int(shape.range_width + 1)
-    for row in range(round(target[ROW]) - tall, round(target[ROW]) + tall + 1):
-        for column in range(round(target[RANGE]) - wide, round(target[RANGE]) + wide + 1):
-            cell = row % shape.rows, column % shape.pri
-            if row == round(target[ROW]):  # the other rows may hold clutter
-                misfit = max(misfit, abs(residual[cell]))
-            if abs(cells[cell]) > summit:
-                summit, top_row, top_bin = abs(cells[cell]), row, column
-    if misfit < max(_EXTENDED * _peak(target), target[THRESHOLD]) or summit > 3 * _peak(target):
-        return
-    claims = 0
-    for other in table:
-        rows = _rows_apart(shape, other[ROW], top_row)
-        claims += abs(other[RANGE] - top_bin) <= wide + 0.5 and rows <= tall + 0.5
-    if claims == 1:
-        line, column_cells = cells[top_row % shape.rows], cells[:, top_bin % shape.pri]
-        before, after = abs(line[(top_bin - 1) % shape.pri]), abs(line[(top_bin + 1) % shape.pri])
-        target[RANGE] = top_bin + _vertex(before, summit, after)
-        before, after = (
-            abs(column_cells[(top_row - 1) % shape.rows]),
-            abs(column_cells[(top_row + 1) % shape.rows]),
-        )
-        target[ROW], target[REAL], target[IMAG] = top_row + _vertex(before, summit, after), summit, 0.0
+def _vertex(line: np.ndarray, place: int) -> float:
+    """The top of the parabola through the magnitudes around a peak."""
+    before, top, after = abs(line[place - 1]), abs(line[place]), abs(line[(place + 1) % len(line)])
+    return place + (after - before) / (2 * (2 * top - before - after) + 1e-300)
 
 
 @brief_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
-    """Which targets are more than a stronger one's residue. Extended ones move to their summits."""
-    keep = np.zeros(len(table), np.bool_)
+    """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
+
+    An object that took several fits, or that one point fits badly, moves to its summit on the map.
+    """
+    keep, extended = np.ones(len(table), np.bool_), np.zeros(len(table), np.bool_)
     for t in range(len(table)):
-        keep[t] = _peak(table[t]) > _leftovers(shape, table, table[t])[0]
+        for other in range(t):
+            bins, rows = _apart(shape, table[t], table[other])
+            if math.hypot(bins / shape.range_width, rows / shape.doppler_width) < RESOLVED:
+                keep[t], extended[other] = False, True
+        keep[t] &= not _is_residue(residual, shape, table[:t], table[t], _peak(table[t]))
+        line = residual[round(table[t, ROW]) % shape.rows]
+        for column in range(
+            round(table[t, RANGE] - shape.range_width), round(table[t, RANGE] + shape.range_width) + 1
+        ):
+            extended[t] |= abs(line[column % shape.pri]) > max(_peak(table[t]) / 4, table[t, THRESHOLD])
     for t in range(len(table)):
-        _move_to_summit(cells, residual, shape, table, table[t])
+        if keep[t] and extended[t]:
+            target = table[t]
+            row, column = _summit(cells, round(target[ROW]), round(target[RANGE]))
+            if abs(cells[row, column]) < 3 * _peak(target):  # a higher one is someone else's
+                target[RANGE], target[ROW] = _vertex(cells[row], column), _vertex(cells[:, column], row)
+                target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
     return keep

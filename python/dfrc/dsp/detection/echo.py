@@ -1,9 +1,10 @@
-"""What one point target looks like on the map.
+"""One target's echo. With u the time from the middle of the CPI, in CPIs, it is
 
-Near its peak a target is the product of a range response and the window's Doppler response, which is
-quick to evaluate and to fit. What that leaves out differs from pulse to pulse: the motion during the pulse,
-the filters' own incoherence, and echoes that spill out of their frame. These *ghosts* spread over every
-Doppler. `echo_frames` holds all of it, at the price of a second pass through the receiver.
+    a · x(t − RANGE − WALK·u) · exp(j2π·(doppler·pulses·u + SWEEP·u²/2))
+
+and it turns during each pulse, and may run on into the next frame. On the map it has two parts. Its
+*response* is what all the waveforms share: a peak, which is quick to evaluate and to fit. Its *ghosts* are
+what differs from pulse to pulse, and spread over every Doppler. `EchoModel.frames` holds both.
 """
 
 from typing import NamedTuple
@@ -19,14 +20,16 @@ from ..maps.doppler import MapFormat, map_scale, mean_peak
 
 PHASES = 32  # table entries per range bin, and per Doppler row
 _MAX_LAG = 4096
+_NODES = 128
 
-# The columns of a table of targets: the place on the map, the complex peak, and three amplitudes. These are
-# the CFAR threshold there, the threshold in the row's quietest stretch, and how high its ghosts may reach.
-RANGE, ROW, REAL, IMAG, THRESHOLD, QUIET, DOUBT, FIELDS = range(8)
+# The columns of a table of targets. The first six are fitted: the place on the map, the change of Doppler (in
+# bins of 1 / pulses) and of range during the CPI, and the complex peak. The others are amplitudes: the CFAR
+# threshold there, the noise there, and the noise in the row's quietest stretch.
+RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, FIELDS = range(10)
 
 
 class Shape(NamedTuple):
-    """The separable response, tabulated for the fitting kernels. Both factors peak at 1."""
+    """The response along range and along Doppler, tabulated for the kernels. Both peak at 1."""
 
     still: np.ndarray  # [phase + 1, reach + lag]: the mean range response to a delay of phase / PHASES
     moving: np.ndarray  # its derivative with respect to Doppler, from the motion during the pulse
@@ -35,10 +38,14 @@ class Shape(NamedTuple):
     doppler_envelope: np.ndarray  # likewise, by row
     range_width: float  # the main lobe's width at half power, in range bins
     doppler_width: float  # likewise, in rows
+    pulse_nodes: np.ndarray  # u of each pulse, and its weight in the window
+    coarse_nodes: np.ndarray  # the same for a few runs of pulses, which will do near the peak
+    sweep_effect: float  # by how much of itself the response changes for a SWEEP of 1
+    walk_effect: float  # likewise, for a WALK of 1
     incoherence: float  # the greatest variance of the range response over the symbols
-    motion_scatter: float  # likewise, of its derivative
-    mean_motion: float  # the peak of ``moving``
-    spill_gain: float  # the highest ghost's power if a whole echo meets the wrong filter
+    turning: float  # likewise, of its derivative by Doppler
+    spilling: float  # likewise, if a whole echo meets the wrong filters
+    num_symbols: int
     pulses: int
     rows: int
     pri: int
@@ -110,8 +117,8 @@ def _add_echoes(
             span[n] += gains[m] * echo[n]
 
 
-class PointResponse:
-    """A point target's response for one bank and map format."""
+class EchoModel:
+    """The echo, for one bank and map format."""
 
     def __init__(self, bank: Bank, form: MapFormat) -> None:
         self._bank, self._form = bank, form
@@ -130,6 +137,11 @@ class PointResponse:
 
         magnitude = np.abs(table[1 : PHASES + 1])
         range_width = max(_half_power_width(magnitude[::-1].T.ravel()[PHASES - 1 :]), 0.8)
+        self._times = times = (np.arange(form.pulses) - (form.pulses - 1) / 2) / form.pulses
+        runs = np.arange(0, form.pulses, -(-form.pulses // _NODES))
+        coarse = np.add.reduceat(self._weights, runs)
+        spread, fourth = (form.taper**2 @ times**n for n in (2, 4))
+
         noise_gain = (map_scale(bank) * np.linalg.norm(bank.filters)) ** 2 / bank.num_symbols
         self.shape = Shape(
             still=table,
@@ -139,10 +151,14 @@ class PointResponse:
             doppler_envelope=_envelope(np.abs(doppler[2 * PHASES : -2 * PHASES]))[::PHASES].copy(),
             range_width=range_width,
             doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
+            pulse_nodes=np.array([times, self._weights]),
+            coarse_nodes=np.array([np.add.reduceat(times * self._weights, runs) / coarse, coarse]),
+            sweep_effect=float(np.pi * np.sqrt(max(fourth - spread**2, 0))),
+            walk_effect=float(1.2 * np.sqrt(spread) / range_width),
             incoherence=float(np.fft.ifft(still).var(axis=0).max()),
-            motion_scatter=float(np.fft.ifft(moving).var(axis=0).max()),
-            mean_motion=float(np.abs(moving_table).max()),
-            spill_gain=min(1.0, 8 * float(noise_gain) * range_width / bank.pulse_length),
+            turning=float(np.fft.ifft(moving).var(axis=0).max()),
+            spilling=4 * min(1.0, float(noise_gain) * range_width / bank.pulse_length),
+            num_symbols=bank.num_symbols,
             pulses=form.pulses,
             rows=form.rows,
             pri=bank.pri,
@@ -150,41 +166,37 @@ class PointResponse:
             circular=bool(bank.circular),
         )
 
-    def symbol_spread(self, symbols: np.ndarray | None) -> float:
-        """The greatest share of a per-symbol deviation's power that these symbols put in one Doppler row.
+    def dopplers(self, targets: np.ndarray) -> np.ndarray:
+        """In cycles per pulse, in [−0.5, 0.5)."""
+        return ((targets[:, ROW] - self._form.rows // 2) / self._form.rows + 0.5) % 1 - 0.5
 
-        It is a few times 1/pulses for random data, which unknown symbols are taken to be, and near 1 for a
-        repeated symbol.
-        """
+    def row_share(self, symbols: np.ndarray | None) -> float:
+        """How much of a power that varies with these symbols falls in one row: most, if they repeat."""
+        usual = float(self._weights @ self._weights)  # for random ones, which unknown ones are taken to be
         if symbols is None:
-            return 4 * float(self._weights @ self._weights)
-        return float(np.abs(np.fft.hfft(_agreement(symbols, self._weights, self._bank.num_symbols))).max())
+            return usual
+        agreement = _agreement(symbols, self._weights, self._bank.num_symbols)
+        return max(float(np.abs(np.fft.hfft(agreement)).max()) / 3, usual)
 
-    def echo_frames(
-        self,
-        range_bins: np.ndarray,
-        dopplers: np.ndarray,
-        turning: np.ndarray,
-        peaks: np.ndarray,
-        symbols: np.ndarray,
-    ) -> np.ndarray:
-        """The frames from targets whose complex peaks on the map are ``peaks``.
-
-        ``turning`` is the Doppler that acts during the pulse: 0 for a frozen target.
-        """
-        bank, form = self._bank, self._form
-        pri, pulses = bank.pri, form.pulses
+    def frames(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
+        """The frames from these targets. ``moving`` is 0 to freeze them during each pulse."""
+        bank, form, times = self._bank, self._form, self._times
         used, index = np.unique(symbols, return_inverse=True)
         gain = form.taper.sum() * map_scale(bank) * mean_peak(bank)
-        frames = np.zeros((pulses, pri), np.complex64)
-        for range_bin, doppler, turn, amplitude in zip(
-            range_bins, dopplers, turning, peaks / gain, strict=True
-        ):
-            first, taps = delay_taps(range_bin)
-            length = bank.pulse_length + len(taps) - 1
-            size = scipy.fft.next_fast_len(length)
-            turned = bank.waveforms[used] * np.exp(2j * np.pi * turn * pulse_time(bank))
-            shapes = scipy.fft.ifft(scipy.fft.fft(turned, size) * scipy.fft.fft(taps, size))[:, :length]
-            phases = amplitude * np.exp(2j * np.pi * doppler * (np.arange(pulses) - (pulses - 1) / 2))
-            _add_echoes(shapes, index, phases, first, frames)
+        frames = np.zeros((form.pulses, bank.pri), np.complex64)
+        for target, doppler in zip(targets, self.dopplers(targets), strict=True):
+            first, taps = delay_taps(target[RANGE])
+            margin = int(np.ceil(abs(target[WALK]) / 2)) + 8 * bool(target[WALK])
+            size = scipy.fft.next_fast_len(bank.pulse_length + len(taps) - 1 + 2 * margin)
+            turned = bank.waveforms[used] * np.exp(2j * np.pi * moving * doppler * pulse_time(bank))
+            spectra, rows = (
+                scipy.fft.fft(turned, size) * scipy.fft.fft(np.pad(taps, (margin, 0)), size),
+                index,
+            )
+            if margin:
+                walk = np.exp(-2j * np.pi * target[WALK] * np.outer(times, scipy.fft.fftfreq(size)))
+                spectra, rows = spectra[index] * walk, np.arange(form.pulses)
+            cycles = (target[ROW] - form.rows // 2) / form.padding * times + target[SWEEP] * times**2 / 2
+            gains = complex(target[REAL], target[IMAG]) / gain * np.exp(2j * np.pi * cycles)
+            _add_echoes(scipy.fft.ifft(spectra), rows, gains, first - margin, frames)
         return frames
