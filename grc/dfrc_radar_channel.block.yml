@@ -40,6 +40,16 @@ parameters:
   dtype: raw
   default: '0'
   hide: ${ 'all' if source == 'file' else 'part' }
+- id: doppler_rates
+  label: Doppler Rates (cycles/pulse^2)
+  dtype: raw
+  default: '0'
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: range_accelerations
+  label: Range Accelerations (bins/pulse^2)
+  dtype: raw
+  default: '0'
+  hide: ${ 'all' if source == 'file' else 'part' }
 - id: swerling
   label: Swerling Cases (0 to 4)
   dtype: raw
@@ -55,6 +65,11 @@ parameters:
   dtype: real
   default: '0.1'
   hide: ${ 'all' if source == 'file' else 'part' if cnr_db is None else 'none' }
+- id: clutter_shape
+  label: Clutter Shape (K, or None)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
 - id: leakage_db
   label: Leakage (dB, or None)
   dtype: raw
@@ -104,11 +119,14 @@ outputs:
 asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ source != 'file' or len(scene) > 0 }
-- ${ source == 'file' or (hasattr(range_bins, '__len__') and len(range_bins) == 0) or len({len(v) for v in (range_bins, dopplers, snrs_db, range_rates, swerling) if hasattr(v, '__len__') and len(v) != 1} | {len(range_bins) if hasattr(range_bins, '__len__') else 1}) == 1 }
+- ${ source == 'file' or (hasattr(range_bins, '__len__') and len(range_bins) == 0) or len({len(v) for v in (range_bins, dopplers, snrs_db, range_rates, swerling, doppler_rates, range_accelerations) if hasattr(v, '__len__') and len(v) != 1} | {len(range_bins) if hasattr(range_bins, '__len__') else 1}) == 1 }
 - ${ source == 'file' or all(0 <= r <= 2**20 for r in (range_bins if hasattr(range_bins, '__len__') else [range_bins])) }
 - ${ source == 'file' or all(abs(d) <= 1e6 for d in (dopplers if hasattr(dopplers, '__len__') else [dopplers])) }
 - ${ source == 'file' or all(abs(s) <= 200 for s in (snrs_db if hasattr(snrs_db, '__len__') else [snrs_db])) }
 - ${ source == 'file' or all(abs(r) <= 2**20 for r in (range_rates if hasattr(range_rates, '__len__') else [range_rates])) }
+- ${ source == 'file' or all(abs(d) <= 1 for d in (doppler_rates if hasattr(doppler_rates, '__len__') else [doppler_rates])) }
+- ${ source == 'file' or all(abs(r or 0) <= 2**20 for r in (range_accelerations if hasattr(range_accelerations, '__len__') else [range_accelerations])) }
+- ${ source == 'file' or clutter_shape is None or 0.01 <= clutter_shape <= 1e6 }
 - ${ source == 'file' or all(s in range(5) for s in (swerling if hasattr(swerling, '__len__') else [swerling])) }
 - ${ source == 'file' or cnr_db is None or -200 <= cnr_db <= 200 }
 - ${ source == 'file' or 0 <= clutter_band <= 0.5 }
@@ -132,8 +150,11 @@ templates:
         snrs_db=(${snrs_db}),
         range_rates=(${range_rates}),
         swerling=(${swerling}),
+        doppler_rates=(${doppler_rates}),
+        range_accelerations=(${range_accelerations}),
         cnr_db=${cnr_db},
         clutter_band=${clutter_band},
+        clutter_shape=${clutter_shape},
         leakage_db=${leakage_db},
         leakage_bin=${leakage_bin},
         noise_db=${noise_db},
@@ -147,7 +168,7 @@ templates:
     % if source == 'file':
     set_scene(${scene})\
     % else:
-    set_targets((${range_bins}), (${dopplers}), (${snrs_db}), (${range_rates}), (${swerling}))\
+    set_targets((${range_bins}), (${dopplers}), (${snrs_db}), (${range_rates}), (${swerling}), (${doppler_rates}), (${range_accelerations}))\
     % endif
   - |-
     % if source == 'file':
@@ -160,6 +181,12 @@ templates:
     set_scene(${scene})\
     % else:
     set_clutter_band(${clutter_band})\
+    % endif
+  - |-
+    % if source == 'file':
+    set_scene(${scene})\
+    % else:
+    set_clutter_shape(${clutter_shape})\
     % endif
   - |-
     % if source == 'file':
@@ -191,8 +218,10 @@ documentation: |-
     Scene From: the parameters below, or a TOML file, which can also hold SI units, the radar equation, several patches of clutter and a measured scene.
     Ranges: each target's round-trip delay in samples. It may be a fraction, or exceed the PRI. [] is no target.
     Dopplers, SNRs, Range Rates, Swerling Cases: one value for each target, or one for all. An approaching target has a positive Doppler and a negative range rate. Swerling 0 is steady.
-    CNR: Gaussian clutter in every gate whose echo ends within the PRI. None is no clutter.
+    Doppler Rates, Range Accelerations: by how much each target's Doppler and range rate grow in a pulse, given likewise.
+    CNR: clutter in every gate whose echo ends within the PRI. None is no clutter.
     Clutter Band: the half-width of its flat Doppler spectrum; 0 is still. Give the receiver the same band.
+    Clutter Shape: None is Gaussian clutter. A number makes it K-distributed: 10 is nearly Gaussian, and 0.1 very spiky.
     Leakage, Leakage Delay: the direct path from the transmitter. None is no leakage.
     Noise Power: per complex sample; 0 dB is 1. The other levels move with it.
     During a Pulse: whether scatterers keep moving, or are frozen as in the paper.

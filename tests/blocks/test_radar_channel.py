@@ -171,3 +171,14 @@ def test_setters(capfd, tmp_path):
 def test_bad_arguments(options, cause):
     with pytest.raises(InputError, match=cause):
         dfrc.radar_channel(BANK, **options)
+
+
+def test_acceleration_and_spiky_clutter_reach_the_scene(default_bank):
+    channel = dfrc.radar_channel(default_bank, range_bins=[5, 9], doppler_rates=[1e-4, 0], clutter_shape=0.5)
+    assert [target.doppler_rate for target in channel.scene().targets] == [1e-4, 0]
+    channel.set_targets([5], range_accelerations=1e-3)
+    assert channel.scene().targets[0].range_acceleration == 1e-3
+    channel.set_cnr_db(30)
+    assert channel.scene().clutter[0].shape == 0.5
+    channel.set_clutter_shape(None)
+    assert channel.scene().clutter[0].shape is None

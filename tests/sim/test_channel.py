@@ -237,3 +237,57 @@ def test_a_nan_spoils_only_the_frames_that_its_echoes_reach():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_an_accelerating_target_equals_a_sample_by_sample_sum(frozen):
+    target = Target(40, 0.1, phase_rad=0, doppler_rate=-0.013, range_acceleration=0.05)
+    sent = stream("continuous")
+    times, expected = gain_times(len(sent), frozen), np.zeros(len(sent) + 200, complex)
+    for n, time in enumerate(times):
+        first, taps = delay_taps(40 + 0.025 * (n // PRI) ** 2)
+        expected[n + first :][: len(taps)] += (
+            np.exp(2j * np.pi * (0.1 - 0.0065 * time) * time) * sent[n] * taps
+        )
+    received = through(Channel(BANK, quiet(target, frozen=frozen)), sent)
+    assert error_db(received, expected[: len(sent)]) < -135
+
+
+def test_a_braking_car_obeys_the_equations_of_motion():
+    car = Target(range_m=600, velocity_mps=17, acceleration_mps2=-5)
+    (now,) = Scene(car, sample_rate_hz=1e7, carrier_hz=5.8e9).targets_at(BANK, 2 * 1e7 / PRI)  # after 2 s
+    assert now.range_bin * 14.98962 == pytest.approx(600 - 17 * 2 + 5 * 2**2 / 2)
+    assert now.doppler * 1e7 / PRI * 0.05168835 / 2 == pytest.approx(17 - 5 * 2)
+
+
+def test_a_target_keeps_the_speed_that_it_has_reached_when_the_scene_changes():
+    target = Target(40, 0.1, phase_rad=0, doppler_rate=0.01, range_acceleration=0.04)
+    sent, scene = np.split(pulse_train(BANK, 30), 3), quiet(target, pulses=10)
+    channel = Channel(BANK, scene)
+    parts = []
+    for run, now in zip(sent, (target, target, Target(40, 0.1, phase_rad=0)), strict=True):
+        channel.set_scene(replace(scene, targets=now))
+        parts.append(channel(run))
+    received = np.concatenate([*parts, channel.flush()])
+    unchanged = through(Channel(BANK, scene), *sent)
+    assert error_db(received[: 20 * PRI], unchanged[: 20 * PRI]) < -130
+    cruising = Target(48, 0.3, phase_rad=0, range_rate=0.8)  # 20 pulses and 4 whole cycles on
+    assert (
+        error_db(received[21 * PRI + 20 :], through(Channel(BANK, quiet(cruising)), sent[2])[PRI + 20 :])
+        < -100
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Target(doppler_rate=0.1, acceleration_mps2=1), "not both"),
+        (lambda: Target(doppler_rate=2), "doppler_rate"),
+        (lambda: Channel(BANK, Scene(Target(acceleration_mps2=1))), "sample_rate_hz and carrier_hz"),
+        (lambda: Clutter(0, shape=0), "shape"),
+        (lambda: Clutter(0, texture_bins=3), "needs a shape"),
+    ],
+)
+def test_a_bad_acceleration_or_texture_is_refused(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()

@@ -1,7 +1,10 @@
 """The statistics of the clutter, as they come out of the channel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from chance import RISK
 from gnuradio.dfrc import Clutter, Scene
 from gnuradio.dfrc.sim.channel import Channel, simulate
 from gnuradio.dfrc.sim.clutter_process import ClutterProcess
@@ -65,3 +68,19 @@ def test_segments_join_however_late():
     for segment in (0, 46, 2**33):
         before = end @ process.coefficients(segment)
         np.testing.assert_allclose(start @ process.coefficients(segment + 1), before, atol=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "texture_bins"), [(0.3, 1), (4, 5)])
+def test_spiky_clutter_is_the_gaussian_clutter_under_a_constant_gamma_texture(shape, texture_bins):
+    bank = replace(BANK, pri=5000)
+    sent = np.zeros((6, bank.pri))
+    sent[:, 0] = 1
+    plain = Clutter(0, 0.2, stop_bin=bank.pri)
+    gaussian, spiky = (
+        Channel(bank, Scene((), patch, noise=False))(sent).reshape(sent.shape)
+        for patch in (plain, replace(plain, shape=shape, texture_bins=texture_bins))
+    )
+    ratio = spiky / gaussian
+    runs = ratio[0].real[::texture_bins]
+    np.testing.assert_allclose(ratio, np.tile(np.repeat(runs, texture_bins), (6, 1)), 1e-4, 1e-9)
+    assert stats.kstest(runs**2, stats.gamma(shape, scale=1 / shape).cdf).pvalue > RISK

@@ -29,8 +29,8 @@ def report(cpi: int, found: Extraction, units: Units, health: dict[str, Any] | N
             detection["velocity_mps"] = target.doppler * mps
         if target.doppler_rate is not None:
             detection["doppler_rate"] = target.doppler_rate
-            if mps:
-                detection["acceleration_mps2"] = target.doppler_rate * mps * units.sample_rate_hz / units.pri
+            if mps2 := units.mps2_per_doppler_rate:
+                detection["acceleration_mps2"] = target.doppler_rate * mps2
     message: dict[str, Any] = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
     if not found.complete:
         crowded = f"more than {MAX_TARGETS} peaks: the weakest are left out"

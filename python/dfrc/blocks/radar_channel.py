@@ -41,8 +41,11 @@ class radar_channel(HierBlock):
         snrs_db: ArrayLike = 0.0,
         range_rates: ArrayLike = 0.0,
         swerling: ArrayLike = 0,
+        doppler_rates: ArrayLike = 0.0,
+        range_accelerations: ArrayLike | None = None,
         cnr_db: float | None = None,
         clutter_band: float = _DEFAULT_BAND,
+        clutter_shape: float | None = None,
         leakage_db: float | None = None,
         leakage_bin: float = 0.0,
         noise_db: float = 0.0,
@@ -59,13 +62,18 @@ class radar_channel(HierBlock):
             pulses=pulses,
             seed=seed,
         )
-        targets = target_tables(range_bins, dopplers, snrs_db, range_rates, swerling)
-        plain = apply_changes(
-            empty, {"targets": targets, "cnr_db": cnr_db, "clutter_band": clutter_band}, 0.0
+        targets = target_tables(
+            range_bins, dopplers, snrs_db, range_rates, swerling, doppler_rates, range_accelerations
         )
-        if scene is not None and (plain != Scene() or clutter_band != _DEFAULT_BAND):
+        clutter = {"cnr_db": cnr_db, "clutter_band": clutter_band, "clutter_shape": clutter_shape}
+        plain = apply_changes(empty, {"targets": targets} | clutter, 0.0)
+        if scene is not None and (
+            plain != Scene() or clutter_band != _DEFAULT_BAND or clutter_shape is not None
+        ):
             raise InputError("give a scene or plain parameters, not both")
-        self._echoes = _Echoes(bank, plain if scene is None else _as_scene(scene), clutter_band)
+        self._echoes = _Echoes(
+            bank, plain if scene is None else _as_scene(scene), clutter_band, clutter_shape
+        )
         super().__init__("radar_channel", [np.complex64], [np.complex64])
         self.connect(self, self._echoes.inlet, self._echoes, self)
         self.message_port_register_hier_in("scene")
@@ -86,11 +94,14 @@ class radar_channel(HierBlock):
         snrs_db: ArrayLike = 0.0,
         range_rates: ArrayLike = 0.0,
         swerling: ArrayLike = 0,
+        doppler_rates: ArrayLike = 0.0,
+        range_accelerations: ArrayLike | None = None,
     ) -> None:
         with self._echoes.changing():
-            self._echoes.change(
-                {"targets": target_tables(range_bins, dopplers, snrs_db, range_rates, swerling)}
+            targets = target_tables(
+                range_bins, dopplers, snrs_db, range_rates, swerling, doppler_rates, range_accelerations
             )
+            self._echoes.change({"targets": targets})
 
     def set_cnr_db(self, cnr_db: float | None) -> None:
         """Set the first patch's level, and move the others with it. None removes the clutter."""
@@ -98,6 +109,10 @@ class radar_channel(HierBlock):
 
     def set_clutter_band(self, clutter_band: float) -> None:
         self._set(clutter_band=clutter_band)
+
+    def set_clutter_shape(self, clutter_shape: float | None) -> None:
+        """Make the first patch K-distributed with this shape, or Gaussian with None."""
+        self._set(clutter_shape=clutter_shape)
 
     def set_leakage(self, leakage_db: float | None, leakage_bin: float = 0.0) -> None:
         self._set(leakage_db=leakage_db, leakage_bin=leakage_bin)
@@ -117,12 +132,12 @@ def _as_scene(scene: Scene | str | os.PathLike[str]) -> Scene:
 class _Echoes(Block):
     """Runs a `Channel`. Python cannot ask whether an input has ended, so it watches a block in front."""
 
-    def __init__(self, bank: Bank, scene: Scene, spare_band: float) -> None:
+    def __init__(self, bank: Bank, scene: Scene, spare_band: float, spare_shape: float | None) -> None:
         self._channel = Channel(bank, scene)
         super().__init__("radar_channel", [np.complex64], [np.complex64])
         self.scene = scene
         self.inlet = blocks.copy(gr.sizeof_gr_complex)
-        self._bank, self._spare_band = bank, spare_band
+        self._bank, self._spare_band, self._spare_shape = bank, spare_band, spare_shape
         self._lock = threading.RLock()
         self._ready: np.ndarray = np.zeros(0, np.complex64)
         self._owed = 0  # samples consumed and not yet produced
@@ -146,8 +161,9 @@ class _Echoes(Block):
 
     def change(self, changes: Any) -> None:
         with self._lock:
-            self.set_scene(apply_changes(self.scene, changes, self._spare_band))
+            self.set_scene(apply_changes(self.scene, changes, self._spare_band, self._spare_shape))
             self._spare_band = changes.get("clutter_band", self._spare_band)
+            self._spare_shape = changes.get("clutter_shape", self._spare_shape)
 
     def on_start(self) -> None:
         with self._lock:

@@ -35,3 +35,9 @@ class Units:
         if not (self.sample_rate_hz and self.carrier_hz):
             return None
         return speed_of_light / self.carrier_hz * self.sample_rate_hz / self.pri / 2
+
+    @property
+    def mps2_per_doppler_rate(self) -> float | None:
+        """The closing acceleration at one cycle per pulse per pulse, λ·PRF² / 2, or None likewise."""
+        speed = self.mps_per_doppler
+        return speed * self.sample_rate_hz / self.pri if speed else None

@@ -11,11 +11,17 @@ from .scene_file import check_keys, field_names, read_targets
 
 _TARGET_KEYS = field_names(Target)
 _LEVELS = ("leakage_db", "leakage_bin", "noise_db")
-_KEYS = ("targets", "index", *_TARGET_KEYS, "cnr_db", "clutter_band", *_LEVELS)
+_KEYS = ("targets", "index", *_TARGET_KEYS, "cnr_db", "clutter_band", "clutter_shape", *_LEVELS)
 
 
 def target_tables(
-    range_bins: Any, dopplers: Any, snrs_db: Any, range_rates: Any, swerling: Any
+    range_bins: Any,
+    dopplers: Any,
+    snrs_db: Any,
+    range_rates: Any,
+    swerling: Any,
+    doppler_rates: Any,
+    range_accelerations: Any,
 ) -> list[dict[str, Any]]:
     """A table for each of ``range_bins``. Each other argument is a list as long, or one value for all."""
     ranges = np.array(range_bins, object, ndmin=1).tolist()
@@ -25,6 +31,8 @@ def target_tables(
         ("snr_db", "snrs_db", snrs_db),
         ("range_rate", "range_rates", range_rates),
         ("swerling", "swerling", swerling),
+        ("doppler_rate", "doppler_rates", doppler_rates),
+        ("range_acceleration", "range_accelerations", range_accelerations),
     ):
         values = np.array(given, object, ndmin=1).tolist()
         if ranges and len(values) not in (1, len(ranges)):
@@ -36,8 +44,8 @@ def target_tables(
     return tables
 
 
-def apply_changes(scene: Scene, changes: Any, spare_band: float) -> Scene:
-    """Return ``scene`` with a dictionary of changes made. New clutter gets the band ``spare_band``."""
+def apply_changes(scene: Scene, changes: Any, spare_band: float, spare_shape: float | None = None) -> Scene:
+    """Return ``scene`` with a dictionary of changes made. New clutter gets the spare band and shape."""
     check_keys(changes, _KEYS)
     targets = read_targets(changes["targets"]) if "targets" in changes else list(scene.targets)
     if fields := {key: changes[key] for key in _TARGET_KEYS if key in changes}:
@@ -47,10 +55,16 @@ def apply_changes(scene: Scene, changes: Any, spare_band: float) -> Scene:
         targets[index] = _changed_target(targets[index], fields)
     patches = list(scene.clutter)
     if "cnr_db" in changes:
-        patches = _at_level(patches or [Clutter(0, spare_band)], changes["cnr_db"])
+        patches = _at_level(patches or [Clutter(0, spare_band, shape=spare_shape)], changes["cnr_db"])
     if "clutter_band" in changes:
         band = as_float("clutter_band", changes["clutter_band"], 0, 0.5)
         patches[:1] = [replace(patch, doppler_band=band, band_mps=None) for patch in patches[:1]]
+    if "clutter_shape" in changes:
+        shape = Clutter(0, shape=changes["clutter_shape"]).shape  # checked even if there is no patch yet
+        patches[:1] = [
+            replace(patch, shape=shape, texture_bins=patch.texture_bins if shape else 1)
+            for patch in patches[:1]
+        ]
     return replace(
         scene, targets=targets, clutter=patches, **{key: changes[key] for key in _LEVELS if key in changes}
     )

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 
 from ..dsp.banks.bank import Bank
 from .clutter_process import ClutterProcess, interpolation_nodes
-from .echoes import EchoSum, Slice, pulse_power
+from .echoes import Draw, EchoSum, Slice, generator, pulse_power
 from .scene import Clutter, Replay, Scene
 
 _BATCH_ITEMS = 1 << 15  # keeps the spectra of one batch in the processor's cache
@@ -21,6 +21,14 @@ def _lagrange_basis(span: int, band_per_sample: float) -> tuple[np.ndarray, np.n
     degree = len(nodes) - 1
     at_samples = chebyshev.chebvander(np.linspace(-1, 1, span), degree)
     return (nodes + 1) / 2 * (span - 1), np.linalg.solve(chebyshev.chebvander(nodes, degree).T, at_samples.T)
+
+
+def _texture(clutter: Clutter, gates: int, seed: int, patch: int) -> np.ndarray:
+    """Each gate's mean power, which averages 1. A gamma texture on Gaussian speckle is K-distributed."""
+    if clutter.shape is None:
+        return np.ones(gates)
+    powers = generator(seed, Draw.TEXTURE, patch).gamma(clutter.shape, 1 / clutter.shape, gates)
+    return powers[np.arange(gates) // clutter.texture_bins]
 
 
 class ClutterEchoes:
@@ -39,7 +47,7 @@ class ClutterEchoes:
         overlapping = min(len(self._gates), bank.pulse_length)
         self._scale = np.sqrt(
             10 ** ((clutter.cnr_db + scene.noise_db) / 10) / overlapping / pulse_power(bank)
-        )
+        ) * np.sqrt(_texture(clutter, len(self._gates), scene.seed, index))
         self._identity = (self._band, len(self._gates), scene.seed, index)
         if before is not None and before._identity == self._identity:
             self._process: ClutterProcess = before._process

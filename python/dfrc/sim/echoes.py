@@ -16,6 +16,7 @@ class Draw(IntEnum):
     FLUCTUATION = 2
     CLUTTER = 3
     SYMBOLS = 4
+    TEXTURE = 5
 
 
 def generator(seed: int, draw: Draw, *index: int) -> np.random.Generator:

@@ -6,7 +6,7 @@ Levels are power per sample over the noise, at the receiver's input, for pulses 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.constants import Boltzmann, speed_of_light
@@ -63,18 +63,44 @@ def _in_bins(name: str, metres: float, units: Units) -> float:
     return as_float(name, metres, 0, MAX_DELAY * units.metres_per_bin) / units.metres_per_bin
 
 
-def _in_cycles(name: str, speed_mps: float, units: Units, limit: float) -> float:
-    if units.mps_per_doppler is None:
+def _in_cycles(name: str, value: float, scale: float | None, limit: float) -> float:
+    if scale is None:
         raise InputError(f"{name} needs the scene's sample_rate_hz and carrier_hz")
-    fastest = limit * units.mps_per_doppler
-    return as_float(name, speed_mps, -fastest, fastest) / units.mps_per_doppler
+    return as_float(name, value, -limit * scale, limit * scale) / scale
+
+
+class Motion(NamedTuple):
+    """Constant acceleration, in bins, cycles and pulses. The fields are those of `Target`."""
+
+    range_bin: Any
+    range_rate: Any
+    range_acceleration: float
+    doppler: Any
+    doppler_rate: float
+
+    def after(self, pulses: Any) -> "Motion":
+        """The same motion so many pulses later, which may be an array."""
+        return self._replace(
+            range_bin=self.range_bin + (self.range_rate + self.range_acceleration * pulses / 2) * pulses,
+            range_rate=self.range_rate + self.range_acceleration * pulses,
+            doppler=self.doppler + self.doppler_rate * pulses,
+        )
+
+    def cycles(self, pulses: Any) -> Any:
+        """By how much the echo turns in that time."""
+        return (self.doppler + self.doppler_rate * pulses / 2) * pulses
 
 
 @dataclass(frozen=True)
 class Target:
-    """A point scatterer. ``range_m``, ``velocity_mps`` and ``rcs_m2`` can each stand in for a plain field."""
+    """A point scatterer. Each field in SI units can stand in for a plain one."""
 
-    ALTERNATIVES = {"range_bin": "range_m", "doppler": "velocity_mps", "snr_db": "rcs_m2"}
+    ALTERNATIVES = {
+        "range_bin": "range_m",
+        "doppler": "velocity_mps",
+        "doppler_rate": "acceleration_mps2",
+        "snr_db": "rcs_m2",
+    }
 
     range_bin: float = 0.0  # round-trip delay in samples; it may exceed the PRI
     doppler: float = 0.0  # cycles per pulse, positive when approaching; it may exceed 0.5
@@ -86,6 +112,9 @@ class Target:
     range_m: float | None = None
     velocity_mps: float | None = None  # positive when approaching
     rcs_m2: float | None = None  # needs the scene's `Radar`
+    doppler_rate: float = 0.0  # cycles per pulse per pulse
+    range_acceleration: float | None = None  # bins per pulse per pulse. None: as the SI fields say, or else 0
+    acceleration_mps2: float | None = None  # positive when the closing speed grows
 
     def __post_init__(self) -> None:
         _check(self, "range_bin", as_float, 0, MAX_DELAY)
@@ -97,12 +126,15 @@ class Target:
         _check(self, "range_m", as_float, 0, optional=True)
         _check(self, "velocity_mps", as_float, optional=True)
         _check(self, "rcs_m2", as_float, 1e-20, 1e20, optional=True)
+        _check(self, "doppler_rate", as_float, -1, 1)
+        _check(self, "range_acceleration", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
+        _check(self, "acceleration_mps2", as_float, optional=True)
         _check_alternatives(self)
 
 
 @dataclass(frozen=True)
 class Clutter:
-    """A patch of Gaussian clutter, with an independent scatterer in each of its gates."""
+    """A patch with an independent scatterer in each gate: Gaussian or, with a ``shape``, K-distributed."""
 
     ALTERNATIVES = {"doppler_band": "band_mps", "start_bin": "start_m", "stop_bin": "stop_m"}
 
@@ -114,12 +146,18 @@ class Clutter:
     band_mps: float | None = None
     start_m: float | None = None
     stop_m: float | None = None
+    shape: float | None = None  # of the gamma distribution of the gates' mean powers; the less, the spikier
+    texture_bins: int = 1  # how many neighbouring gates share one mean power
 
     def __post_init__(self) -> None:
         _check(self, "cnr_db", _as_level)
         _check(self, "doppler_band", as_float, 0, 0.5)
         _check(self, "start_bin", as_int, 0, MAX_DELAY)
         _check(self, "stop_bin", as_int, self.start_bin + 1, MAX_DELAY, optional=True)
+        _check(self, "shape", as_float, 0.01, 1e6, optional=True)
+        _check(self, "texture_bins", as_int, 1, MAX_DELAY)
+        if self.shape is None and self.texture_bins != 1:
+            raise InputError("texture_bins needs a shape: Gaussian clutter has no texture")
         for name in self.ALTERNATIVES.values():
             _check(self, name, as_float, 0, optional=True)
         _check_alternatives(self)
@@ -141,9 +179,9 @@ class Clutter:
 
     def band(self, units: Units) -> float:
         """The Doppler half-width in cycles per pulse."""
-        return (
-            self.doppler_band if self.band_mps is None else _in_cycles("band_mps", self.band_mps, units, 0.5)
-        )
+        if self.band_mps is None:
+            return self.doppler_band
+        return _in_cycles("band_mps", self.band_mps, units.mps_per_doppler, 0.5)
 
 
 @dataclass(frozen=True)
@@ -238,17 +276,21 @@ class Scene:
         return Units(bank.pri, self.sample_rate_hz, self.carrier_hz)
 
     def in_bins(self, target: Target, bank: Bank) -> Target:
-        """The same target with its range, range rate and Doppler in bins and pulses."""
+        """The same target with its place and its motion in bins and pulses."""
         units = self.units(bank)
         range_bin, doppler, rate = target.range_bin, target.doppler, target.range_rate
+        doppler_rate, acceleration = target.doppler_rate, target.range_acceleration
         if target.range_m is not None:
             range_bin = _in_bins("range_m", target.range_m, units)
         if target.velocity_mps is not None:
-            doppler = _in_cycles("velocity_mps", target.velocity_mps, units, _MAX_DOPPLER)
-            if rate is None:
-                rate = (
-                    -doppler * self.sample_rate_hz / self.carrier_hz
-                )  # a cycle is one period of the carrier
+            doppler = _in_cycles("velocity_mps", target.velocity_mps, units.mps_per_doppler, _MAX_DOPPLER)
+            if rate is None:  # a cycle is one period of the carrier
+                rate = -doppler * self.sample_rate_hz / self.carrier_hz
+        if target.acceleration_mps2 is not None:
+            scale = units.mps2_per_doppler_rate
+            doppler_rate = _in_cycles("acceleration_mps2", target.acceleration_mps2, scale, 1)
+        if acceleration is None and (target.velocity_mps, target.acceleration_mps2) != (None, None):
+            acceleration = -doppler_rate * self.sample_rate_hz / self.carrier_hz
         if target.rcs_m2 is not None and not (self.radar and units.mps_per_doppler):
             raise InputError(
                 "rcs_m2 needs the scene's sample_rate_hz, carrier_hz and radar (with peak_power_w)"
@@ -260,7 +302,15 @@ class Scene:
             range_rate=rate or 0.0,
             range_m=None,
             velocity_mps=None,
+            doppler_rate=doppler_rate,
+            range_acceleration=acceleration or None,
+            acceleration_mps2=None,
         )
+
+    def motion(self, target: Target, bank: Bank) -> Motion:
+        """A target's motion at its first pulse."""
+        plain = self.in_bins(target, bank)
+        return Motion(*(getattr(plain, name) or 0.0 for name in Motion._fields))
 
     def snr_db(self, target: Target, range_bin: Any) -> Any:
         """A target's mean SNR when it is at ``range_bin``, which may be an array."""
@@ -273,11 +323,12 @@ class Scene:
         """The truth at a given pulse: the targets still in range, in bins, cycles per pulse and dB."""
         truth = []
         for target in (self.in_bins(target, bank) for target in self.targets):
-            range_bin = target.range_bin + (target.range_rate or 0.0) * pulse
-            if 0 <= range_bin <= MAX_DELAY:
-                truth.append(
-                    replace(target, range_bin=range_bin, snr_db=self.snr_db(target, range_bin), rcs_m2=None)
+            now = self.motion(target, bank).after(pulse)
+            if 0 <= now.range_bin <= MAX_DELAY:
+                moved = replace(
+                    target, range_bin=now.range_bin, range_rate=now.range_rate, doppler=now.doppler
                 )
+                truth.append(replace(moved, snr_db=self.snr_db(target, now.range_bin), rcs_m2=None))
         return truth
 
 

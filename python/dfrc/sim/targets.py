@@ -15,8 +15,8 @@ _DRAWS_AT_ONCE = 256
 class TargetEchoes:
     """One target from pulse ``since`` on. The samples sent are turned by its Doppler, and then delayed.
 
-    If it takes the place of ``before``, it carries on from that target's phase, and from its range too
-    unless it was given a new one.
+    If it takes the place of ``before``, it carries on from that target's phase, and from its range, range
+    rate and Doppler too, each unless it was given a new one.
     """
 
     def __init__(
@@ -30,8 +30,7 @@ class TargetEchoes:
     ) -> None:
         self._bank, self._scene, self._index, self._since = bank, scene, index, since
         self._target = scene.in_bins(target, bank)
-        self._rate = self._target.range_rate or 0.0
-        self._range_bin = self._target.range_bin
+        self._motion = scene.motion(target, bank)
         self._unit_power = 10 ** (scene.noise_db / 10) / pulse_power(bank)
         self._gone = False
         if target.phase_rad is None:
@@ -41,27 +40,34 @@ class TargetEchoes:
         if before is not None:
             elapsed = since - before._since
             if target.phase_rad == before._target.phase_rad:
-                self._cycles = (before._cycles + before._target.doppler * elapsed) % 1
-            if self._target.range_bin == before._target.range_bin:
-                self._range_bin = before._range_bin + before._rate * elapsed
-                self._gone = before._gone
+                self._cycles = (before._cycles + before._motion.cycles(elapsed)) % 1
+            reached = before._motion.after(elapsed)
+            kept = {
+                name: getattr(reached, name)
+                for name in ("range_bin", "range_rate", "doppler")
+                if getattr(self._target, name) == getattr(before._target, name)
+            }
+            self._motion = self._motion._replace(**kept)
+            self._gone = before._gone and "range_bin" in kept
+        self._walks = bool(self._motion.range_rate or self._motion.range_acceleration)
 
     @property
     def precursor(self) -> int:
         """By how many samples the interpolated echo can come before the sample that causes it."""
-        return HALF_TAPS - 1 if self._rate else max(0, -delay_taps(max(self._range_bin, 0))[0])
+        return HALF_TAPS - 1 if self._walks else max(0, -delay_taps(max(self._motion.range_bin, 0))[0])
 
     def add_echoes(self, sent: Slice, total: EchoSum) -> None:
-        bank, doppler = self._bank, self._target.doppler
+        bank, motion = self._bank, self._motion
         elapsed = sent.pulses - self._since
-        ranges = self._range_bin + self._rate * elapsed
+        ranges = motion.after(elapsed).range_bin
         power = self._unit_power * 10 ** (self._scene.snr_db(self._target, ranges) / 10)
-        turn = np.exp(2j * np.pi * ((self._cycles + doppler * elapsed) % 1))
+        turn = np.exp(2j * np.pi * ((self._cycles + motion.cycles(elapsed)) % 1))
         rows = sent.samples * (np.sqrt(power * self._fluctuation(sent.pulses)) * turn)[:, None]
         if not self._scene.frozen:
             from_centre = sent.offset + np.arange(rows.shape[1]) - (bank.pulse_length - 1) / 2
-            rows *= np.exp(2j * np.pi * doppler * from_centre / bank.pri)
-        step = 1 if self._rate else len(rows)
+            at_centre = motion.after(elapsed[:, None]) if motion.doppler_rate else motion
+            rows *= np.exp(2j * np.pi * at_centre.cycles(from_centre / bank.pri))
+        step = 1 if self._walks else len(rows)
         for row in range(0, len(rows), step):
             if 0 <= ranges[row] <= MAX_DELAY:
                 first, taps = delay_taps(ranges[row])
