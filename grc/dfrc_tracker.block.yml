@@ -80,13 +80,13 @@ documentation: |-
     detections: from the Radar Receiver or the CFAR Detector.
 
   Output:
-    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting).
+    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting). A track whose last detection had a doppler_rate has one too.
 
   Parameters:
     Bank, CPI: as in the receiver. They give the size of a resolution cell.
-    Sample Rate, Carrier: they add range_m and velocity_mps to the tracks; 0 if unknown.
+    Sample Rate, Carrier: they add range_m, velocity_mps and acceleration_mps2 to the tracks; 0 if unknown.
     Confirm, Confirm Within: a track gets its number after this many detections in its first so many CPIs.
     Coast: valid CPIs in a row without a detection that a track outlives. Invalid CPIs do not count.
-    Agility: a target's RMS acceleration. Raise it if a turning target changes number; lower it for smoother tracks.
+    Agility: a target's RMS acceleration, apart from what the detector measures. Raise it if a turning target changes number; lower it for smoother tracks.
 
 file_format: 1

@@ -45,7 +45,21 @@ def test_a_dash_prints(capsys):
 
 def test_csv_keeps_the_layout_of_version_1(tmp_path):
     log(tmp_path / "log.CSV", REPORTS)
-    assert (tmp_path / "log.CSV").read_text() == (Path(__file__).parent / "report_log_v1.csv").read_text()
+    header, *rows = (Path(__file__).parent / "report_log_v1.csv").read_text().splitlines()
+    expected = [header + ",doppler_rate,acceleration_mps2", *(row + ",," for row in rows)]
+    assert (tmp_path / "log.CSV").read_text().splitlines() == expected
+
+
+def test_both_formats_carry_an_acceleration_and_refuse_one_that_is_no_number(tmp_path):
+    braking = TRACK | {"doppler_rate": -8e-6, "acceleration_mps2": -5.0}
+    reports = [
+        {"cpi": 0, "valid": True, "tracks": [entry]} for entry in (braking, TRACK | {"doppler_rate": "x"})
+    ]
+    log(tmp_path / "log.csv", reports)
+    log(tmp_path / "log.jsonl", reports)
+    (row,) = csv.DictReader((tmp_path / "log.csv").read_text().splitlines())
+    assert (float(row["doppler_rate"]), float(row["acceleration_mps2"])) == (-8e-6, -5)
+    assert json.loads((tmp_path / "log.jsonl").read_text())["tracks"] == [braking]
 
 
 def test_a_reason_stays_text_in_csv(tmp_path):

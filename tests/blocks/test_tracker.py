@@ -115,3 +115,12 @@ def test_a_rate_and_a_carrier_do_not_let_a_track_leap_further_than_its_doppler_a
     messages = [detections(cpi, (400 - 50 * cpi, 0.3)) for cpi in range(8)]
     reports = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, carrier_hz=3e9), messages)
     assert not any(report["tracks"] for report in reports)
+
+
+def test_a_track_gives_its_acceleration_in_si_units(default_bank):
+    messages = [detections(cpi, (100, 0.3 - 0.1 * cpi)) for cpi in range(5)]
+    for message in messages:
+        message["detections"][0]["doppler_rate"] = -0.1 / 50
+    (track,) = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, carrier_hz=3e9), messages)[-1]["tracks"]
+    assert track["doppler_rate"] == pytest.approx(-0.002)
+    assert track["acceleration_mps2"] == pytest.approx(-0.002 * (1e6 / 540) ** 2 * 0.09993 / 2, rel=1e-3)

@@ -126,6 +126,16 @@ def test_the_table_shows_the_newest_report():
     assert (table.rowCount(), block.widget.caption.text()) == (1, "CPI 1: 1 track")
 
 
+def test_the_table_shows_an_acceleration_where_there_is_one():
+    block, report = dfrc.target_table(), detections(0, (1, 0.2), (2, 0.3))
+    report["detections"][1] |= {"doppler_rate": -8e-6, "acceleration_mps2": -5.0}
+    post(block, "reports", report)
+    block.refresh()
+    table = block.widget.table
+    assert table.horizontalHeaderItem(3).text() == "Accel. (m/s²)"
+    assert [table.item(row, 3).text() for row in range(2)] == ["", "-5.00"]
+
+
 def pdu(data):
     return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
 

@@ -9,7 +9,14 @@ from ..dsp.checks import InputError, as_float, as_int
 from .base import Block
 
 _SHAPE = "a report is a dictionary with 'cpi', 'valid' and a list of 'detections' or 'tracks'"
-_OPTIONAL_NUMBERS = ("range_m", "velocity_mps", "bins_per_cpi", "age_cpis")
+_OPTIONAL_NUMBERS = (
+    "range_m",
+    "velocity_mps",
+    "bins_per_cpi",
+    "age_cpis",
+    "doppler_rate",
+    "acceleration_mps2",
+)
 
 
 def read_message(message: Any) -> Any:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..dsp.banks.bank import Bank, check_bank
+from ..dsp.detection.extraction import Detection
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units
 from .consumer import MessageConsumer, read_detections
@@ -38,7 +39,7 @@ class tracker(MessageConsumer):
 
     def _on_detections(self, message: Any) -> None:
         report = read_detections(message)
-        rows = [(found["range_bin"], found["doppler"], found["snr_db"]) for found in report.pop("detections")]
+        rows = [_as_detection(entry) for entry in report.pop("detections")]
         tracks = self._tracker.update(report["cpi"], rows if report["valid"] else None)
         if self._tracker.left_out:
             self.warn(f"over {MAX_TRACKS} tracks: the weakest new detections start none", once="full")
@@ -50,4 +51,14 @@ class tracker(MessageConsumer):
             entry["range_m"] = track.range_bin * self._units.metres_per_bin
         if self._units.mps_per_doppler:
             entry["velocity_mps"] = track.doppler * self._units.mps_per_doppler
+        if track.doppler_rate is not None:
+            entry["doppler_rate"] = track.doppler_rate
+            if self._units.mps2_per_doppler_rate:
+                entry["acceleration_mps2"] = track.doppler_rate * self._units.mps2_per_doppler_rate
         return entry
+
+
+def _as_detection(entry: dict[str, Any]) -> Detection:
+    detection = Detection(entry["range_bin"], entry["doppler"], entry["snr_db"])
+    detection.doppler_rate = entry.get("doppler_rate")
+    return detection

@@ -3,6 +3,9 @@
 Range and Doppler each have a constant-rate Kalman filter, with time counted in CPIs. The range rate is
 learnt from the ranges and not tied to the Doppler, which is ambiguous, and which a simulated target can
 have while it stays in one range bin. Inside, both axes are in resolution cells.
+
+A detection may also measure the Doppler's rate. If that is not the rate expected, the target has begun or
+ended a manoeuvre since the last CPI, and the change counts as process noise.
 """
 
 from collections.abc import Sequence
@@ -23,6 +26,7 @@ _GATE = -2 * np.log(1e-5)  # chi-squared with two degrees of freedom: loses one 
 _PEAK_WIDTH = np.array([1.0, 2.0])  # in cells: a window doubles the Doppler lobe
 _LEAST_ERROR = 0.15  # in cells: what a neighbour or a model error adds at any SNR
 _FIRST_RATE = np.array([0.7, 0.3])  # in cells per CPI: the spread of a new track's rates
+_SWEEP_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
 _MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
 
 _STATE = np.dtype(
@@ -33,6 +37,7 @@ _STATE = np.dtype(
         ("covariance", float, 2),
         ("rate_variance", float, 2),
         ("snr_db", float),
+        ("accelerating", bool),  # its last detection had a Doppler rate
         ("number", np.int64),  # 0 until confirmed
         ("born", np.int64),
         ("last_hit", np.int64),
@@ -43,7 +48,7 @@ _STATE = np.dtype(
 )
 
 
-class Track(NamedTuple):
+class _Estimate(NamedTuple):
     id: int  # from 1, never used twice
     range_bin: float
     doppler: float  # cycles per pulse, in [−0.5, 0.5)
@@ -51,6 +56,25 @@ class Track(NamedTuple):
     bins_per_cpi: float  # the range rate; positive moves away
     age_cpis: int
     coasting: bool  # true if this CPI gave no detection, so that the position is a prediction
+
+
+class Track(_Estimate):
+    """A track after one CPI.
+
+    ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one.
+    """
+
+    doppler_rate: float | None = None
+
+
+class _Measurements(NamedTuple):
+    """A row for each detection, in cells and CPIs."""
+
+    position: np.ndarray
+    variance: np.ndarray
+    snr_db: np.ndarray
+    sweep: np.ndarray  # the Doppler's rate, or 0
+    sweep_variance: np.ndarray  # infinite where it was not measured
 
 
 class Tracker:
@@ -97,6 +121,7 @@ class Tracker:
     def update(self, cpi: int, detections: Sequence[ArrayLike] | None) -> list[Track]:
         """Take one CPI's (range_bin, doppler, snr_db) rows, or None if it is invalid; return the tracks.
 
+        A row that has a ``doppler_rate`` attribute, as a `Detection` has, also gives its acceleration.
         CPIs that are skipped count as invalid. If ``cpi`` goes back, the radar has restarted: all tracks end.
         """
         cpi = as_int("cpi", cpi, 0, 2**62)
@@ -107,12 +132,25 @@ class Tracker:
         self._cpi = cpi
         if rows is not None:
             self._last_valid = cpi
-            self._observe(rows[:, :2] / self._cell, rows[:, 2])
+            self._observe(self._in_cells(rows))
         return self._report()
+
+    def _in_cells(self, rows: np.ndarray) -> _Measurements:
+        snr_db, sweep = rows[:, 2], rows[:, 3] * self._pulses**2
+        noise = 1 / (2 * 10 ** (snr_db.clip(0, 100) / 10))
+        return _Measurements(
+            rows[:, :2] / self._cell,
+            _LEAST_ERROR**2 + _PEAK_WIDTH**2 * noise[:, None],
+            snr_db,
+            sweep,
+            np.where(sweep != 0, _LEAST_ERROR**2 + _SWEEP_WIDTH**2 * noise, np.inf),
+        )
 
     def _predict(self, steps: float) -> None:
         """x ← F·x and P ← F·P·Fᵀ + Q, for continuous white acceleration."""
-        t, q = self._tracks, self._agility**2
+        t, q = self._tracks, np.full((len(self._tracks), 2), self._agility**2)
+        implied = t["rate"][:, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE]  # range cells per CPI²
+        q[:, _RANGE] += t["accelerating"] * implied**2
         t["position"] += steps * t["rate"]
         t["position_variance"] += (
             2 * steps * t["covariance"] + steps**2 * t["rate_variance"] + q * steps**3 / 3
@@ -126,11 +164,14 @@ class Tracker:
         gap[..., _DOPPLER] = (gap[..., _DOPPLER] + self._pulses / 2) % self._pulses - self._pulses / 2
         return gap
 
-    def _observe(self, measured: np.ndarray, snr_db: np.ndarray) -> None:
-        t = self._tracks
-        noise = _LEAST_ERROR**2 + _PEAK_WIDTH**2 / (2 * 10 ** (snr_db.clip(0, 100)[:, None] / 10))
-        given = self._assign(measured, noise)
+    def _observe(self, seen: _Measurements) -> None:
+        t, (measured, noise, snr_db, *_) = self._tracks, seen
+        manoeuvres = self._manoeuvres(seen)
+        given = self._assign(measured, noise, manoeuvres)
         hit = given >= 0
+        self._correct_sweep(
+            hit, manoeuvres[hit, given[hit]], seen.sweep[given[hit]], seen.sweep_variance[given[hit]]
+        )
         gap, variance = np.zeros((len(t), 2)), np.full((len(t), 2), np.inf)
         gap[hit] = self._gap(measured[given[hit]], t["position"][hit])
         variance[hit] = noise[given[hit]]
@@ -146,16 +187,45 @@ class Tracker:
         self._tracks = t[np.where(t["number"] > 0, t["misses"] <= self._coast, hopeful)]
 
         unused = np.setdiff1d(np.arange(len(measured)), given)
-        self._start(measured[unused], noise[unused], snr_db[unused])
+        self._start(_Measurements(*(column[unused] for column in seen)))
         t = self._tracks
         for index in np.flatnonzero((t["number"] == 0) & (t["hits"] >= self._confirm_hits)):
             t["number"][index] = self._next_number
             self._next_number += 1
 
-    def _assign(self, measured: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def _manoeuvres(self, seen: _Measurements) -> np.ndarray:
+        """Tracks × detections: the squared change of Doppler rate, beyond two standard deviations.
+
+        A detection with no rate says nothing, unless the last had one: then it may have fallen to 0.
+        """
+        t = self._tracks[:, None]
+        expected = t["rate_variance"][..., _DOPPLER] + seen.sweep_variance
+        expected = np.where(t["accelerating"] & (seen.sweep == 0), 0, expected)
+        return np.maximum((seen.sweep - t["rate"][..., _DOPPLER]) ** 2 - 4 * expected, 0)
+
+    def _correct_sweep(
+        self, hit: np.ndarray, manoeuvre: np.ndarray, sweep: np.ndarray, variance: np.ndarray
+    ) -> None:
+        """Add the Q of a change of rate at any time since the last hit, and correct by the rate measured."""
+        t, at = self._tracks, (hit, _DOPPLER)
+        steps = (self._cpi - t["last_hit"][hit]).astype(float)
+        t["position_variance"][at] += manoeuvre * steps**2 / 3
+        t["covariance"][at] += manoeuvre * steps / 2
+        t["rate_variance"][at] += manoeuvre
+        gap, spread = sweep - t["rate"][at], t["rate_variance"][at] + variance
+        position_gain, rate_gain = t["covariance"][at] / spread, t["rate_variance"][at] / spread
+        t["position"][at] += position_gain * gap
+        t["rate"][at] += rate_gain * gap
+        t["position_variance"][at] -= position_gain * t["covariance"][at]
+        t["covariance"][at] *= 1 - rate_gain
+        t["rate_variance"][at] *= 1 - rate_gain
+        t["accelerating"][hit] = sweep != 0
+
+    def _assign(self, measured: np.ndarray, noise: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray:
         """Each track's detection, or −1: the likeliest pairing inside the gates, numbered tracks first."""
         t = self._tracks
         spread = t["position_variance"][:, None] + noise
+        spread[..., _DOPPLER] += manoeuvres * (self._cpi - t["last_hit"][:, None]) ** 2.0 / 3
         distance = np.sum(self._gap(measured, t["position"][:, None]) ** 2 / spread, axis=-1)
         cost = distance + np.log(spread).sum(axis=-1)
         allowed = distance < _GATE
@@ -202,7 +272,8 @@ class Tracker:
         t["covariance"] *= 1 - position_gain
         t["position_variance"] *= 1 - position_gain
 
-    def _start(self, measured: np.ndarray, noise: np.ndarray, snr_db: np.ndarray) -> None:
+    def _start(self, seen: _Measurements) -> None:
+        measured, noise, snr_db, sweep, sweep_variance = seen
         chosen = np.sort(np.argsort(-snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
         self.left_out += len(measured) - len(chosen)
         new = np.zeros(len(chosen), _STATE)
@@ -210,6 +281,8 @@ class Tracker:
         # Halfway between standing still and the rate that the Doppler implies, with both in reach.
         new["rate"][:, _RANGE] = -measured[chosen, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE] / 2
         new["rate_variance"] = _FIRST_RATE**2 + new["rate"] ** 2
+        new["accelerating"], new["rate"][:, _DOPPLER] = sweep[chosen] != 0, sweep[chosen]
+        new["rate_variance"][new["accelerating"], _DOPPLER] = sweep_variance[chosen][new["accelerating"]]
         new["snr_db"] = snr_db[chosen]
         new["born"] = new["last_hit"] = self._cpi
         new["hits"] = new["looks"] = 1
@@ -227,10 +300,14 @@ class Tracker:
             self._cpi - t["born"],
             t["last_hit"] < self._cpi,
         )
-        return sorted(map(Track, *(column.tolist() for column in columns)))
+        tracks = list(map(Track, *(column.tolist() for column in columns)))
+        for index in np.flatnonzero(t["accelerating"]):
+            tracks[index].doppler_rate = float(t["rate"][index, _DOPPLER]) / self._pulses**2
+        return sorted(tracks)
 
 
 def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
+    """Range, Doppler, SNR, and the Doppler's rate or 0."""
     problem = "each detection must be three finite numbers: range_bin, doppler and snr_db"
     try:
         rows = np.array(detections, float) if len(detections) else np.empty((0, 3))
@@ -238,4 +315,5 @@ def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
         raise InputError(problem) from None
     if rows.shape[1:] != (3,) or not np.all(np.abs(rows) < 1e15):
         raise InputError(problem)
-    return rows
+    rates = [as_float("doppler_rate", getattr(row, "doppler_rate", None) or 0, -1, 1) for row in detections]
+    return np.column_stack([rows, rates])

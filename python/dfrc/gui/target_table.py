@@ -27,12 +27,17 @@ class _Column(NamedTuple):
     format: str
 
 
-# For each column, the first choice that the report has.
+# For each column, the first choice that every entry has.
 _COLUMNS = (
     (_Column("id", "Track", "d"),),
     (_Column("range_m", "Range (m)", ".1f"), _Column("range_bin", "Range (bins)", ".2f")),
     (_Column("velocity_mps", "Speed (m/s)", "+.2f"), _Column("doppler", "Doppler", "+.4f")),
     (_Column("snr_db", "SNR (dB)", ".1f"),),
+)
+# A last column, while any entry has it.
+_ACCELERATION = (
+    _Column("acceleration_mps2", "Accel. (m/s²)", "+.2f"),
+    _Column("doppler_rate", "Doppler rate", "+.2e"),
 )
 
 
@@ -94,12 +99,14 @@ class _TableWidget(QtWidgets.QWidget):
         if not entries:
             return
         present = [[c for c in choices if all(c.key in entry for entry in entries)] for choices in _COLUMNS]
+        present.append([c for c in _ACCELERATION if any(c.key in entry for entry in entries)])
         columns = [choices[0] for choices in present if choices]
         self.table.setColumnCount(len(columns))
         self.table.setHorizontalHeaderLabels([column.heading for column in columns])
         for row, entry in enumerate(entries):
             for index, column in enumerate(columns):
-                item = QtWidgets.QTableWidgetItem(format(entry[column.key], column.format))
+                text = format(entry[column.key], column.format) if column.key in entry else ""
+                item = QtWidgets.QTableWidgetItem(text)
                 item.setTextAlignment(ALIGN_RIGHT)
                 if entry.get("coasting"):
                     item.setForeground(QtGui.QColor(IDLE))

@@ -15,7 +15,7 @@ from .atomic import check_writable
 FORMAT_VERSION = 1
 _REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
 _HEALTH_KEYS = ("floor_db", "near_floor_db", "image_db", "carrier_offset", "carrier_offset_hz")  # not in CSV
-_ENTRY_KEYS = (
+_ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its place
     "id",
     "range_bin",
     "doppler",
@@ -25,6 +25,8 @@ _ENTRY_KEYS = (
     "bins_per_cpi",
     "age_cpis",
     "coasting",
+    "doppler_rate",
+    "acceleration_mps2",
 )
 _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 
