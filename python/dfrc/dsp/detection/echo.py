@@ -45,6 +45,7 @@ class Shape(NamedTuple):
     incoherence: float  # the greatest variance of the range response over the symbols
     turning: float  # likewise, of its derivative by Doppler
     spilling: float  # likewise, if a whole echo meets the wrong filters
+    chance: float  # a power that no cell of noise on a map reaches, over the mean
     num_symbols: int
     pulses: int
     rows: int
@@ -158,6 +159,7 @@ class EchoModel:
             incoherence=float(np.fft.ifft(still).var(axis=0).max()),
             turning=float(np.fft.ifft(moving).var(axis=0).max()),
             spilling=4 * min(1.0, float(noise_gain) * range_width / bank.pulse_length),
+            chance=float(2 * np.log(form.cells)),  # the highest of N cells is near ln N
             num_symbols=bank.num_symbols,
             pulses=form.pulses,
             rows=form.rows,

@@ -6,7 +6,6 @@ main lobes merge, uncovers weak ones beside strong ones, and keeps sidelobes and
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..maps.compression import PulseCompressor
 from ..maps.doppler import DopplerProcessor, MapFormat, power
 from . import fitting, residue
 from .cfar import Cfar, Crossings
-from .echo import FIELDS, IMAG, QUIET, RANGE, REAL, SWEEP, EchoModel, Shape
+from .echo import FIELDS, IMAG, QUIET, RANGE, REAL, ROW, SWEEP, EchoModel, Shape
 
 MAX_TARGETS = 4096
 _MAX_ROUNDS = 16
@@ -25,7 +24,6 @@ _MAX_HAUNTING, _MAX_LATE = 32, 8  # targets whose ghosts are subtracted, and how
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
 _FAINT = 0.25  # ghosts with less than this share of the noise's power are left alone
 _DISTORTION = 3e-5  # what a radio may leave in each cell of a target's row, over its peak
-_CREST = 3.5  # a ghost's highest amplitude over its RMS level
 
 
 class _Place(NamedTuple):
@@ -84,19 +82,19 @@ class Extractor:
 
     def _search(self, cells: np.ndarray, symbols: np.ndarray | None, crossings: Crossings) -> None:
         self._row_share = self._model.row_share(symbols)
-        self._subtracted = self._table[
-            :0
-        ].copy()  # the targets as they were when their ghosts were subtracted
+        self._subtracted = self._table[:0].copy()  # targets, as they were when their ghosts were subtracted
         for _ in range(_MAX_ROUNDS):
             self._changed[:] = False
-            grew = self._admit(crossings)
+            again = self._admit(crossings)
+            if self._full:
+                return
             self._count = fitting.settle(*self._state, self._targets)
             ghosts = self._ghosts_left(self._targets) / self._targets[:, QUIET] ** 2
             haunted = symbols is not None and (ghosts > _FAINT).any()
             if haunted and symbols is not None:
                 self._subtract_ghosts(cells, symbols)
                 self._count = fitting.settle(*self._state, self._targets)
-            if self._full or not (grew or haunted):
+            if not (again or haunted):
                 return
             self._changed[crossings.rows] = True
             crossings = self._cfar.scan(self._residual, self._changed.nonzero()[0], peaks_only=True)
@@ -104,8 +102,11 @@ class Extractor:
                 return
 
     def _admit(self, crossings: Crossings) -> bool:
-        """Fit and subtract the peaks that no target's ghosts could explain. Returns whether any were."""
-        peaks, before = crossings.table.copy(), self._count
+        """Fit and subtract the peaks that no target's ghosts could explain.
+
+        Returns whether to look again. Subtracting false alarms would only lower the thresholds for more.
+        """
+        peaks, again = crossings.table.copy(), False
         peaks[:, 2:] = np.sqrt(np.maximum(peaks[:, 2:], self._floor * np.array([1, 0.1, 0.1, 1])))
         ghosts = float(self._ghosts_left(self._targets).max(initial=0))
         while len(peaks):
@@ -113,13 +114,14 @@ class Extractor:
                 self._full = True
                 break
             table = self._table[: self._count + 1]
-            haze = _CREST * math.sqrt(ghosts) * (ghosts > _FAINT * peaks[0, 4] ** 2)
+            haze = ghosts * (ghosts > _FAINT * peaks[0, 4] ** 2)
             index = residue.next_peak(self._residual, self._model.shape, table, peaks, haze)
             if index < len(peaks) and fitting.admit(*self._state, table):
                 self._count += 1
                 ghosts = max(ghosts, float(self._ghosts_left(table[-1:])[0]))
+                again |= peaks[index, 5] ** 2 > self._model.shape.chance * peaks[index, 3] ** 2
             peaks = peaks[index + 1 :]
-        return self._count > before
+        return again
 
     def _ghosts_left(self, targets: np.ndarray, subtracted: np.ndarray | None = None) -> np.ndarray:
         """The mean power of each target's ghosts that is still on the map, in the worst cell."""
@@ -176,8 +178,14 @@ class Extractor:
         targets = self._targets[np.argsort(-np.hypot(self._targets[:, REAL], self._targets[:, IMAG]))]
         targets = targets[residue.reportable(cells, self._residual, shape, targets)]
         peaks = targets[:, REAL] ** 2 + targets[:, IMAG] ** 2
-        # A target's own residue is not noise, so the cells half a frame away speak for what that may explain.
-        around, beyond = (self._cfar.noise_at(self._residual, targets, shift) for shift in (0, form.pri // 2))
+        # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
+        # those of its row, or of the rows to either side if its distortion fills that.
+        around, aside = self._cfar.noise_at(self._residual, targets), np.zeros_like(targets)
+        aside[:, ROW] = 2 * shape.doppler_width + np.abs(targets[:, SWEEP]) * form.padding / 2
+        rows = [
+            self._cfar.noise_at(self._residual, targets + side * aside, form.pri // 2) for side in (-1, 0, 1)
+        ]
+        beyond = np.median(rows, axis=0)
         litter = _DISTORTION * peaks + ghosts
         noise = np.minimum(around, np.maximum(around - litter, beyond)) + self._floor / 10
         ranges = (targets[:, RANGE] + 0.5) % form.pri - 0.5 if shape.circular else targets[:, RANGE]

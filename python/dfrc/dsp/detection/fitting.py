@@ -37,6 +37,12 @@ def _size(target: np.ndarray) -> float:
 
 
 @kernel
+def is_certain(shape: Shape, target: np.ndarray) -> bool:
+    """Whether noise could not have made this peak. Only then may it manoeuvre, or hide others."""
+    return _size(target) ** 2 > shape.chance * target[NOISE] ** 2
+
+
+@kernel
 def _rows_apart(shape: Shape, a: float, b: float) -> float:
     return (a - b + shape.rows / 2) % shape.rows - shape.rows / 2
 
@@ -349,9 +355,10 @@ def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float
     spot[REAL], spot[IMAG] = peak.real, peak.imag
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
     group, old = table[members], len(members) - 1
-    patch = _cut(residual, shape, moving, group, old, old > 0)
+    rival = old > 0 and is_certain(shape, group[0])
+    patch = _cut(residual, shape, moving, group, old, rival)
     best, cost = _fit_simply(shape, moving, patch, group)
-    if old:
+    if rival:
         without, other = _fit_simply(shape, moving, patch, _free_to_manoeuvre(group[:old]))
         area = shape.range_width * shape.doppler_width
         if other < cost + 0.5 * area * (spot[THRESHOLD] / group[0, NOISE]) ** 2:
@@ -379,7 +386,8 @@ def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: floa
         group = table[members]
         patch = _cut(residual, shape, moving, group, len(group), False)
         best, cost = _fit_simply(shape, moving, patch, group)
-        if cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width:
+        poor = cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width
+        if poor and is_certain(shape, table[t]):
             patch = _cut(residual, shape, moving, group, len(group), True)
             free, other = _fit_simply(
                 shape, moving, patch, _free_to_manoeuvre(best if cost < np.inf else group)

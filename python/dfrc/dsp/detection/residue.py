@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.interpolation import HALF_TAPS
 from ..jit import brief_kernel, kernel
-from .echo import IMAG, NOISE, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
+from .echo import IMAG, NOISE, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
 
 MODEL_ERROR = 0.04  # the response is trusted to −28 dB
 RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
@@ -50,7 +50,10 @@ def ghost_powers(shape: Shape, table: np.ndarray, band: float, subtracted: np.nd
             math.sin(math.pi * target[RANGE]) ** 2 * max(1 / (1 + margin) - 1 / HALF_TAPS, 0.0) ** 2 / 20
         )
         spill = min((max(target[RANGE] - last, 0.0) + ringing) / shape.pulse_length, 1.0)
-        whole = _peak(target) / max(1 - spill, 1 / max(shape.num_symbols, 4))
+        chance = shape.chance * target[QUIET] ** 2  # a peak that noise could have made implies no ghosts
+        whole = math.sqrt(max(_peak(target) ** 2 - chance, 0.0)) / max(
+            1 - spill, 1 / max(shape.num_symbols, 4)
+        )
         stale = 1.0 * (doppler >= band)
         for old in subtracted:
             bins, rows = _apart(shape, target, old)
@@ -125,13 +128,13 @@ def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
 def next_peak(residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, haze: float) -> int:
     """Put in the table's last row the first of ``peaks`` that is still there, and is no target's residue.
 
-    ``peaks`` are rows of `Cfar.scan`, in amplitude, and must stand ``haze`` above their thresholds.
+    ``peaks`` are rows of `Cfar.scan`, in amplitude. The power ``haze`` adds to the noise in their tests.
     Returns that one's index, or their number if there is none.
     """
     spot = table[-1]
     for index in range(len(peaks)):
         row, column = int(peaks[index, 0]), int(peaks[index, 1])
-        if abs(residual[row, column]) > peaks[index, 2] + haze:
+        if abs(residual[row, column]) > peaks[index, 2] * math.sqrt(1 + haze / peaks[index, 3] ** 2):
             wrapped = shape.circular and column > shape.pri - 1 - shape.range_width
             spot[:] = 0
             spot[RANGE], spot[ROW] = column - shape.pri * wrapped, row
