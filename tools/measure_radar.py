@@ -1,6 +1,6 @@
 """Measure the radar receiver by Monte Carlo, and print the tables of docs/limits.md.
 
-usage: python tools/measure_radar.py [TABLE ...]     (all of them take about five minutes)
+usage: python tools/measure_radar.py [TABLE ...]     (all of them take about fifteen minutes)
 """
 
 import sys
@@ -9,10 +9,12 @@ import warnings
 
 import numpy as np
 from gnuradio import dfrc
+from gnuradio.dfrc.dsp.align.alignment import Aligner
 from gnuradio.dfrc.dsp.detection.cfar import KINDS
 from gnuradio.dfrc.dsp.maps.doppler import WINDOWS
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.receiver import Cpi, RadarChain, RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
+from gnuradio.dfrc.sim.radio import Radio, RadioModel
 from gnuradio.dfrc.sim.scoring import assign
 from scipy.optimize import brentq
 from scipy.stats import ncx2
@@ -144,6 +146,154 @@ def detection():
         row(kind, f"{theory:.1f}", f"{measured:.1f}", f"{measured - theory:.1f}")
 
 
+def in_spiky_clutter(bank, kind, pfa, data):
+    """(false reports over ``pfa``, Pd), then the highest setting that holds ``pfa``, and its Pd."""
+
+    def false_rate(radar):  # where the training cells are all in the clutter too
+        reports = sum(110 <= d.range_bin < 340 for cpi in data for d in radar.process(*cpi[:2]))
+        return reports / (pfa * len(data) * PULSES * 230)
+
+    def pd(radar):
+        hits = []
+        for clutter, symbols, targets, echoes in data:
+            hits += assign(
+                targets, [d._asdict() for d in radar.process(clutter + echoes, symbols)], 1.5, 0.03
+            )
+        return np.mean([hit is not None for hit in hits])
+
+    asked = RadarProcessor(bank, PULSES, pfa=pfa, cfar=kind)
+    for setting in (pfa, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12, 1e-15):
+        radar = RadarProcessor(bank, PULSES, pfa=setting, cfar=kind)
+        if false_rate(radar) <= 1:
+            return false_rate(asked), pd(asked), setting, pd(radar)
+    return false_rate(asked), pd(asked), np.nan, np.nan
+
+
+def spiky():
+    """Clutter at 20 dB in every gate and at every Doppler, so that each cell of the map is tested in it."""
+    bank, pfa, count = dfrc.cached_design(), 1e-4, 30
+    rng, rates, chances = np.random.default_rng(0), [], []
+    for shape, bins in ((None, 1), (10, 3), (3, 3), (1, 3), (0.3, 3), (1, 30)):
+        patch, data = dfrc.Clutter(20, 0.5, shape=shape, texture_bins=bins), []
+        for seed in range(count):
+            clutter, symbols = cpis(bank, dfrc.Scene([], patch, seed=seed), 1)[0]
+            targets = [
+                dfrc.Target(rng.uniform(110, 340), (i + rng.random() / 2) / 5 - 0.5, 2) for i in range(5)
+            ]
+            data.append(
+                (clutter, symbols, targets, simulate(bank, dfrc.Scene(targets, noise=False), symbols))
+            )
+        label = f"shape {shape}, {bins} bins" if shape else "Gaussian"
+        results = [in_spiky_clutter(bank, kind, pfa, data) for kind in KINDS]
+        rates.append((label, *(f"{rate:.1f}, {pd:.2f}" for rate, pd, _, _ in results)))
+        chances.append((label, *(f"{setting:.0e}, {pd:.2f}" for _, _, setting, pd in results)))
+    for title, table in (("false reports over Pfa 1e-4, and Pd", rates), ("`pfa` for 1e-4, and Pd", chances)):
+        head(title, *KINDS)
+        for cells in table:
+            row(*cells)
+
+
+# Sample rate, PRI, pulses and carrier: the rows of docs/hardware.md.
+HARDWARE = ((2e6, 540, 1024, 2.45e9), (10e6, 2048, 512, 5.8e9), (20e6, 4096, 256, 5.8e9))
+
+
+def behind_a_radio(bank, scene, count, band):
+    """The detections at Pfa 1e-9 in each valid CPI, by number, behind the ordinary radio and the aligner."""
+    pulses, rate = scene.pulses, scene.sample_rate_hz
+    symbols = np.random.default_rng([scene.seed, 1]).integers(bank.num_symbols, size=count * pulses + 2)
+    train = np.zeros((len(symbols), bank.pri), np.complex64)
+    train[:, : bank.pulse_length] = bank.waveforms[symbols] / np.abs(bank.waveforms).max()
+    model = RadioModel(bank, scene, Radio.ordinary(sample_rate_hz=rate, seed=scene.seed))
+    aligner = Aligner(bank, pulses, sample_rate_hz=rate, clutter_band=band)
+    model.send(train.ravel())
+    aligner.add_symbols(symbols)
+    while model.ready:
+        aligner.add_samples(model.receive(1 << 20)[0])
+    aligner.samples_ended = aligner.symbols_ended = True
+    radar = RadarProcessor(bank, pulses, pfa=1e-9)
+    chain = RadarChain(bank, radar.form, lambda _: radar.cfar, band)
+    for number, cpi in enumerate(iter(aligner.next_cpi, None)):
+        if not cpi.reason:
+            yield number, chain([Cpi(cpi.frames, cpi.symbols, cancelled=True)])[0].found.detections
+
+
+def manoeuvre_trials(settings, motion, seed, count=5):
+    """(SNR on the map, the truth, the detections) in each CPI in which a target is clear of the band."""
+    rate, pri, pulses, carrier = settings
+    bank, rng, band = dfrc.cached_design(pri=pri), np.random.default_rng([seed, pri]), 0.002
+    units, form = dfrc.dsp.Units(pri, rate, carrier), RadarProcessor(bank, pulses).form
+    gain = 10 * np.log10(pulses * bank.pulse_length) - bank.merit.snr_loss_db - form.window_loss_db
+    level, walk, doppler = rng.uniform((25, -4, -0.5), (60, 4, 0.5))
+    if motion == "fast":  # at the speed that the walk takes, so that its Doppler aliases
+        doppler = -walk / pulses * carrier / rate
+    target = dfrc.Target(
+        rng.uniform(30, 420),
+        snr_db=level - gain,
+        velocity_mps=doppler * units.mps_per_doppler,
+        acceleration_mps2=rng.uniform(-10, 10),
+        range_rate=walk / pulses if motion == "walking" else None,
+    )
+    scene = dfrc.Scene([target], pulses=pulses, seed=seed, sample_rate_hz=rate, carrier_hz=carrier)
+    for number, found in behind_a_radio(bank, scene, count, band):
+        (truth,) = scene.targets_at(bank, (number + 0.5) * pulses - 0.5)
+        if (
+            abs((truth.doppler + 0.5) % 1 - 0.5)
+            > band + (4 + abs(truth.doppler_rate) * pulses**2 / 2) / pulses
+        ):
+            yield level, truth, found
+
+
+def manoeuvres(runs=8):
+    columns = (
+        "one report, in its place",
+        "mean `snr_db` error (dB)",
+        "acceleration given",
+        "its RMS error (m/s²)",
+    )
+    head("settings", "motion", "CPIs", *columns)
+    for settings in HARDWARE:
+        rate, pri, pulses, carrier = settings
+        scale = dfrc.dsp.Units(pri, rate, carrier).mps2_per_doppler_rate
+        for index, motion in enumerate(("accelerating", "walking", "fast")):
+            trials = [
+                t for seed in range(runs) for t in manoeuvre_trials(settings, motion, index * runs + seed)
+            ]
+            alone = [
+                (level, truth, found[0])
+                for level, truth, found in trials
+                if len(found) == 1 and assign([truth], [found[0]._asdict()], 1, 1 / pulses)[0]
+            ]
+            bias = np.mean([found.snr_db - level for level, _, found in alone])
+            errors = [scale * (d.doppler_rate - t.doppler_rate) for _, t, d in alone if d.doppler_rate]
+            shares = f"{len(alone) / len(trials):.1%}", f"{bias:+.1f}", f"{len(errors) / len(alone):.0%}"
+            row(
+                f"{rate / 1e6:g} MS/s",
+                motion,
+                len(trials),
+                *shares,
+                f"{np.sqrt(np.mean(np.square(errors))):.2f}",
+            )
+
+
+def late():
+    """One echo of 0 to 20 dB a sample that runs into the next frame."""
+    bank, rng, trials = dfrc.cached_design(), np.random.default_rng(0), 200
+    radar = RadarProcessor(bank, PULSES, pfa=1e-9)
+    head("range bins", "Doppler within ±0.35", "beyond")
+    for ranges in ((451, 495), (495, 530)):
+        cells = []
+        for dopplers in ((0, 0.35), (0.35, 0.5)):
+            found = strays = 0
+            for seed in range(trials):
+                doppler = rng.choice([-1, 1]) * rng.uniform(*dopplers)
+                target = dfrc.Target(rng.uniform(*ranges), doppler, rng.uniform(0, 20))
+                reports = radar.process(*cpis(bank, dfrc.Scene([target], seed=seed), 2)[1])
+                own = assign([target], [d._asdict() for d in reports])[0] is not None
+                found, strays = found + own, strays + len(reports) - own
+            cells.append(f"{found / trials:.1%}, {strays / trials:.2f}")
+        row("{} to {}".format(*ranges), *cells)
+
+
 def cost():
     bank = dfrc.cached_design()
     head("clutter", "canceller", "first CPI (ms)", "later CPIs (ms)")
@@ -160,7 +310,10 @@ def cost():
         row(label, "on" if band else "off", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
 
 
-TABLES = {table.__name__: table for table in (floors, scenes, false_alarms, detection, cost)}
+TABLES = {
+    table.__name__: table
+    for table in (floors, scenes, false_alarms, detection, spiky, manoeuvres, late, cost)
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(TABLES):
