@@ -21,6 +21,20 @@ parameters:
   dtype: real
   default: '4'
   hide: part
+- id: remove_tones
+  label: Remove Tones
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: blank_bursts
+  label: Blank Bursts
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -55,6 +69,8 @@ templates:
         pulses=${pulses},
         clutter_band=${clutter_band},
         reach=${reach},
+        remove_tones=${remove_tones},
+        blank_bursts=${blank_bursts},
     )
 
 documentation: |-
@@ -77,5 +93,6 @@ documentation: |-
     CPI: the same as the Doppler FFT's.
     Clutter Band: the clutter's Doppler half-width. Use 0.001 for still clutter.
     Reach: how far away still echoes are cancelled.
+    Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
 
 file_format: 1

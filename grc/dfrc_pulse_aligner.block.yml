@@ -51,6 +51,20 @@ parameters:
   dtype: real
   default: '4'
   hide: part
+- id: remove_tones
+  label: Remove Tones
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: blank_bursts
+  label: Blank Bursts
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -100,6 +114,8 @@ templates:
         with_symbols=${with_symbols},
         clutter_band=${clutter_band},
         reach=${reach},
+        remove_tones=${remove_tones},
+        blank_bursts=${blank_bursts},
     )
 
 documentation: |-
@@ -129,5 +145,6 @@ documentation: |-
     Symbols Input: without it, the symbols are decoded from the leakage.
     Clutter Band: the clutter's Doppler half-width, as in the blocks that follow. 0 measures it.
     Reach: how far away still echoes are cancelled.
+    Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
 
 file_format: 1

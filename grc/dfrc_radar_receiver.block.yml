@@ -84,6 +84,20 @@ parameters:
   dtype: real
   default: '4'
   hide: part
+- id: remove_tones
+  label: Remove Tones
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
+- id: blank_bursts
+  label: Blank Bursts
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -146,6 +160,8 @@ templates:
         carrier_hz=${carrier_hz},
         maps=${maps},
         reach=${reach},
+        remove_tones=${remove_tones},
+        blank_bursts=${blank_bursts},
     )
   callbacks:
   - set_bank(${bank})
@@ -179,5 +195,6 @@ documentation: |-
     Sample Rate, Carrier: they add range_m and velocity_mps to the reports; 0 if unknown.
     Map Output: adds the maps port.
     Reach: how far away the aligner or the canceller cancels still echoes.
+    Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
 
 file_format: 1

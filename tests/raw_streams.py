@@ -3,6 +3,7 @@
 import literal
 import numpy as np
 from gnuradio.dfrc.dsp.align.alignment import Aligner
+from gnuradio.dfrc.dsp.clutter.canceller import Cures
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 
 TARGETS = [(40.0, 0.3, 3.0), (200.3, -0.22, 3.0j)]
@@ -30,12 +31,14 @@ class Aligned:
     def __init__(self, bank, stream, symbols, pulses=50, chunk=50_000, **options):
         self.bank, self.pulses = bank, pulses
         self.cpis, self.statuses, self.warnings = [], [], []
+        cures = {name: options.pop(name) for name in vars(Cures()) if name in options}
         aligner = Aligner(
             bank,
             pulses,
             with_symbols=symbols is not None,
             on_status=self.statuses.append,
             on_warning=self.warnings.append,
+            cures=Cures(**cures),
             **options,
         )
         if symbols is not None:

@@ -7,7 +7,7 @@ import pmt
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_symbols
-from ..dsp.clutter.canceller import DEFAULT_REACH, LEARNING, Canceller
+from ..dsp.clutter.canceller import DEFAULT_REACH, Canceller, Cures
 from ..dsp.units import DEFAULT_PULSES
 from .base import Block
 from .detections import merge_health
@@ -15,26 +15,36 @@ from .frames import FrameBlock
 from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
 
 
-def publish_health(block: Block, cpi: int, health: dict[str, Any], learning: bool) -> None:
+def publish_health(block: Block, cpi: int, health: dict[str, Any], reason: str) -> None:
     """Send the canceller's status, and print each kind of warning once."""
     block.publish(
-        "status", {"source": "canceller", "cpi": cpi} | ({"reason": LEARNING} if learning else health)
+        "status", {"source": "canceller", "cpi": cpi} | health | ({"reason": reason} if reason else {})
     )
-    if "warning" in health and not learning:
+    if "warning" in health:
         block.warn(health["warning"], once=health["warning"])
 
 
 class clutter_canceller(FrameBlock):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
-    Still echoes are cancelled out to ``reach`` PRIs. CPIs that a Pulse Aligner has cancelled pass through.
+    Still echoes are cancelled out to ``reach`` PRIs, and other people's tones and bursts are removed.
+    CPIs that a Pulse Aligner has cancelled pass through.
     """
 
     def __init__(
-        self, bank: Bank, pulses: int = DEFAULT_PULSES, clutter_band: float = 0.1, reach: int = DEFAULT_REACH
+        self,
+        bank: Bank,
+        pulses: int = DEFAULT_PULSES,
+        clutter_band: float = 0.1,
+        reach: int = DEFAULT_REACH,
+        remove_tones: bool = True,
+        blank_bursts: bool = True,
     ) -> None:
         check_bank(bank)
-        self._bank, self._cancel = bank, Canceller(bank, pulses, clutter_band, reach)
+        self._bank, self._cancel = (
+            bank,
+            Canceller(bank, pulses, clutter_band, Cures(reach, remove_tones, blank_bursts)),
+        )
         if not self._cancel.band:
             raise InputError(
                 "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
@@ -63,9 +73,9 @@ class clutter_canceller(FrameBlock):
             else:
                 cleaned[...] = cancel(frames.reshape(cancel.pulses, -1), sent).ravel()
                 self.tag_output(start, CANCELLED_TAG, pmt.from_double(cancel.band))
-                publish_health(self, self.units_done + row, cancel.health, cancel.learning)
-            if cancel.learning:
-                self.tag_output(start, INVALID_TAG, pmt.intern(LEARNING))
+                publish_health(self, self.units_done + row, cancel.health, cancel.reason)
+            if cancel.reason:
+                self.tag_output(start, INVALID_TAG, pmt.intern(cancel.reason))
             elif health := merge_health(earlier.get(row, {}), cancel.health):
                 self.tag_output(start, HEALTH_TAG, to_message(health))
         for tag in tags:

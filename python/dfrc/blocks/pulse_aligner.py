@@ -15,7 +15,7 @@ import pmt
 
 from ..dsp.align.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.clutter.canceller import DEFAULT_REACH
+from ..dsp.clutter.canceller import DEFAULT_REACH, Cures
 from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
 from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
@@ -45,6 +45,8 @@ class pulse_aligner(HierBlock):
         with_symbols: bool = True,
         clutter_band: float = 0.0,
         reach: int = DEFAULT_REACH,
+        remove_tones: bool = True,
+        blank_bursts: bool = True,
     ) -> None:
         check_bank(bank)
         self._shared = shared = _Shared(
@@ -58,7 +60,7 @@ class pulse_aligner(HierBlock):
                 remove_leakage,
                 with_symbols,
                 clutter_band,
-                reach,
+                Cures(reach, remove_tones, blank_bursts),
             )
         )
         streams = [np.complex64, np.uint8]

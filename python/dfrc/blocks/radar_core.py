@@ -4,7 +4,6 @@ import numpy as np
 import pmt
 
 from ..dsp.checks import as_symbols
-from ..dsp.clutter.canceller import LEARNING
 from ..dsp.receiver import Cpi, RadarChain
 from ..dsp.units import Units
 from .clutter_canceller import publish_health
@@ -38,10 +37,10 @@ class radar_core(FrameBlock):
             Cpi(frames, symbols[row], row not in invalid, power=maps[row], cancelled=row in done)
             for row, frames in enumerate(samples.reshape(-1, form.pulses, form.pri))
         ]
-        for row, (found, health, learning) in enumerate(chain(cpis)):
-            cpi, reason = self.units_done + row, LEARNING if learning else invalid.get(row)
-            if health:
-                publish_health(self, cpi, health, learning)
+        for row, (found, health, trouble) in enumerate(chain(cpis)):
+            cpi, reason = self.units_done + row, trouble or invalid.get(row)
+            if health or trouble:
+                publish_health(self, cpi, health, trouble)
             health = merge_health(earlier.get(row, {}), health)
             message = invalid_report(cpi, reason) if reason else report(cpi, found, self._units, health)
             if outputs and not message["valid"]:

@@ -1,5 +1,6 @@
 """Radar Receiver: received samples in, detections out."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Callable
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError, as_choice, as_int
-from ..dsp.clutter.canceller import DEFAULT_REACH, MAX_REACH
+from ..dsp.checks import InputError, as_choice
+from ..dsp.clutter.canceller import DEFAULT_REACH, Cures
 from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.receiver import RadarChain
@@ -27,7 +28,7 @@ class radar_receiver(HierBlock):
 
     Input 0 is the received samples, and input 1 the symbols sent. ``align="leakage"`` adds the aligner, which
     can also decode the symbols (``with_symbols=False``). A ``clutter_band`` above 0 adds the canceller.
-    Either cancels still echoes out to ``reach`` PRIs.
+    Either cancels still echoes out to ``reach`` PRIs, and removes other people's tones and bursts.
     With ``maps``, output 0 is one float32 power map per CPI.
     """
 
@@ -48,16 +49,18 @@ class radar_receiver(HierBlock):
         carrier_hz: float = 0.0,
         maps: bool = False,
         reach: int = DEFAULT_REACH,
+        remove_tones: bool = True,
+        blank_bursts: bool = True,
     ) -> None:
         check_bank(bank)
         if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
             raise InputError("only align='leakage' can work without the symbols sent")
-        reach = as_int("reach", reach, 0, MAX_REACH)
+        cures = Cures(reach, remove_tones, blank_bursts)
         form = MapFormat(bank.pri, pulses, window, padding)
         make_cfar = functools.partial(Cfar, pfa=pfa, kind=cfar, train=train, guard=guard)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
         spare_cores = (os.cpu_count() or 1) - (align == "leakage")
-        chain = RadarChain(bank, form, make_cfar, clutter_band, min(max(spare_cores, 1), _MAX_THREADS), reach)
+        chain = RadarChain(bank, form, make_cfar, clutter_band, min(max(spare_cores, 1), _MAX_THREADS), cures)
         core = radar_core(chain, units, maps)
         first: Any = core
         inputs = [np.complex64, np.uint8] if with_symbols else [np.complex64]
@@ -72,7 +75,7 @@ class radar_receiver(HierBlock):
                 sample_rate_hz=sample_rate_hz,
                 with_symbols=with_symbols,
                 clutter_band=clutter_band,
-                reach=reach,
+                **dataclasses.asdict(cures),
             )
             self._publishers["status"] = first
             self.msg_connect(self, "async", first, "async")

@@ -186,7 +186,7 @@ def run(args: argparse.Namespace) -> int:
         args.delay,
         radio.sample_rate_hz,
         clutter_band=options["clutter_band"],
-        reach=options["reach"],
+        **{name: options[name] for name in ("reach", "remove_tones", "blank_bursts")},
     )
     receiver = radar_receiver(bank, **options, **units)
     aligner.subscribe("status", console.status)

@@ -50,6 +50,8 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PRIS",
         help=f"how far still echoes are cancelled (default: {DEFAULT_REACH})",
     )
+    add("--keep-tones", action="store_true", help="do not remove other people's steady tones")
+    add("--keep-bursts", action="store_true", help="do not blank other people's bursts")
     add("--window", choices=WINDOWS, default="chebyshev", help="Doppler window (default: chebyshev, 100 dB)")
     add("--padding", type=whole, default=1, metavar="N", help="Doppler bins per pulse (default: 1)")
     add("--cfar", choices=KINDS, default="ca", help="kind of CFAR (default: ca)")
@@ -67,6 +69,7 @@ def receiver_options(args: argparse.Namespace, recorded_pulses: int | None = Non
     """Keyword arguments for ``radar_receiver``."""
     options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
+    options |= {"remove_tones": not args.keep_tones, "blank_bursts": not args.keep_bursts}
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_symbols, warn
-from .clutter.canceller import DEFAULT_REACH, Canceller
+from .clutter.canceller import DEFAULT_REACH, Canceller, Cures
 from .core.parallel import share_out
 from .detection.cfar import Cfar
 from .detection.extraction import MAX_TARGETS, Detection, Extraction, Extractor
@@ -42,7 +42,7 @@ class Cpi(NamedTuple):
 class Result(NamedTuple):
     found: Extraction
     health: dict[str, Any]  # the canceller's status keys
-    learning: bool  # the canceller knew too little yet, so the CPI was not searched
+    reason: str  # why the canceller could not clean the CPI, which was then not searched; or ""
 
 
 class _Lane:
@@ -72,7 +72,7 @@ class RadarChain:
         make_cfar: Callable[[Bank], Cfar],
         clutter_band: float,
         threads: int = 1,
-        reach: int = DEFAULT_REACH,
+        cures: Cures | None = None,
     ) -> None:
         @functools.lru_cache(_KEPT_BANKS)
         def make_lanes(bank: Bank) -> list[_Lane]:
@@ -81,19 +81,19 @@ class RadarChain:
 
         self.bank, self.form = bank, form
         self._make_lanes, self._lanes = make_lanes, make_lanes(bank)
-        self.canceller = Canceller(bank, form.pulses, clutter_band, reach) if clutter_band else None
+        self.canceller = Canceller(bank, form.pulses, clutter_band, cures) if clutter_band else None
         self._turn = threading.Lock()
 
     def __call__(self, cpis: Sequence[Cpi]) -> list[Result]:
-        notes: list[tuple[dict[str, Any], bool]] = []
+        notes: list[tuple[dict[str, Any], str]] = []
 
         def cancel_clutter(cpi: Cpi) -> Cpi:
             canceller = self.canceller
             if canceller and cpi.valid and not cpi.cancelled:
-                cpi = cpi._replace(frames=canceller(cpi.frames, cpi.symbols), valid=not canceller.learning)
+                cpi = cpi._replace(frames=canceller(cpi.frames, cpi.symbols), valid=not canceller.reason)
             elif canceller:
                 canceller.skip()
-            notes.append((canceller.health, canceller.learning) if canceller else ({}, False))
+            notes.append((canceller.health, canceller.reason) if canceller else ({}, ""))
             return cpi
 
         with self._turn:
@@ -131,12 +131,16 @@ class RadarProcessor:
         train: int = 0,
         guard: int = 0,
         reach: int = DEFAULT_REACH,
+        remove_tones: bool = True,
+        blank_bursts: bool = True,
     ) -> None:
         check_bank(bank)
         self.bank = bank
         self.form = MapFormat(bank.pri, pulses, window, padding)
         self.cfar = test = Cfar(bank, pfa, cfar, train, guard)
-        self._chain = RadarChain(bank, self.form, lambda _: test, clutter_band, reach=reach)
+        self._chain = RadarChain(
+            bank, self.form, lambda _: test, clutter_band, cures=Cures(reach, remove_tones, blank_bursts)
+        )
         self.health: dict[str, Any] = {}
         self._map = np.zeros((self.form.rows, bank.pri), np.complex64)
         self._this_thread = threading.local()
@@ -168,10 +172,10 @@ class RadarProcessor:
                 f"not {samples.shape} and {sent.shape}"
             )
         cells = np.empty_like(self._map)
-        ((found, self.health, learning),) = self._chain(
+        ((found, self.health, reason),) = self._chain(
             [Cpi(samples.reshape(shape), sent, search=search, cells=cells)]
         )
         self._map = self._this_thread.map = cells
-        if learning and search:
-            warn("the clutter canceller is still learning, so this CPI's targets are left out")
+        if reason and search:
+            warn(f"the CPI could not be cleaned ({reason}), so its targets are left out")
         return cells, found

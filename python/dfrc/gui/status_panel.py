@@ -22,7 +22,16 @@ _TITLES = {
     "deframer": "Received",
     "display": "Display",
 }
-_UNITS = {"db": "dB", "hz": "Hz", "ppm": "ppm", "m": "m", "s": "s", "mps": "m/s", "samples": "samples"}
+_UNITS = {
+    "db": "dB",
+    "hz": "Hz",
+    "ppm": "ppm",
+    "m": "m",
+    "s": "s",
+    "mps": "m/s",
+    "samples": "samples",
+    "percent": "%",
+}
 _ACRONYMS = {"snr": "SNR", "cpi": "CPI", "cpis": "CPIs", "crc": "CRC", "dc": "DC", "esn0": "Es/N0"}
 _FLOOR_KEYS = ("floor_db", "near_floor_db")
 

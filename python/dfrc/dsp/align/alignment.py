@@ -14,7 +14,7 @@ import numpy as np
 
 from ..banks.bank import Bank
 from ..checks import InputError, as_float, as_int, warn
-from ..clutter.canceller import DEFAULT_REACH, LEARNING, Canceller
+from ..clutter.canceller import Canceller, Cures
 from ..core.interpolation import HALF_TAPS
 from ..core.stream_window import Shifter
 from ..maps.floor import high_floor
@@ -74,7 +74,7 @@ class Aligner(AlignerInputs):
         remove_leakage: bool = True,
         with_symbols: bool = True,
         clutter_band: float = 0.0,
-        reach: int = DEFAULT_REACH,
+        cures: Cures | None = None,
         on_status: Callable[[dict[str, Any]], None] = lambda status: None,
         on_warning: Callable[[str], None] = warn,
     ) -> None:
@@ -92,8 +92,8 @@ class Aligner(AlignerInputs):
         self._ready: Cpi | None = None
         self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
         decoder = EchoDecoder(bank)
-        self._search = LeakageSearch(bank, self.stream, decoder)
-        self.canceller = Canceller(bank, self._pulses, clutter_band, reach)
+        self.canceller = Canceller(bank, self._pulses, clutter_band, cures)
+        self._search = LeakageSearch(bank, self.stream, decoder, self.canceller.others)
         own = None if with_symbols else decoder
         self._follower, self._dc = RadioFollower(bank, self.canceller, own, remove_leakage), 0j
 
@@ -166,9 +166,8 @@ class Aligner(AlignerInputs):
                 return self._reject(reason) if start < lock.start else self._lose(start + fault * pri)
             self._place(self._origin, self._shifter.fraction + self._follower.lateness)
         self._inspect(stream.read(start, span))
-        if self.canceller.learning:
-            return self._deliver(np.zeros_like(cleaned), symbols[:pulses], LEARNING)
-        return self._deliver(cleaned, symbols[:pulses], "")
+        reason = self.canceller.reason
+        return self._deliver(np.zeros_like(cleaned) if reason else cleaned, symbols[:pulses], reason)
 
     def _place(self, origin: int, fraction: float) -> None:
         self._origin = origin + round(fraction)
@@ -178,13 +177,15 @@ class Aligner(AlignerInputs):
     def _inspect(self, samples: np.ndarray) -> None:
         """Say how sound a CPI was, given its raw samples."""
         self._clipping = is_clipped(samples)
-        self._health = {} if self.canceller.learning else self.canceller.health
+        self._health = self.canceller.health
         if self._clipping:
             self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
             if "warning" in self._health:
                 self._health["warning"] = high_floor("the receiver is clipping")
         elif "warning" in self._health:
             self._warn(self._health["warning"])
+        if "tone_frequency" in self._health and self.stream.sample_rate_hz:
+            self._health["tone_frequency_hz"] = self._health["tone_frequency"] * self.stream.sample_rate_hz
         if self._lock is not None:
             self._health["carrier_offset"] = self._follower.turn
             if prf := self.stream.sample_rate_hz / self._pri:

@@ -36,6 +36,7 @@ class RadioFollower:
 
     def check(self, frames: np.ndarray, sent: np.ndarray) -> tuple[np.ndarray, int | None]:
         """(symbols, the first faulty pulse). The frames may include the first of the next CPI."""
+        frames = self._canceller.others.without_tones(frames)
         turn = self.turn if len(frames) < _LEAST_TURN_PULSES else None
         for _ in range(max(len(self._decoders), 1)):
             symbols = self._decoders[0](frames) if self._decoders else sent
@@ -54,7 +55,10 @@ class RadioFollower:
         canceller, gain, reading = self._canceller, self._gain, self._reading
         gain.begin(cpi, reading)
         cleaned = canceller.clean(frames, symbols, gain, following)
-        if (step := gain.find_step(cleaned, symbols, canceller.scene)) is not None:
+        heard = canceller.others.unblanked(
+            cleaned, gain.slow, gain.fast
+        )  # a step may have passed for a burst
+        if (step := gain.find_step(heard, symbols, canceller.scene)) is not None:
             return cleaned, step
         gain.commit()
         canceller.commit(cleaned, symbols, gain)

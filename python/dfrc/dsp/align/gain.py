@@ -8,7 +8,8 @@ from scipy.ndimage import median_filter
 
 from ..banks.bank import Bank
 from ..clutter.mixer import Gain
-from .monitor import Reading, hann
+from ..core.spectrum import hann
+from .monitor import Reading
 
 _SURPRISE = 16  # variances
 _FADING = 1.2  # of the past's certainty, a CPI
@@ -28,9 +29,6 @@ class GainFollower(Gain):
         self._pulses, self._weights = pulses, hann(pulses)
         self._fast_time = (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / (bank.pri * pulses)
         self._design = np.vander((np.arange(pulses) - (pulses - 1) / 2) / pulses, 3, increasing=True)
-        weighted = self._design.T * self._weights
-        self._spread = np.linalg.inv(weighted @ self._design + 1e-12 * np.eye(3))
-        self._solver = self._spread @ weighted
         self._state, self._doubt = np.zeros(3, complex), np.zeros((2, 3, 3))
         self._noise, self._cpi = 0.0, 0
 
@@ -62,13 +60,15 @@ class GainFollower(Gain):
         still = self._probe.responses @ scene / len(scene)
         return np.log(self._probe.gates(frames, symbols)[:, 1] - (still - still.mean())[symbols] + 1e-30)
 
-    def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> None:
-        values = self._read(frames, symbols, scene)
+    def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray, known: np.ndarray) -> None:
+        values, weights = self._read(frames, symbols, scene), self._weights * known
+        inverse = np.linalg.inv((self._design.T * weights) @ self._design + 1e-12 * np.eye(3))
+        self._solver = inverse @ (self._design.T * weights)
         fit = self._solver @ values
-        spectrum = np.abs(np.fft.fft((values - self._design @ fit) * self._weights)) ** 2
+        spectrum = np.abs(np.fft.fft((values - self._design @ fit) * weights)) ** 2
         nearby = np.concatenate([spectrum[_NOISE_BINS], spectrum[::-1][_NOISE_BINS]])
         self._now_noise = noise = max(nearby.mean() / 2 if len(nearby) else 0, 1e-16)  # of a mean
-        spread = max(noise, self._noise) * self._spread
+        spread = max(noise, self._noise) * inverse
         news = self._now + fit - self._state
         news[0] = news[0].real + 1j * np.angle(np.exp(1j * news[0].imag))
         self._now_doubt, steps = self._doubt.copy(), []
@@ -92,8 +92,19 @@ class GainFollower(Gain):
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
             jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
-            if jumps.max() > np.sqrt(_STEP) * np.median(jumps) + _LEAST_STEP:
-                return int(jumps.argmax()) + span
+            at = int(jumps.argmax()) + span
+            # It must last, and stand above the scatter on both sides, as nothing in a burst does.
+            sides = [
+                part.view(float).reshape(-1, 2)
+                for part in (values[at:][: 3 * span], values[:at][-3 * span :])
+            ]
+            lasting = np.hypot(*np.subtract(*(np.median(side, axis=0) for side in sides)))
+            scatter = max(np.median(np.hypot(*np.diff(side, axis=0).T)) for side in sides)
+            if (
+                min(jumps.max(), 2 * lasting)
+                > max(np.sqrt(_STEP) * np.median(jumps), 6 * scatter) + _LEAST_STEP
+            ):
+                return at
         return None
 
     def commit(self) -> None:

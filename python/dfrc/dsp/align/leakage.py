@@ -9,7 +9,8 @@ import scipy.fft
 from scipy.ndimage import convolve1d, maximum_filter1d
 
 from ..banks.bank import Bank
-from .monitor import hann, quiet_band
+from ..core.spectrum import hann
+from .monitor import quiet_band
 
 _ECHO = 20  # in power, over the skirt, whose own crests reach half of that
 _SURPRISE = 14  # times the noise, which reaches that in one range bin of 10⁶

@@ -6,6 +6,8 @@ import scipy.fft
 from ..banks.bank import Bank
 from ..banks.circular_filters import quietest_response
 from ..core.rows import correlate_rows
+from ..core.spectrum import hann, strongest_turn
+from ..interference.bursts import loud_pulses
 
 #: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
 LOADINGS = (1e-4, 1e-2, 1.0)
@@ -14,12 +16,6 @@ _MARGIN = 20  # times the median jump, which noise passes in fewer than one puls
 _LEAST_JUMP = 0.08  # of the jump that a slip of one sample makes; in mid-pulse it makes two of a quarter
 _UNSTEADY = 0.35  # the readings' variance over their mean's power: clutter 5 dB under the leakage
 _TURN_PULSES = 5  # the fewest that show a turn
-
-
-def hann(count: int) -> np.ndarray:
-    """Weights for a mean that moving echoes do not disturb."""
-    window = np.hanning(count + 2)[1:-1]
-    return window / window.sum()
 
 
 def quiet_band(bank: Bank) -> tuple[np.ndarray, int]:
@@ -61,15 +57,6 @@ class Probe:
         return gates - gates[:, 1:2] * self._own_shape[symbols]
 
 
-def strongest_turn(values: np.ndarray) -> float:
-    """The frequency of the highest peak in their spectrum, in cycles per value."""
-    size = 8 * scipy.fft.next_fast_len(len(values))
-    spectrum = np.abs(scipy.fft.fft(values * hann(len(values)), size))
-    peak = int(spectrum.argmax())
-    low, top, high = spectrum.take([peak - 1, peak, peak + 1], mode="wrap")
-    return float(((peak + (high - low) / (2 * (2 * top - low - high) + 1e-300)) / size + 0.5) % 1 - 0.5)
-
-
 class Reading:
     """What a probe sees in a run of aligned frames. ``turn`` is in cycles per pulse; None measures it."""
 
@@ -77,26 +64,28 @@ class Reading:
         self, probe: Probe, frames: np.ndarray, symbols: np.ndarray, turn: float | None = None
     ) -> None:
         gates, pulses = probe.gates(frames, symbols), len(symbols)
+        quiet = ~loud_pulses(frames)  # a burst is no fault
+        self._clear = clear = np.flatnonzero(quiet)
         if turn is None:
-            turn = strongest_turn(gates[:, 1]) if pulses >= _TURN_PULSES else 0.0
-        self.probe, self.turn = probe, turn
-        gates *= np.exp(-2j * np.pi * self.turn * np.arange(pulses))[:, None]
-        mean = hann(pulses) @ gates
+            turn = strongest_turn(gates[:, 1] * quiet) if pulses >= _TURN_PULSES else 0.0
+        self.probe, self.turn, weights = probe, turn, hann(pulses)[clear] / hann(pulses)[clear].sum()
+        gates = gates[clear] * np.exp(-2j * np.pi * turn * clear)[:, None]
+        mean = weights @ gates
         self.gain = complex(mean[1]) or 1e-30  # in the first pulse
         self.unsteadiness = float(np.var(gates[:, 1] / self.gain))
         self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))
         lateness = ((gates[:, 2] - gates[:, 0]) / self.gain).real / probe.slope
-        self.lateness = float(hann(pulses) @ lateness)  # in samples, and linear while it is small
+        self.lateness = float(weights @ lateness)  # in samples, and linear while it is small
         #: A cautious standard error of that, which takes clutter to be correlated over five pulses.
         self.lateness_error = float(np.std(lateness) * np.sqrt(7.5 / pulses))
         # Oscillators wander, and a fault changes more than the phase. So each pulse's own phase is left out.
         shapes = gates * np.exp(-1j * np.angle(gates[:, 1:2])) / (np.median(np.abs(gates[:, 1])) + 1e-30)
         self._jumps = np.sum(np.abs(np.diff(shapes, axis=0)) ** 2, axis=1) / probe.slip
-        self.scatter = float(np.median(self._jumps)) if pulses > 1 else 0.0
+        self.scatter = float(np.median(self._jumps)) if len(clear) > 1 else 0.0
 
     def first_fault(self, scatter: float) -> int | None:
         """The first pulse that is out of line, if any is. ``scatter`` is that of a sound stream."""
         jumps = np.flatnonzero(~(self._jumps < max(_MARGIN * scatter, _LEAST_JUMP)))
         if len(jumps):
-            return int(jumps[0]) + 1
+            return int(self._clear[jumps[0] + 1])
         return None if self.is_peak and self.unsteadiness < _UNSTEADY and abs(self.lateness) < 0.35 else 0

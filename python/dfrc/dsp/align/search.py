@@ -14,8 +14,10 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from ..banks.bank import Bank
+from ..core.spectrum import hann, strongest_turn
 from ..core.stream_window import Shifter, StreamWindow
-from .monitor import LOADINGS, Probe, Reading, hann, quiet_band, strongest_turn
+from ..interference.remover import InterferenceRemover
+from .monitor import LOADINGS, Probe, Reading, quiet_band
 from .symbols import EchoDecoder
 
 LOOK, LEAST_LOOK = 48, 5  # pulses
@@ -74,9 +76,11 @@ def _is_monotonous(symbols: np.ndarray) -> bool:
 class LeakageSearch:
     """Searches ``stream``. ``dc`` is the offset that the last look found, and took off."""
 
-    def __init__(self, bank: Bank, stream: StreamWindow, decoder: EchoDecoder) -> None:
+    def __init__(
+        self, bank: Bank, stream: StreamWindow, decoder: EchoDecoder, others: InterferenceRemover
+    ) -> None:
         self._bank, self._stream, self._decoder = bank, stream, decoder
-        self.dc = 0j
+        self.dc, self._others, self._loudest = 0j, others, np.inf
         band, width = quiet_band(bank)
         self._lobe = scipy.fft.ifft(band).take(np.arange(1 - 2 * width, 2 * width), mode="wrap")
         self._lead: int | None = None  # of the leakage over the strongest path, at the last lock
@@ -87,7 +91,8 @@ class LeakageSearch:
 
     def _frames(self, start: int, pulses: int, fraction: float = 0.0) -> np.ndarray:
         frames = np.empty((pulses, self._bank.pri), np.complex64)
-        return Shifter(fraction).read(self._stream, start, self.dc, frames)
+        frames = self._others.without_tones(Shifter(fraction).read(self._stream, start, self.dc, frames))
+        return frames * (np.abs(frames) <= self._loudest)  # no burst may outweigh the echoes
 
     def find(self, position: int, pulses: int, lookup: Lookup) -> Lock | None:
         """Look at ``pulses`` pulses after ``position``, or at half of them if a fault may lie in the rest."""
@@ -102,6 +107,13 @@ class LeakageSearch:
         position += pri
         mean = self._stream.read(position, pulses * pri).reshape(-1, pri).mean(axis=0)
         self.dc = complex(np.median(mean.real), np.median(mean.imag))
+        self._loudest = np.inf
+        self._others.look_for_tones(self._stream.read(position, pulses * pri).reshape(-1, pri))
+        self._loudest = (
+            4 * np.quantile(np.abs(self._frames(position, pulses)), 0.25, axis=0).max()
+            if self._others.blank_bursts
+            else np.inf
+        )
         frames = self._frames(position, pulses)
         power = np.mean(np.abs(frames) ** 2, axis=0, dtype=float)
         # The frames are cut where one path stands out or, in clutter, where the power rises most steeply.
@@ -111,23 +123,23 @@ class LeakageSearch:
         for anchor, decode in ((strongest, decoder.by_path), (rise, decoder.by_spectrum)):
             symbols = decode(self._frames(anchor, pulses))
             pulse, symbols = lookup(symbols, anchor) or (None, symbols)
-            strongest, leads = self._paths(anchor, anchor - (anchor + 8 - rise) % pri + 8, symbols)
+            strongest, level, leads = self._paths(anchor, anchor - (anchor + 8 - rise) % pri + 8, symbols)
             for lead in leads[:_CANDIDATES]:
                 start, fraction, reading = self._measure(strongest - lead, symbols)
-                if reading.unsteadiness < _GHOST:
+                if real := reading.unsteadiness < _GHOST and abs(reading.gain) ** 2 > _SIDELOBES * level / 2:
                     break
             quiet = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
             level = abs(reading.gain) ** 2 * np.mean(np.abs(self._bank.waveforms) ** 2)
             is_target = abs(reading.turn) >= _MAX_TURN and level <= _STRONG * quiet
-            if reading.first_fault(reading.scatter) is None and not is_target:
+            if real and reading.first_fault(reading.scatter) is None and not is_target:
                 self._lead = lead
                 if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
                     pulse = (lookup(symbols, start) or (pulse,))[0]
                 return Lock(start, fraction, pulse, reading)
         return None
 
-    def _paths(self, anchor: int, rise: int, symbols: np.ndarray) -> tuple[int, list[int]]:
-        """(the strongest path, each path's lead over it), of those that stand, or turn as either does."""
+    def _paths(self, anchor: int, rise: int, symbols: np.ndarray) -> tuple[int, float, list[int]]:
+        """(the strongest path, its power, each path's lead), of those that stand, or turn as either does."""
         pri, pulses, probe = self._bank.pri, len(symbols), self.probes[1]
         turns = [0.0]
         for start in (anchor, rise):
@@ -148,13 +160,13 @@ class LeakageSearch:
         skirts = _SKIRT * maximum_filter1d(levels, 2 * len(self._lobe) + 1, mode="wrap")
         peaks = np.flatnonzero((levels > skirts) & (levels == maximum_filter1d(levels, 3)))
         if not len(peaks):
-            return rise, [0]
+            return rise, 0.0, [0]
         strongest = anchor - before + int(levels.argmax())
         leads = int(levels.argmax()) - peaks
         if circular:
             leads %= pri
             leads = leads[leads <= self._longest_lead(strongest, float(levels.max()))]
-        return strongest, sorted(leads[leads >= 0].tolist(), reverse=True)
+        return strongest, float(levels.max()), sorted(leads[leads >= 0].tolist(), reverse=True)
 
     def _longest_lead(self, strongest: int, power: float) -> int:
         """How far the leakage may be ahead of the strongest path, if the symbols cannot say which is first.

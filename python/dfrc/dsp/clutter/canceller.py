@@ -1,6 +1,6 @@
 """The clutter canceller: it makes a real radio's clutter look like the paper's, coherent and inside one PRI.
 
-    frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  noise
+    frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  interference  +  noise
 
 once the receiver's image and DC are undone. C is the still scene as an ideal radio would hear it. It stays,
 and so does the frozen part of the moving clutter: a coherent bank keeps both near zero Doppler. Each round
@@ -8,6 +8,7 @@ subtracts all that is known, sets the targets aside, and lets each part of the m
 """
 
 import functools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import scipy.fft
 from ..banks.bank import Bank
 from ..checks import as_float, as_int
 from ..core.rows import sum_rows
+from ..interference.remover import InterferenceRemover
 from ..maps.doppler import MAX_MAP_CELLS, power
 from ..maps.floor import FloorMeter, NoiseMemory
 from .mixer import Gain, Mixer
@@ -24,24 +26,44 @@ from .residual import MoverFilter, Residual, by_sample
 from .templates import UNKNOWN, Templates
 
 DEFAULT_REACH, MAX_REACH = 4, 32  # PRIs
-LEARNING = "still learning"
+LEARNING, JAMMED = "still learning", "interference"
 
 _MAX_ENERGY = 1e30  # its sums must stay within complex64
 _MAX_ROUNDS, _ROUNDS_A_CPI = 100, 2  # those that a CPI does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
+_MAX_PASSES = 7  # over a CPI, for its interference
+_MAX_BLANKED = 0.5  # of a CPI, under its window
 _LEARNT = 4  # sightings of a symbol
+
+
+@dataclass(frozen=True)
+class Cures:
+    """How many PRIs away still echoes are cancelled, and which signals of other people's are removed."""
+
+    reach: int = DEFAULT_REACH
+    remove_tones: bool = True
+    blank_bursts: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reach", as_int("reach", self.reach, 0, MAX_REACH))
+
+
+def _enough(pulses: np.ndarray) -> np.ndarray:
+    """These pulses, or all if they are too few to learn from."""
+    return pulses | (pulses.sum() < len(pulses) / 3)
 
 
 class Canceller:
     """Removes from each CPI's frames what would smear clutter over Doppler. CPIs come in order.
 
     With a ``clutter_band`` of 0 it measures the band itself. After a CPI, ``health`` holds its status keys,
-    ``scene`` its C, and ``learning`` says whether too little was known yet to clean it.
+    ``scene`` its C, and ``reason`` says why it could not be cleaned, if it could not.
     """
 
-    def __init__(self, bank: Bank, pulses: int, clutter_band: float, reach: int = DEFAULT_REACH) -> None:
+    def __init__(self, bank: Bank, pulses: int, clutter_band: float, cures: Cures | None = None) -> None:
         self.band = as_float("clutter_band", clutter_band, 0, 0.45)
-        self._reach = as_int("reach", reach, 0, MAX_REACH)
+        self._cures = cures or Cures()
+        self._reach = self._cures.reach
         if self.band:
             as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
         self.pulses = pulses = as_int("pulses", pulses, 1, MAX_MAP_CELLS // bank.pri)
@@ -58,6 +80,7 @@ class Canceller:
     def reset(self) -> None:
         """Forget all that has been learnt."""
         self.mixer, self.noise, self._templates = Mixer(), NoiseMemory(), Templates(self._bank, self._reach)
+        self.others = InterferenceRemover(self._bank.pri, self._cures.remove_tones, self._cures.blank_bursts)
         self._moving: MovingClutter | None = None
         self._reference: np.ndarray | None = None  # while clutter moves, the C that the templates go with
         self.scene = np.zeros(self._bank.pri, np.complex64)
@@ -69,7 +92,7 @@ class Canceller:
         passed = np.full(self._reach, UNKNOWN) if symbols is None else symbols
         self._earlier = np.concatenate([self._earlier, passed])[len(passed) :]
         self.health: dict[str, Any] = {}
-        self.learning = False
+        self.reason = ""
 
     def __call__(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Clean one CPI, pulses × PRI of complex64. One that holds NaN passes untouched."""
@@ -93,12 +116,22 @@ class Canceller:
         if self._moving:
             self._moving.begin()
         self._rounds = min(self._rounds + _ROUNDS_A_CPI, _MAX_ROUNDS)
-        least, before = _FIRST_PROGRESS, 0.0
+        least, before, passes = _FIRST_PROGRESS, 0.0, _MAX_PASSES
+        frames = self.others.begin(
+            frames, gain.slow, self.noise.power, templates.fewest_sightings() >= _LEARNT
+        )
         while self._rounds:
-            self._rounds -= 1
+            explained = ~templates.unexplained().any(axis=1)
+            self.known = _enough(explained & self.others.clear)
             table = templates.look_up()
-            gain.refit(mixer.undo(frames, gain, table), symbols, self.scene)
-            self._residual = residual = self._round(mixer.undo(frames, gain, table), symbols, table, gain)
+            gain.refit(mixer.undo(frames, gain, table), symbols, self.scene, self.known)
+            rest = self._fit_clutter(mixer.undo(frames, gain, table), symbols, _enough(explained))
+            spread = round(1 / self._moves.band) if self._moves else 0
+            frames, rest, changed = self.others.refine(rest, gain.slow, gain.fast, spread)
+            if changed and (passes := passes - 1) > 0:
+                continue
+            self._rounds -= 1
+            self._residual = residual = self._learn(rest, symbols, table, gain)
             left = float(np.sum(residual.level + residual.strong))
             if mixer.settled and residual.progress() < least and before <= 2 * left:
                 break
@@ -109,6 +142,8 @@ class Canceller:
             cleaned -= self._surplus
         if (unexplained := templates.unexplained()).any():
             np.copyto(cleaned, self._kept, where=by_sample(unexplained, frames.shape[1]) > 0)
+        if self.others.blanked is not None:  # the targets go on through a burst
+            cleaned += self._movers.bridge(residual, self.others.blanked, symbols)
         correction = templates.coherent_part(self._spectra)
         self.scene = self._still_scene(cleaned, symbols, self._weights) + correction
         return cleaned + self.coherent(correction)[symbols]
@@ -118,14 +153,20 @@ class Canceller:
         self.skip(symbols)
         residual, moving, level = self._residual, self._moves, float(1 / abs(gain.slow[len(cleaned) // 2]))
         young = self._templates.commit() < _LEARNT
-        self.learning = young and (residual.misfit > 4 or self._templates.leverage.max() > 0.5)
+        if young and (residual.misfit > 4 or self._templates.leverage.max() > 0.5):
+            self.reason = LEARNING
+        if (blanked := self.others.blanked) is not None and np.average(
+            blanked.mean(axis=1), weights=self._weights
+        ) > _MAX_BLANKED:
+            self.reason = JAMMED
         self._reference = self._still if moving else None
         if moving:
             moving.commit()
         self.noise.update(residual.noise * level**2, level)
         band = moving.band if moving else self.band
         self.health = self._floor_meter(cleaned, symbols, band, self.noise.power / level**2)
-        self.health |= self.mixer.commit(residual, gain)
+        self.health = {} if self.reason else self.health
+        self.health |= self.mixer.commit(residual, gain) | self.others.status(self.noise.power)
 
     def _still_scene(self, frames: np.ndarray, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The C for which X_k·C fits the frames best."""
@@ -137,7 +178,7 @@ class Canceller:
 
     def _fit_clutter(self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Split frames into what is coherent, what moving clutter adds to that, and the rest."""
-        self.scene = self._still = self._still_scene(frames, symbols, self._weights * known)
+        self.scene = self._still = self._still_scene(frames, symbols, self._weights * self.known)
         self._kept = self.coherent(self._still)[symbols]
         self._moves: MovingClutter | None = None
         if not (band := self._band_meter(rest := frames - self._kept, symbols, known)):
@@ -151,17 +192,18 @@ class Canceller:
         self._surplus = frames - self._kept - rest
         return rest
 
-    def _round(self, frames: np.ndarray, symbols: np.ndarray, table: np.ndarray, gain: Gain) -> Residual:
-        """Learn from frames that lack the templates' ``table``."""
-        templates, mixer = self._templates, self.mixer
-        known = ~templates.unexplained().any(axis=1)
-        known |= known.sum() < len(known) / 2
-        weights = self._weights * known
-        left, moving = self._fit_clutter(frames, symbols, known), self._moves
+    def _learn(self, left: np.ndarray, symbols: np.ndarray, table: np.ndarray, gain: Gain) -> Residual:
+        """Learn from what the templates' ``table`` and the clutter have ``left`` of the frames."""
+        templates, mixer, moving, weights = (
+            self._templates,
+            self.mixer,
+            self._moves,
+            self._weights * self.known,
+        )
         movers = self._movers(rest := left * weights[:, None], symbols, weights, moving.band if moving else 0)
         visible = max(1 - np.average(moving.leverage, weights=weights**2), 0.1) if moving else 1.0
         freedom = visible * np.maximum(1 - templates.leverage, 0.1)
-        residual = Residual(rest, movers, weights, freedom, float(np.mean(power(frames[0]))))
+        residual = Residual(rest, movers, weights, freedom, float(np.mean(power(self._kept[0]))))
 
         clutter = still = table + self._kept
         if moving:

@@ -24,8 +24,8 @@ class Gain:
     def __init__(self, pulses: int, pri: int) -> None:
         self.slow, self.fast = np.ones(pulses, np.complex64), np.ones(pri, np.complex64)
 
-    def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> None:
-        """Correct it, from frames that were divided by it."""
+    def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray, known: np.ndarray) -> None:
+        """Correct it, from the ``known`` ones of frames that were divided by it."""
 
     def followed(self, changes: np.ndarray) -> np.ndarray:
         """The part of a change in each pulse's gain that `refit` would take up."""

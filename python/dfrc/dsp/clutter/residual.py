@@ -20,6 +20,7 @@ _FLOOR_ROWS, _LEAST_ROWS = 32, 8
 _NULL = 1e-4  # of the waveforms' mean power
 _MEMORY = 256  # sightings of a symbol
 _SIGMAS = 6
+_MAX_BRIDGING = 12
 _ROUND_OFF = 1e-11  # of the frames' power
 
 
@@ -98,8 +99,13 @@ class MoverFilter:
         self._slow()
         return self._fast_back()
 
-    def __call__(self, rest: np.ndarray, symbols: np.ndarray, weights: np.ndarray, band: float) -> np.ndarray:
-        """The movers in ``rest``, which is frames times ``weights`` with nothing left inside ``band``."""
+    def __call__(
+        self, rest: np.ndarray, symbols: np.ndarray, weights: np.ndarray, band: float, top: float = 0.0
+    ) -> np.ndarray:
+        """The movers in ``rest``, which is frames times ``weights`` with nothing left inside ``band``.
+
+        ``top`` leaves out the cells with less than that share of their range bin's highest power.
+        """
         self._seen = None
         clear = np.flatnonzero(np.abs(np.fft.fftfreq(len(rest), 1)) >= band + bool(band) / len(rest))
         if len(clear) < _LEAST_ROWS:
@@ -110,7 +116,7 @@ class MoverFilter:
         floor = np.sort(sample, axis=0)[len(sample) // 2]
         limit = np.float32(_THRESHOLD) * np.maximum(floor, np.median(floor)) + np.float32(1e-30)
         self._seen = clear, cells[clear], np.maximum(powers[clear], limit)
-        moving = powers > limit
+        moving = powers > (np.maximum(limit, top * powers.max(axis=0)) if top else limit)
         for row in self._symbol_lines(symbols, weights):  # there, only a sharp peak marks a target
             around = median_filter(powers[row], self._pulse_length, mode="wrap")
             moving[row] &= np.any(moving[row] & (powers[row] > 2 * _THRESHOLD * around))
@@ -119,6 +125,23 @@ class MoverFilter:
         multiply_rows(self._slow_back(), self._inverses, symbols, cells)
         # Blanking leaves a little in every pulse, which must not swamp those that have next to no weight.
         return self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
+
+    def bridge(self, residual: Residual, gaps: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """What the movers would have put in a residual's ``gaps``, without its weights."""
+        rest, noise, weights = (
+            residual.rest + residual.movers,
+            residual.noise,
+            np.hanning(len(gaps) + 2)[1:-1].astype("f4"),
+        )
+        movers = np.zeros_like(rest)
+        for step in range(_MAX_BRIDGING):  # the peaks come first, since the gaps give them sidelobes
+            before, movers = (
+                movers,
+                self(np.where(gaps, movers, rest), symbols, weights, 0, 0.3 * 0.6**step) * gaps,
+            )
+            if power(movers - before).sum() < 0.002 * noise * (weights @ weights) * rest.shape[1]:
+                break
+        return movers * (weights / (weights**2 + 1e-3))[:, None]
 
     def _symbol_lines(self, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The Dopplers at which symbols that repeat make still echoes look like movers."""

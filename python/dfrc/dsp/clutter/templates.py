@@ -48,6 +48,10 @@ class Templates:
         self._sightings += np.bincount(self._symbols, minlength=len(self._sightings))
         return float(1 / np.mean(1 / self._sightings[self._symbols]))
 
+    def fewest_sightings(self) -> float:
+        """How often the CPI's rarest symbol had been seen before it."""
+        return float(self._sightings[self._used].min())
+
     def unexplained(self) -> np.ndarray:
         """Pulses × segments: where an echo is due from a pulse whose symbol is unknown."""
         due = self._share > 0

@@ -1,0 +1,19 @@
+"""Means and frequencies along a run of pulses."""
+
+import numpy as np
+import scipy.fft
+
+
+def hann(count: int) -> np.ndarray:
+    """Weights for a mean that moving echoes do not disturb."""
+    window = np.hanning(count + 2)[1:-1]
+    return window / window.sum()
+
+
+def strongest_turn(values: np.ndarray) -> float:
+    """The frequency of the highest peak in their spectrum, in cycles per value."""
+    size = 8 * scipy.fft.next_fast_len(len(values))
+    spectrum = np.abs(scipy.fft.fft(values * hann(len(values)), size))
+    peak = int(spectrum.argmax())
+    low, top, high = spectrum.take([peak - 1, peak, peak + 1], mode="wrap")
+    return float(((peak + (high - low) / (2 * (2 * top - low - high) + 1e-300)) / size + 0.5) % 1 - 0.5)
