@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 
+import measure_radio
 import numpy as np
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.align.alignment import Aligner
@@ -55,12 +56,23 @@ def floor_db(bank, clutter, band, setting):
     return 10 * np.log10(powers[0] / powers[1])
 
 
+def behind_a_radio(bank, clutter, band, count, seed=0):
+    """`measure_radio.receive` behind the ordinary radio, whose leakage is 5 dB under the clutter."""
+    radio = Radio.ordinary(leakage_db=max(patch.cnr_db for patch in clutter) - 5, seed=seed)
+    return measure_radio.receive(bank, dfrc.Scene([], clutter, seed=seed), radio, count, clutter_band=band)
+
+
 def floor_row(label, bank, clutter, band):
-    row(label, *(f"{floor_db(bank, clutter, band, setting):.1f}" for setting in (0, band)))
+    runs = [behind_a_radio(bank, clutter, band, 28, seed)[0][24:] for seed in range(3)]
+    powers = np.concatenate([measure_radio.floors(bank, run, band + 0.1) if run else [] for run in runs])
+    valid = powers[np.isfinite(powers)]
+    late = f"{10 * np.log10(valid.mean()):.1f}" if len(valid) else "no lock"
+    late += f" ({len(valid)} of {len(powers)} valid)" * (0 < len(valid) < len(powers))
+    row(label, *(f"{floor_db(bank, clutter, band, setting):.1f}" for setting in (0, band)), late)
 
 
 def floors():
-    bank, columns = dfrc.cached_design(), ("without the canceller", "with it")
+    bank, columns = dfrc.cached_design(), ("without the canceller", "with it", "behind the ordinary radio")
     head("CNR (dB)", *columns)
     for cnr in (50, 60, 70, 80, 90, 100):
         floor_row(cnr, bank, [dfrc.Clutter(cnr, 0.1)], 0.1)
@@ -71,7 +83,7 @@ def floors():
     for band in (0.01, 0.05, 0.1, 0.2, 0.3):
         floor_row(f"±{band}", bank, [dfrc.Clutter(70, band)], band)
     head("distant clutter at 60 dB", *columns)
-    for pris in (1.0, 1.5, 2.0, 2.5):
+    for pris in (1.0, 1.5, 2.0, 2.5, 4.0, 5.5):
         floor_row(f"still, to {pris} PRIs", bank, [dfrc.Clutter(60, 0, stop_bin=pris * bank.pri)], 0.1)
     far = dfrc.Clutter(60, 0, stop_bin=1.5 * bank.pri)
     floor_row("still, to 1.5 PRIs, plus the moving 70 dB", bank, [far, dfrc.Clutter(70, 0.1)], 0.1)
@@ -308,6 +320,15 @@ def cost():
                 radar.process(*cpi)
                 times.append(1e3 * (time.process_time() - start))
         row(label, "on" if band else "off", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
+    for label, clutter, band in cases[1:]:
+        for _ in range(2):
+            received, _, seconds = behind_a_radio(bank, clutter, band, 30)
+        radar, times = RadarProcessor(bank, PULSES), []
+        for cpi, aligning in zip(received, seconds, strict=True):
+            start = time.process_time()
+            radar.process(cpi.frames, cpi.symbols)
+            times.append(1e3 * (aligning + time.process_time() - start))
+        row(label, "on, behind the ordinary radio", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
 
 
 TABLES = {

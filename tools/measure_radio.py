@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
 """Measure the Pulse Aligner against the radio model: the figures in docs/alignment.md.
 
-Usage: measure_radio.py [latency] [faults] [floor] [flaws]
+Usage: measure_radio.py [latency] [faults] [room] [floor] [flaws]
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -18,18 +19,22 @@ from gnuradio.dfrc.sim.radio import Radio, RadioModel
 
 PULSES = 50
 RUNS = 100
+RATE_HZ = 2e6
 BANK = dfrc.cached_design()
 CPI = PULSES * BANK.pri
-FAST_ROWS = np.abs(np.fft.fftshift(np.fft.fftfreq(PULSES))) >= 0.2
+WALLS = [dfrc.Target(r, 0, level) for r, level in ((1.5, 40), (8.2, 35), (30.7, 30), (150.4, 20))]
+HILLS = [dfrc.Target(r, 0, 38) for r in (700.2, 1300.6, 2100.4)]
 
 
-def receive(bank: Any, scene: Any, radio: Radio, cpis: int, **options: Any) -> tuple[list[Cpi], RadioModel]:
-    """Send random symbols through the model and the aligner."""
-    symbols = np.random.default_rng(radio.seed).integers(bank.num_symbols, size=cpis * PULSES + 1)
+def receive(
+    bank: Any, scene: Any, radio: Radio, cpis: int, pulses: int = PULSES, **options: Any
+) -> tuple[list[Cpi], RadioModel, list[float]]:
+    """Send random symbols through the model and the aligner. The last result is each CPI's CPU time."""
+    symbols = np.random.default_rng(radio.seed).integers(bank.num_symbols, size=cpis * pulses + 1)
     train = np.zeros((len(symbols), bank.pri), np.complex64)
     train[:, : bank.pulse_length] = bank.waveforms[symbols] / np.abs(bank.waveforms).max()
     model = RadioModel(bank, scene, radio)
-    aligner = Aligner(bank, PULSES, sample_rate_hz=radio.sample_rate_hz, **options)
+    aligner = Aligner(bank, pulses, sample_rate_hz=radio.sample_rate_hz, **options)
     model.send(train.ravel())
     aligner.add_symbols(symbols)
     while model.ready:
@@ -39,15 +44,26 @@ def receive(bank: Any, scene: Any, radio: Radio, cpis: int, **options: Any) -> t
                 aligner.stream.stamp(seconds, fraction)
         aligner.add_samples(samples)
     aligner.samples_ended = aligner.symbols_ended = True
-    return [cpi._replace(frames=cpi.frames.copy()) for cpi in iter(aligner.next_cpi, None)], model
+    received, seconds, start = [], [], time.process_time()
+    while cpi := aligner.next_cpi():
+        seconds.append(time.process_time() - start)
+        received.append(cpi._replace(frames=cpi.frames.copy()))
+        start = time.process_time()
+    return received, model, seconds
 
 
-def random_run(seed: int, cpis: int, radar: RadarProcessor, **settings: Any) -> tuple[Any, ...]:
+def radios() -> list[tuple[str, Any, bool]]:
+    """(label, maker, whether it has time stamps)"""
+    makers = ("ideal", Radio), ("ordinary", Radio.ordinary)
+    return [(f"{name}, time stamps {timed}", make, timed) for name, make in makers for timed in (True, False)]
+
+
+def random_run(seed: int, cpis: int, radar: RadarProcessor, make: Any, **settings: Any) -> tuple[Any, ...]:
     """(each CPI's validity, every target's range error, stray reports, the model) for a random scene."""
     rng = np.random.default_rng(seed)
     targets = [dfrc.Target(rng.uniform(5, 420), sign * rng.uniform(0.1, 0.4)) for sign in (1, -1)]
-    radio = Radio(leakage_db=rng.uniform(20, 60), dc_offset_db=20, seed=seed, **settings)
-    received, model = receive(BANK, dfrc.Scene(targets, seed=seed), radio, cpis)
+    radio = make(leakage_db=rng.uniform(20, 60), dc_offset_db=20, seed=seed, **settings)
+    received, model, _ = receive(BANK, dfrc.Scene(targets, seed=seed), radio, cpis)
     errors, strays = [], 0
     for cpi in (cpi for cpi in received if not cpi.reason):
         found = radar.process(cpi.frames, cpi.symbols)
@@ -60,11 +76,11 @@ def random_run(seed: int, cpis: int, radar: RadarProcessor, **settings: Any) -> 
 
 def latency() -> None:
     radar = RadarProcessor(BANK)
-    for timestamps in (True, False):
-        runs = [random_run(seed + RUNS * timestamps, 2, radar, timestamps=timestamps) for seed in range(RUNS)]
+    for label, make, timed in radios():
+        runs = [random_run(seed + RUNS * timed, 2, radar, make, timestamps=timed) for seed in range(RUNS)]
         errors = np.concatenate([run[1] for run in runs])
         print(
-            f"time stamps {timestamps}: {sum(sum(run[0]) for run in runs)} of {2 * RUNS} CPIs valid, "
+            f"{label}: {sum(sum(run[0]) for run in runs)} of {2 * RUNS} CPIs valid, "
             f"range error {np.sqrt(np.mean(errors**2)):.3f} RMS and {errors.max():.3f} at worst, "
             f"{sum(run[2] for run in runs)} strays"
         )
@@ -72,12 +88,12 @@ def latency() -> None:
 
 def faults() -> None:
     radar, cpis = RadarProcessor(BANK), 30
-    for timestamps in (True, False):
+    for label, make, timed in radios():
         count = invalid = total = latest = strays = 0
         worst = 0.0
         for seed in range(20):
             valid, errors, stray, model = random_run(
-                seed + RUNS * timestamps, cpis, radar, timestamps=timestamps, fault_interval=5 * CPI
+                seed + RUNS * timed, cpis, radar, make, timestamps=timed, fault_interval=5 * CPI
             )
             for fault in model.fault_log:
                 later = valid[fault.sample // CPI :]
@@ -89,46 +105,75 @@ def faults() -> None:
             )
             worst, strays = max(worst, *errors), strays + stray
         print(
-            f"time stamps {timestamps}: {count} faults, {invalid} of {total} CPIs invalid, valid again "
+            f"{label}: {count} faults, {invalid} of {total} CPIs invalid, valid again "
             f"{latest} CPIs after a fault's at the latest, range error {worst:.3f} at worst, {strays} strays"
         )
 
 
+def floors(bank: Any, cpis: list[Cpi], least_doppler: float = 0.2) -> np.ndarray:
+    """Each map's mean from that |Doppler| on, over what unit noise gives; NaN for an invalid CPI."""
+    radar = RadarProcessor(bank, len(cpis[0].symbols))
+    rows = np.abs(radar.form.dopplers) >= least_doppler - 1e-9
+    powers = [np.nan if c.reason else np.mean(np.abs(radar.range_doppler(*c[:2])[rows]) ** 2) for c in cpis]
+    return np.array(powers) / 10 ** (bank.merit.snr_loss_db / 10)
+
+
 def floor_db(bank: Any, scene: Any, radio: Radio, **options: Any) -> float:
-    """The maps' mean at |Doppler| >= 0.2 over that of noise alone, in a scene without targets."""
-    radar = RadarProcessor(bank, clutter_band=0.1 if scene.clutter else 0)
+    """The floor of the first four CPIs, in a scene without targets."""
     unit = 1 if radio.full_scale_db is None else 10 ** (radio.full_scale_db / 10)
-    powers = [
-        np.mean(np.abs(radar.range_doppler(cpi.frames, cpi.symbols)[FAST_ROWS]) ** 2)
-        for seed in range(3)
-        for cpi in receive(bank, replace(scene, seed=seed), replace(radio, seed=seed), 4, **options)[0]
-        if not cpi.reason
-    ]
-    return 10 * np.log10(unit * np.mean(powers)) - bank.merit.snr_loss_db
+    options["clutter_band"] = 0.1 if scene.clutter else 0
+    runs = [receive(bank, replace(scene, seed=n), replace(radio, seed=n), 4, **options)[0] for n in range(3)]
+    return 10 * np.log10(unit * np.nanmean([floors(bank, run)[:4] for run in runs]))
 
 
 def print_row(label: str, values: Iterable[float]) -> None:
-    print(f"| {label} | " + " | ".join(f"{value:.1f}" for value in values) + " |")
+    print(f"| {label} | " + " | ".join(f"{value:.1f}" for value in values) + " |", flush=True)
+
+
+def room() -> None:
+    print("| scene | pulses | first CPI | second | sixth | last | reported | MS/s | slowest over median |")
+    big = dfrc.cached_design(modulation="msk", symbols=256, chips=32, pri=128)
+    walls, moving = dfrc.Scene(WALLS), dfrc.Scene(clutter=dfrc.Clutter(70, 0.1))
+    for label, bank, scene, pulses, settings in (
+        ("room", BANK, walls, 50, {}),
+        ("room", BANK, walls, 128, {}),
+        ("room", BANK, walls, 1024, {}),
+        ("room, 300 Hz", BANK, walls, 50, {"offset_hz": 300}),
+        ("room and hills", BANK, dfrc.Scene(WALLS + HILLS), 50, {}),
+        ("room, K = 256", big, dfrc.Scene(WALLS[:3]), 1024, {}),
+        ("moving clutter", BANK, moving, 50, {}),
+    ):
+        powers, reported, seconds = [], [], []
+        for seed in range(3):
+            radio = Radio.ordinary(leakage_db=65, sample_rate_hz=RATE_HZ, seed=seed, **settings)
+            band = 0.1 if scene.clutter else 0
+            cpis, _, times = receive(bank, replace(scene, seed=seed), radio, 25, pulses, clutter_band=band)
+            powers.append(floors(bank, cpis)[[0, 1, 5, -1]])
+            reported.append(cpis[-1].health["floor_db"])
+            seconds += times[1:]
+        speed = [pulses * bank.pri / np.mean(seconds) / 1e6, max(seconds) / np.median(seconds)]
+        print_row(f"{label} | {pulses}", [*10 * np.log10(np.mean(powers, axis=0)), np.mean(reported), *speed])
 
 
 def floor() -> None:
-    print("| latency's fraction | 0 | 0.25 | 0.5 |")
+    print("| latency's fraction | ideal: 0 | 0.25 | 0.5 | ordinary: 0 | 0.25 | 0.5 |")
     clutter = dfrc.Scene(clutter=dfrc.Clutter(70, 0.1))
+    makers = Radio, Radio.ordinary
+    cases = [make(latency=1000 + fraction, leakage_db=60) for make in makers for fraction in (0, 0.25, 0.5)]
     for bank in (BANK, BANK.with_filter("circular")):
         for label, scene, remove in (
             ("kept", dfrc.Scene(), False),
             ("removed", dfrc.Scene(), True),
             ("clutter", clutter, True),
         ):
-            radios = [Radio(latency=1000 + fraction, leakage_db=60) for fraction in (0, 0.25, 0.5)]
             print_row(
                 f"{bank.filter_name}, {label}",
-                (floor_db(bank, scene, r, remove_leakage=remove) for r in radios),
+                (floor_db(bank, scene, radio, remove_leakage=remove) for radio in cases),
             )
 
 
 def flaws() -> None:
-    print("| leakage, dB | 20 | 40 | 60 |")
+    print("| leakage, dB | ideal: 20 | 40 | 60 | ordinary: 20 | 40 | 60 |")
     cases: list[dict[str, Any]] = [
         {},
         {"dc_offset_db": 40},
@@ -141,15 +186,16 @@ def flaws() -> None:
         {"full_scale_db": -1},
     ]
     for case in cases:
-        radios = [Radio(latency=1000.3, leakage_db=level, **case) for level in (20, 40, 60)]
+        makers = Radio, Radio.ordinary
+        flawed = [make(latency=1000.3, leakage_db=level, **case) for make in makers for level in (20, 40, 60)]
         if "full_scale_db" in case:  # given above the leakage
-            radios = [replace(r, full_scale_db=r.leakage_db + r.full_scale_db) for r in radios]
-        print_row(str(case), (floor_db(BANK, dfrc.Scene(), radio) for radio in radios))
+            flawed = [replace(r, full_scale_db=r.leakage_db + r.full_scale_db) for r in flawed]
+        print_row(str(case), (floor_db(BANK, dfrc.Scene(), radio) for radio in flawed))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dfrc.DfrcWarning)
-    parts = {part.__name__: part for part in (latency, faults, floor, flaws)}
+    parts = {part.__name__: part for part in (latency, faults, room, floor, flaws)}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(__doc__)
     for name in sys.argv[1:] or parts:
