@@ -48,9 +48,9 @@ def literal_radio(
     return heard[: int(DELAY) + len(symbols) * bank.pri + 40].astype(np.complex64)
 
 
-def ordinary_radio(rng, bank, symbols, paths, leakage_db=60, clutter_db=None, **settings):
+def ordinary_radio(rng, bank, symbols, paths, leakage_db=60, clutter_db=None, band=0.1, **settings):
     """The same from the package's model, for which ``settings`` are fields of `Radio`."""
-    clutter = [dfrc.Clutter(clutter_db, 0.1)] if clutter_db else []
+    clutter = [dfrc.Clutter(clutter_db, band)] if clutter_db else []
     scene = dfrc.Scene([dfrc.Target(*path) for path in paths], clutter, seed=int(rng.integers(1 << 30)))
     radio = Radio.ordinary(latency=DELAY, leakage_db=leakage_db, sample_rate_hz=RATE_HZ, **settings)
     model, parts = RadioModel(bank, scene, radio), []

@@ -109,6 +109,15 @@ def test_the_papers_clutter_leaves_under_2_db_after_1200_pulses(run, radio, band
     assert aligned.statuses[-1]["floor_db"] == pytest.approx(0, abs=1)
 
 
+@pytest.mark.parametrize("band", [0.02, 0.05])
+def test_slow_clutter_at_range_0_is_not_taken_for_a_change_of_gain(run, band):
+    aligned = run(
+        ordinary_radio, [], 8, leakage_db=65, clutter_db=70, band=band, options={"clutter_band": band}
+    )
+    assert aligned.reasons == [""] * 8
+    assert late_floor_db(aligned, 0) < 1
+
+
 @both
 @pytest.mark.parametrize("offset_hz", [-300, 2, 90])
 def test_a_carrier_offset_is_followed_and_reported(run, radio, offset_hz):

@@ -27,6 +27,7 @@ class GainFollower(Gain):
 
     def __init__(self, bank: Bank, pulses: int) -> None:
         self._pulses, self._weights = pulses, hann(pulses)
+        self._spectra, self._symbols = np.fft.fft(bank.waveforms, bank.pri), np.arange(bank.num_symbols)
         self._fast_time = (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / (bank.pri * pulses)
         self._design = np.vander((np.arange(pulses) - (pulses - 1) / 2) / pulses, 3, increasing=True)
         self._state, self._doubt = np.zeros(3, complex), np.zeros((2, 3, 3))
@@ -56,18 +57,21 @@ class GainFollower(Gain):
         self._set(np.array([np.log(reading.gain) + slope * (0.5 - 0.5 / self._pulses), slope, 0]))
 
     def _read(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> np.ndarray:
-        """The logarithm of the leakage in each pulse, without the still scene's sidelobes."""
-        still = self._probe.responses @ scene / len(scene)
-        return np.log(self._probe.gates(frames, symbols)[:, 1] - (still - still.mean())[symbols] + 1e-30)
+        """Each pulse's log of the leakage, and tilt of its peak, without the still scene's sidelobes."""
+        still = self._probe.gates(np.fft.ifft(self._spectra * scene).astype(np.complex64), self._symbols)
+        early, prompt, late = (self._probe.gates(frames, symbols) - (still - still.mean(axis=0))[symbols]).T
+        return np.array([np.log(prompt + 1e-30), (late - early) / (prompt + 1e-30)])
 
     def refit(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray, known: np.ndarray) -> None:
-        values, weights = self._read(frames, symbols, scene), self._weights * known
+        (values, tilts), weights = self._read(frames, symbols, scene), self._weights * known
         inverse = np.linalg.inv((self._design.T * weights) @ self._design + 1e-12 * np.eye(3))
         self._solver = inverse @ (self._design.T * weights)
         fit = self._solver @ values
         spectrum = np.abs(np.fft.fft((values - self._design @ fit) * weights)) ** 2
         nearby = np.concatenate([spectrum[_NOISE_BINS], spectrum[::-1][_NOISE_BINS]])
-        self._now_noise = noise = max(nearby.mean() / 2 if len(nearby) else 0, 1e-16)  # of a mean
+        # Slow clutter looks like a change of g, but it also tilts the leakage's peak, which g cannot.
+        slow = np.abs(self._solver[1:] @ tilts) ** 2 / np.diag(inverse)[1:]
+        self._now_noise = noise = max(nearby.mean() / 2 if len(nearby) else 0, slow.mean() / 2, 1e-16)
         spread = max(noise, self._noise) * inverse
         news = self._now + fit - self._state
         news[0] = news[0].real + 1j * np.angle(np.exp(1j * news[0].imag))
@@ -87,7 +91,7 @@ class GainFollower(Gain):
 
     def find_step(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> int | None:
         """Where the leakage's mean over a few pulses jumps by far more than it does elsewhere, if it does."""
-        values = self._read(frames, symbols, scene)
+        values = self._read(frames, symbols, scene)[0]
         values = median_filter(values.real, 3) + 1j * median_filter(values.imag, 3)  # ignores one odd pulse
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):

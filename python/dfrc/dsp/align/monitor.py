@@ -38,8 +38,7 @@ class Probe:
         power = np.abs(spectra) ** 2
         weight = 1 / (power + loading * power.mean())
         weight /= (power * weight).mean(axis=1, keepdims=True)
-        self.responses = power * weight  # each waveform's, in frequency
-        responses = scipy.fft.ifft(self.responses)
+        responses = scipy.fft.ifft(power * weight)
         mean = responses.mean(axis=0)
         self.spacing = s = max(1, int(np.argmax(np.abs(mean[: bank.pri // 4 + 1]) < 0.7)))
         lags = np.array([-s, 0, s])
@@ -47,7 +46,7 @@ class Probe:
         #: The jump in the gates, in power, when the leakage slips by one sample.
         self.slip = float(np.sum(np.abs((np.roll(mean, 1) - mean).take(lags, mode="wrap")) ** 2))
         turn = 2j * np.pi * scipy.fft.fftfreq(bank.pri)
-        self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * self.responses.mean(axis=0)).real, 1e-9)
+        self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * scipy.fft.fft(mean)).real, 1e-9)
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
         self._table = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
 
