@@ -56,14 +56,14 @@ def floor_db(bank, clutter, band, setting):
     return 10 * np.log10(powers[0] / powers[1])
 
 
-def behind_a_radio(bank, clutter, band, count, seed=0):
+def aligned_clutter(bank, clutter, band, count, seed=0):
     """`measure_radio.receive` behind the ordinary radio, whose leakage is 5 dB under the clutter."""
     radio = Radio.ordinary(leakage_db=max(patch.cnr_db for patch in clutter) - 5, seed=seed)
     return measure_radio.receive(bank, dfrc.Scene([], clutter, seed=seed), radio, count, clutter_band=band)
 
 
 def floor_row(label, bank, clutter, band):
-    runs = [behind_a_radio(bank, clutter, band, 28, seed)[0][24:] for seed in range(3)]
+    runs = [aligned_clutter(bank, clutter, band, 28, seed)[0][24:] for seed in range(3)]
     powers = np.concatenate([measure_radio.floors(bank, run, band + 0.1) if run else [] for run in runs])
     valid = powers[np.isfinite(powers)]
     late = f"{10 * np.log10(valid.mean()):.1f}" if len(valid) else "no lock"
@@ -322,7 +322,7 @@ def cost():
         row(label, "on" if band else "off", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
     for label, clutter, band in cases[1:]:
         for _ in range(2):
-            received, _, seconds = behind_a_radio(bank, clutter, band, 30)
+            received, _, seconds = aligned_clutter(bank, clutter, band, 30)
         radar, times = RadarProcessor(bank, PULSES), []
         for cpi, aligning in zip(received, seconds, strict=True):
             start = time.process_time()
