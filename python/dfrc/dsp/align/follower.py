@@ -54,6 +54,9 @@ class RadioFollower:
         symbols, following = symbols[: len(frames)], np.append(symbols, np.int64(UNKNOWN))[len(frames)]
         canceller, gain, reading = self._canceller, self._gain, self._reading
         gain.begin(cpi, reading)
+        # A small step shows only in clean frames, but a large one would pass for interference on the way.
+        if (step := gain.find_step(frames * gain.slow[:, None], symbols, canceller.scene)) is not None:
+            return frames, step
         cleaned = canceller.clean(frames, symbols, gain, following)
         heard = canceller.others.unblanked(
             cleaned, gain.slow, gain.fast

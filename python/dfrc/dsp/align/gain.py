@@ -92,7 +92,10 @@ class GainFollower(Gain):
     def find_step(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> int | None:
         """Where the leakage's mean over a few pulses jumps by far more than it does elsewhere, if it does."""
         values = self._read(frames, symbols, scene)[0]
-        values = median_filter(values.real, 3) + 1j * median_filter(values.imag, 3)  # ignores one odd pulse
+        parts = [median_filter(part, 3) for part in (values.real, values.imag)]  # ignores one odd pulse
+        # The parabola takes up some of a step, and leaves a slope on both sides of it.
+        real, imag = (p - np.median(np.diff(p, prepend=p[0])) * np.arange(len(p)) for p in parts)
+        values = real + 1j * imag
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
             jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
