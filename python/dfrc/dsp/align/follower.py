@@ -25,7 +25,7 @@ class RadioFollower:
         self._canceller, self._pulses = canceller, canceller.pulses
         self._decoders = [decoder.by_path, decoder.by_spectrum] if decoder else []
         self._gain = GainFollower(bank, self._pulses)
-        self._leakage = Leakage(bank, self._pulses) if remove_leakage else None
+        self._leakage = Leakage(bank) if remove_leakage else None
         self._phase = 0j  # the leakage's at the first lock, which it keeps in the output
         self.lateness = 0.0
 
@@ -70,8 +70,7 @@ class RadioFollower:
         moved = abs(reading.lateness) > 0.05 + 4 * reading.lateness_error
         self.lateness = reading.lateness if moved else 0.0
         if self._leakage:
-            leakage = self._leakage(canceller.scene, canceller.noise.power / self.level**2)
-            cleaned -= canceller.coherent(leakage)[symbols]
+            cleaned -= canceller.coherent(self._leakage(canceller.scene))[symbols]
         cleaned *= np.complex64(self.level * self._phase)
         return cleaned, None
 

@@ -13,7 +13,8 @@ from ..core.spectrum import hann
 from .monitor import quiet_band
 
 _ECHO = 20  # in power, over the skirt, whose own crests reach half of that
-_SURPRISE = 14  # times the noise, which reaches that in one range bin of 10⁶
+_SURPRISE = 20  # times the noise
+_WOBBLE = 5  # likewise: the most of a change in the gain that may stay, which is too little to detect
 _MEMORY = 16  # CPIs
 
 
@@ -36,27 +37,28 @@ def _share(profile: np.ndarray, least: float, width: int) -> np.ndarray:
 class Leakage:
     """Averages the scene over CPIs while it holds, so that subtracting the leakage leaves the noise alone."""
 
-    def __init__(self, bank: Bank, pulses: int) -> None:
+    def __init__(self, bank: Bank) -> None:
         self._band, self._width = quiet_band(bank)
         # A delay between two samples rings for long at the band's edge, so that is judged apart.
         self._edge = np.sin(np.pi * np.clip(4 * np.abs(scipy.fft.fftfreq(bank.pri)) - 1.35, 0, 0.5)) ** 2
-        power = np.mean(np.abs(scipy.fft.fft(bank.waveforms, bank.pri)) ** 2, axis=0)
-        variance = np.sum(hann(pulses) ** 2) / (power + 1e-9 * power.mean())
-        self._noise_gain = float(np.mean(np.abs(self._band) ** 2 * variance))
+        self._near = np.arange(-12 * self._width, 12 * self._width) % bank.pri
         self._mean, self._count = np.zeros(bank.pri, complex), 0
         self._share = np.ones(bank.pri)
 
-    def __call__(self, scene: np.ndarray, noise: float) -> np.ndarray:
-        """The part of a CPI's still ``scene``, a spectrum, that is leakage. ``noise`` is a sample's."""
-        noise *= self._noise_gain
-        news = np.abs(scipy.fft.ifft((scene - self._mean) * self._band)) * self._share
-        self._count = 1 if news.max() ** 2 > _SURPRISE * 2 * noise else min(self._count + 1, _MEMORY)
+    def __call__(self, scene: np.ndarray) -> np.ndarray:
+        """The part of a CPI's still ``scene``, a spectrum, that is leakage."""
+        news = np.abs(scipy.fft.ifft((scene - self._mean) * self._band)) ** 2
+        noise = np.median(news[self._near]) / np.log(2)  # with whatever moving echoes add to it
+        changed = np.max(news * self._share**2) > _SURPRISE * noise
+        self._count = 1 if changed else min(self._count + 1, _MEMORY)
         self._mean += (scene - self._mean) / self._count
         peak = self._band @ self._mean / self._band.sum()
         edge, rest = (scipy.fft.ifft((self._mean - peak) * band) for band in (self._edge, 1 - self._edge))
         profile = scipy.fft.ifft(self._mean * self._band)
         # The distortion spreads over a pulse length, like weak clutter. It stays, for the CFAR to adapt to.
         distortion = np.median(np.abs(profile[-12 * self._width :]) ** 2)
-        self._share = _share(profile, 6 * max(noise / self._count, distortion), self._width)
+        self._share = _share(profile, 6 * distortion, self._width)
         part = peak + scipy.fft.fft(rest * self._share + edge * _share(edge, 0, 5 * self._width))
-        return (part * (1 + self._band @ (scene - self._mean) / (self._band @ part))).astype(np.complex64)
+        wobble = np.mean(self._band * (scene - self._mean))
+        wobble *= abs(wobble) ** 2 > _WOBBLE * noise
+        return (part * (1 + wobble / np.mean(self._band * part))).astype(np.complex64)
