@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 
 from ..banks.bank import Bank
 from ..clutter.mixer import Gain
-from ..core.spectrum import hann
+from ..core.spectrum import hann, median
 from .monitor import Reading
 
 _SURPRISE = 16  # variances
@@ -99,19 +99,15 @@ class GainFollower(Gain):
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
             jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
-            at = int(jumps.argmax()) + span
-            # It must last, and stand above the scatter on both sides, as nothing in a burst does.
-            sides = [
-                part.view(float).reshape(-1, 2)
-                for part in (values[at:][: 3 * span], values[:at][-3 * span :])
-            ]
-            lasting = np.hypot(*np.subtract(*(np.median(side, axis=0) for side in sides)))
-            scatter = max(np.median(np.hypot(*np.diff(side, axis=0).T)) for side in sides)
-            if (
-                min(jumps.max(), 2 * lasting)
-                > max(np.sqrt(_STEP) * np.median(jumps), 6 * scatter) + _LEAST_STEP
-            ):
-                return at
+            at, least = int(jumps.argmax()) + span, np.sqrt(_STEP) * median(jumps) + _LEAST_STEP
+            if jumps.max() > least:  # it must also last, and stand above the scatter, as no burst does
+                after, before = values[at:][: 3 * span], values[:at][-3 * span :]
+                lasting = np.hypot(
+                    *(median(part(after)) - median(part(before)) for part in (np.real, np.imag))
+                )
+                scatter = max(median(np.abs(np.diff(side))) for side in (after, before))
+                if min(jumps.max(), 2 * lasting) > max(least, 6 * scatter):
+                    return at
         return None
 
     def commit(self) -> None:

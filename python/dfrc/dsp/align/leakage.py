@@ -9,7 +9,7 @@ import scipy.fft
 from scipy.ndimage import convolve1d, maximum_filter1d
 
 from ..banks.bank import Bank
-from ..core.spectrum import hann
+from ..core.spectrum import hann, median
 from .monitor import quiet_band
 
 _ECHO = 20  # in power, over the skirt, whose own crests reach half of that
@@ -48,7 +48,7 @@ class Leakage:
     def __call__(self, scene: np.ndarray) -> np.ndarray:
         """The part of a CPI's still ``scene``, a spectrum, that is leakage."""
         news = np.abs(scipy.fft.ifft((scene - self._mean) * self._band)) ** 2
-        noise = np.median(news[self._near]) / np.log(2)  # with whatever moving echoes add to it
+        noise = median(news[self._near]) / np.log(2)  # with whatever moving echoes add to it
         changed = np.max(news * self._share**2) > _SURPRISE * noise
         self._count = 1 if changed else min(self._count + 1, _MEMORY)
         self._mean += (scene - self._mean) / self._count
@@ -56,7 +56,7 @@ class Leakage:
         edge, rest = (scipy.fft.ifft((self._mean - peak) * band) for band in (self._edge, 1 - self._edge))
         profile = scipy.fft.ifft(self._mean * self._band)
         # The distortion spreads over a pulse length, like weak clutter. It stays, for the CFAR to adapt to.
-        distortion = np.median(np.abs(profile[-12 * self._width :]) ** 2)
+        distortion = median(np.abs(profile[-12 * self._width :]) ** 2)
         self._share = _share(profile, 6 * distortion, self._width)
         part = peak + scipy.fft.fft(rest * self._share + edge * _share(edge, 0, 5 * self._width))
         wobble = np.mean(self._band * (scene - self._mean))

@@ -62,11 +62,11 @@ class Mixer:
         but is too easily misled to correct by.
         """
         self._past = self._now[0], _FORGETTING * self._now[1]
-        quiet = 2 * np.flatnonzero(by_sample(residual.quiet, len(gain.fast))[::2])
-        noise = residual.hiss[:, quiet] * np.outer(gain.slow, gain.fast[quiet]).conj()
-        heard = self.image + np.sum(noise * noise) / (2 * np.vdot(noise, noise).real + 1e-30)
-        self._heard = _FORGETTING * self._heard + heard * noise.size
-        self._count = _FORGETTING * self._count + noise.size
+        quiet, hiss = by_sample(residual.quiet, len(gain.fast))[::2], residual.hiss[:, ::2].copy()
+        slow, fast, count = gain.slow.conj() ** 2, quiet * gain.fast[::2].conj() ** 2, len(hiss) * quiet.sum()
+        heard = self.image + slow @ (hiss * hiss) @ fast / (2 * abs(slow) @ power(hiss) @ abs(fast) + 1e-30)
+        self._heard = _FORGETTING * self._heard + heard * count
+        self._count = _FORGETTING * self._count + count
         image = self.image or self._heard / self._count * (abs(self._heard) ** 2 > _SIGNIFICANT * self._count)
         return {"image_db": round(20 * math.log10(abs(image)), 1)} if image else {}
 

@@ -72,8 +72,9 @@ class BandMeter:
 
     def __init__(self, bank: Bank, pulses: int, band: float) -> None:
         spectra, self._band = np.fft.fft(bank.waveforms, bank.pri), band
-        self._bins = np.argsort(-np.abs(spectra).min(axis=0))[:_SAMPLED_BINS]
-        self._filters = (1 / (spectra[:, self._bins] + 1e-30)).astype(np.complex64)
+        bins = np.argsort(-np.abs(spectra).min(axis=0))[:_SAMPLED_BINS]
+        self._dft = np.exp(-2j * np.pi * np.outer(np.arange(bank.pri), bins / bank.pri)).astype(np.complex64)
+        self._filters = (1 / (spectra[:, bins] + 1e-30)).astype(np.complex64)
         self._taper = slow_time_window("chebyshev", max(pulses, 2)).astype(np.float32)
 
     def __call__(self, rest: np.ndarray, symbols: np.ndarray, known: np.ndarray) -> float:
@@ -81,7 +82,7 @@ class BandMeter:
         pulses = len(rest)
         if not MIN_PULSES <= pulses <= MAX_PULSES:
             return 0.0
-        sample = scipy.fft.fft(rest)[:, self._bins] * self._filters[symbols] * (self._taper * known)[:, None]
+        sample = rest @ self._dft * self._filters[symbols] * (self._taper * known)[:, None]
         rows = np.sum(power(scipy.fft.fft(sample, axis=0)), axis=1)
         floor, band = np.sort(rows)[pulses // 8], self._band
         if not band:

@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from ..banks.bank import Bank
 from ..core.fft import FftPlan, aligned_zeros
+from ..core.spectrum import median
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power
 
@@ -114,7 +115,7 @@ class MoverFilter:
         powers = power(cells)
         sample = powers[clear[:: -(-len(clear) // _FLOOR_ROWS)]]
         floor = np.sort(sample, axis=0)[len(sample) // 2]
-        limit = np.float32(_THRESHOLD) * np.maximum(floor, np.median(floor)) + np.float32(1e-30)
+        limit = np.float32(_THRESHOLD) * np.maximum(floor, median(floor)) + np.float32(1e-30)
         self._seen = clear, cells[clear], np.maximum(powers[clear], limit)
         moving = powers > (np.maximum(limit, top * powers.max(axis=0)) if top else limit)
         for row in self._symbol_lines(symbols, weights):  # there, only a sharp peak marks a target
@@ -147,7 +148,7 @@ class MoverFilter:
         """The Dopplers at which symbols that repeat make still echoes look like movers."""
         codes = self._codes[symbols] - weights @ self._codes[symbols] / weights.sum()
         spectrum = np.sum(power(np.fft.fft(codes * weights[:, None], axis=0)), axis=1)
-        return np.flatnonzero(spectrum > _THRESHOLD * np.median(spectrum) + 1e-6)
+        return np.flatnonzero(spectrum > _THRESHOLD * median(spectrum) + 1e-6)
 
     def evidence(self, shape: np.ndarray, symbols: np.ndarray) -> tuple[complex, float]:
         """(match, precision) of a ``shape`` that may itself look like a mover, in the last call's ``rest``.

@@ -56,8 +56,7 @@ class InterferenceRemover:
         """
         if not (self.tones or self.blank_bursts):
             return self._frames, rest, False
-        scale = np.outer(slow, fast)
-        left = raw = rest / scale
+        left = raw = rest * np.outer(1 / slow, 1 / fast)
         if self.tones:
             heard = raw if self._tones is None else raw + self._tones
             left = self.tones.follow(heard, True, 1 / slow)
@@ -71,7 +70,11 @@ class InterferenceRemover:
         if left is raw:
             return self._frames, rest, False
         self._frames = self._frames - (change := raw - left)
-        return self._frames, left * scale, bool(power(change).sum() > _SETTLED * power(left).sum())
+        return (
+            self._frames,
+            left * np.outer(slow, fast),
+            bool(power(change).sum() > _SETTLED * power(left).sum()),
+        )
 
     def unblanked(self, frames: np.ndarray, slow: np.ndarray, fast: np.ndarray) -> np.ndarray:
         """Frames on the model's scale, with those bursts put back that are mostly a change in their gain."""

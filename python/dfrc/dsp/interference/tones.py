@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ..core.spectrum import hann, strongest_turn
+from ..core.spectrum import hann, median, strongest_turn
 from ..maps.doppler import power
 
 MAX_TONES = 12
@@ -32,7 +32,7 @@ def _weights(frames: np.ndarray) -> np.ndarray:
 def _smooth(values: np.ndarray) -> np.ndarray | None:
     """Their cosine series, as far as it stands above its noise; None unless that holds most of the power."""
     series = scipy.fft.dct(values)
-    levels = power(series) / (np.median(power(series)) + 1e-60)
+    levels = power(series) / (median(power(series)) + 1e-60)
     end = int(np.argmax(np.append(uniform_filter1d(levels, 5, origin=-2) < 4, True)))
     series[end:] = 0
     coherent = levels[:end].max(initial=0) > _COHERENT and levels[:end].sum() > 2 * levels[end:].sum()
@@ -106,7 +106,7 @@ class Tones:
         weights, frames = _weights(frames), _sample(frames)
         weighted = (frames - (frames @ weights)[:, None]) * weights
         spectrum = np.sum(power(scipy.fft.fft(weighted)), axis=0)
-        if not spectrum.max() > _LINE * np.median(spectrum):
+        if not spectrum.max() > _LINE * median(spectrum):
             return None
         lines = spectrum * (spectrum > _LINE * median_filter(spectrum, _BESIDE, mode="wrap"))
         nearby = scipy.fft.fftfreq(self._pri)[lines.argmax()] + np.linspace(-0.5, 0.5, 9) / self._pri
