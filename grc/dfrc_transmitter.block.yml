@@ -34,6 +34,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '2e6'
+  hide: part
 
 inputs:
 - id: pdus
@@ -57,6 +62,7 @@ asserts:
 - ${ amplitude >= 0 }
 - ${ 1 <= queue_packets <= 65536 and queue_packets == int(queue_packets) }
 - ${ seed >= 0 and seed == int(seed) }
+- ${ sample_rate_hz >= 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -68,6 +74,7 @@ templates:
         fec=${fec},
         queue_packets=${queue_packets},
         seed=${seed},
+        sample_rate_hz=${sample_rate_hz},
     )
   callbacks:
   - set_amplitude(${amplitude})
@@ -92,5 +99,7 @@ documentation: |-
       receiver learns of it from the packet.
     Queue: how many packets may wait. Others are dropped, with a warning.
     Seed: of the idle symbols.
+    Sample Rate: the radio's. The block stays a quarter of a second ahead at that rate, so that a pause of Python
+      does not starve the radio. In a simulation use 0, and typed text goes out at once.
 
 file_format: 1

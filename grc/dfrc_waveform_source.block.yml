@@ -23,6 +23,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - label: symbols
@@ -42,6 +47,7 @@ asserts:
 - ${ hasattr(bank, 'pri') }
 - ${ amplitude >= 0 }
 - ${ seed >= 0 and seed == int(seed) }
+- ${ sample_rate_hz >= 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -51,6 +57,7 @@ templates:
         amplitude=${amplitude},
         idle=${idle},
         seed=${seed},
+        sample_rate_hz=${sample_rate_hz},
     )
   callbacks:
   - set_amplitude(${amplitude})
@@ -70,5 +77,7 @@ documentation: |-
     Amplitude: the largest magnitude of a sample. It can change while running.
     Idle Symbols: send random symbols whenever there is nothing else, so that the radar never stops.
     Seed: of the idle symbols.
+    Sample Rate: the radio's. The block stays a quarter of a second ahead at that rate, so that a pause of Python
+      does not starve the radio. In a simulation use 0, and typed text goes out at once.
 
 file_format: 1

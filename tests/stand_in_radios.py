@@ -3,9 +3,10 @@
 Each call is held against the installed bindings' signatures, and the samples go through the radio model.
 """
 
+import importlib
 import numbers
 import re
-from types import SimpleNamespace
+from functools import partial
 from unittest import mock
 
 import numpy as np
@@ -18,7 +19,6 @@ BLOCKS = {
     "soapy": ("sink", "source"),
     "iio": ("fmcomms2_sink_fc32", "fmcomms2_source_fc32"),
 }
-GAIN_RANGE = SimpleNamespace(minimum=lambda: -12.0, maximum=lambda: 64.0)
 PLAIN_TYPES = {
     "int": numbers.Integral,
     "float": numbers.Real,
@@ -50,61 +50,176 @@ def check_call(real_class, method, args):
 
 
 class End(HierBlock):
-    """A sink or a source. ``calls`` holds the last arguments of each method."""
+    """A sink or a source. ``calls`` holds the last arguments of each method, and ``chip`` acts on them."""
 
-    def __init__(self, real_class, args, inputs, outputs):
+    def __init__(self, real_class, args, inputs, outputs, chip):
         super().__init__(real_class.__name__, [np.complex64] * inputs, [np.complex64] * outputs)
         check_call(real_class, "__init__", args)
         self.calls = {"__init__": args}
         for name in dir(real_class):
-            if name.startswith(("set_", "get_", "has_")) and not hasattr(gr.block, name):
-                setattr(self, name, self._method(real_class, name))
+            if name.startswith(("set_", "get_", "has_", "list_")) and not hasattr(gr.block, name):
+                setattr(self, name, self._method(real_class, name, chip, "tx" if inputs else "rx"))
 
-    def _method(self, real_class, name):
+    def _method(self, real_class, name, chip, side):
         def call(*args):
             check_call(real_class, name, args)
             self.calls[name] = args
-            if name in ("get_samp_rate", "get_sample_rate"):
-                return self.calls[name.replace("get", "set")][-1]
-            return GAIN_RANGE if name == "get_gain_range" else name.startswith("has_") or None
+            return (
+                getattr(chip, name)(side, *args) if hasattr(chip, name) else name.startswith("has_") or None
+            )
 
         return call
 
 
+def clip(value, span):
+    return min(max(value, span[0]), span[1])
+
+
+class Chip:
+    """What a radio really does, as docs/hardware.md lists it. Each field has an entry for "tx" and "rx"."""
+
+    antennas = ("TX/RX", "RX2", "BAND2", "LNAH", "TX", "RX")
+
+    def __init__(self):
+        self.carrier, self.rate = {"tx": 2.4e9, "rx": 2.4e9}, {"tx": 1e6, "rx": 1e6}
+        self.gain, self.bandwidth = {"tx": 10.0, "rx": 0.0}, {"tx": 200e3, "rx": 200e3}
+        self.tracks_iq = True
+
+
+class UsrpChip(Chip):
+    """A UBX's gains, an N210's rates, and a B2xx's calibration. All that is out of range is clipped."""
+
+    carriers, gains = (70e6, 6e9), (0.0, 31.5)
+
+    def set_samp_rate(self, side, rate):
+        self.rate[side] = 100e6 / clip(round(100e6 / rate), (4, 512))
+
+    def set_center_freq(self, side, carrier, _):
+        self.carrier[side] = clip(carrier, self.carriers)
+        if side == "rx" and not self.tracks_iq:  # its calibration borrows the transmitter's oscillator
+            self.carrier["tx"] -= 2.4
+
+    def set_gain(self, side, gain, _):
+        self.gain[side] = clip(gain, self.gains)
+
+    def set_auto_iq_balance(self, side, on, _):
+        self.tracks_iq = on
+
+    def get_samp_rate(self, side):
+        return self.rate[side]
+
+    def get_center_freq(self, side, _):
+        return self.carrier[side]
+
+    def get_freq_range(self, side, _):
+        return importlib.import_module("gnuradio.uhd").meta_range_t(*self.carriers)
+
+    def get_gain_range(self, side, _):
+        return importlib.import_module("gnuradio.uhd").meta_range_t(*self.gains)
+
+    def get_antennas(self, side, _):
+        return list(self.antennas)
+
+
+class SoapyChip(Chip):
+    """A LimeSDR's ranges, and a bladeRF's narrow default filter. What is out of range is ignored."""
+
+    carriers, gains, rates, bandwidths = (100e3, 3.8e9), (-12.0, 64.0), (100e3, 61.44e6), (200e3, 56e6)
+
+    @staticmethod
+    def _range(span):
+        return importlib.import_module("gnuradio.soapy").range_t(*span)
+
+    def set_sample_rate(self, side, _, rate):
+        self.rate[side] = clip(rate, self.rates)
+
+    def set_frequency(self, side, _, carrier):
+        self.carrier[side] = carrier if carrier == clip(carrier, self.carriers) else self.carrier[side]
+
+    def set_gain(self, side, _, gain):
+        self.gain[side] = gain if gain == clip(gain, self.gains) else self.gain[side]
+
+    def set_bandwidth(self, side, _, bandwidth):
+        self.bandwidth[side] = clip(bandwidth, self.bandwidths)
+
+    def set_iq_balance_mode(self, side, _, on):
+        self.tracks_iq = on
+
+    def get_sample_rate(self, side, _):
+        return self.rate[side]
+
+    def get_frequency(self, side, _):
+        return self.carrier[side]
+
+    def get_gain_range(self, side, _):
+        return self._range(self.gains)
+
+    def get_frequency_range(self, side, _):
+        return [self._range(self.carriers)]
+
+    def get_sample_rate_range(self, side, _):
+        return [self._range(self.rates)]
+
+    def get_bandwidth_range(self, side, _):
+        return [self._range(self.bandwidths)]
+
+    def list_antennas(self, side, _):
+        return list(self.antennas)
+
+
+class PlutoChip(Chip):
+    """It keeps its last carrier if the new one is out of range, and says nothing."""
+
+    carriers = (325e6, 3.8e9)
+
+    def set_frequency(self, side, carrier):
+        self.carrier[side] = carrier if carrier == clip(carrier, self.carriers) else self.carrier[side]
+
+    def set_attenuation(self, side, _, attenuation):
+        self.gain[side] = -attenuation
+
+    def set_quadrature(self, side, on):
+        self.tracks_iq = on
+
+    def read(self, real_class, *args):
+        check_call(real_class, "__init__", args)
+        side = {("ad9361-phy", "altvoltage1", "frequency"): "tx"}[args[1:4]]
+        return blocks.vector_source_b(np.array([self.carrier[side]], float).view(np.uint8), True, 8)
+
+
 class StandInRadio:
-    """Replaces every driver's blocks. ``sink`` and ``source`` are the ones that were last asked for."""
+    """Replaces every driver's blocks. ``sink``, ``source`` and ``chip`` are those that were last asked for.
+
+    ``feed`` is a block that stands for another radio's transmitter. ``receiver``, if it is set, is a source
+    block that takes the place of the model's output.
+    """
 
     def __init__(self, monkeypatch, bank, scene=None, feed=None, **settings):
-        """``feed`` is a block that stands for another radio's transmitter."""
-        self.sink = self.source = None
-        self._feed = feed
+        self.sink = self.source = self.chip = self.receiver = None
+        self._feed, self.chips = feed, {"uhd": UsrpChip(), "soapy": SoapyChip(), "iio": PlutoChip()}
         for name, (sink, source) in BLOCKS.items():
             driver = pytest.importorskip(f"gnuradio.{name}")
             model = dfrc.radio_model(bank, scene, timestamps=name == "uhd", preset="ordinary", **settings)
             for kind, make in ((sink, self._make_sink), (source, self._make_source)):
-                real = getattr(driver, kind)
-                monkeypatch.setattr(driver, kind, lambda *args, m=make, r=real, d=model: m(r, args, d))
-        monkeypatch.setattr("gnuradio.iio.get_pluto_uri", mock.Mock(return_value="stand-in"))
+                monkeypatch.setattr(driver, kind, partial(make, getattr(driver, kind), name, model))
+        monkeypatch.setattr(driver, "attr_source", partial(self.chips["iio"].read, driver.attr_source))
+        monkeypatch.setattr(driver, "get_pluto_uri", mock.Mock(return_value="stand-in"))
 
-    @staticmethod
-    def _channels(real, args):
-        return args[2] if "soapy" in real.__module__ else 1
-
-    def _make_sink(self, real, args, model):
-        count = self._channels(real, args)
-        self.sink = end = End(real, args, count, 0)
-        end.connect((end, count - 1), model)
+    def _make_sink(self, real, driver, model, *args):
+        count, self.chip = args[2] if driver == "soapy" else 1, self.chips[driver]
+        self.sink = end = End(real, args, count, 0, self.chip)
+        end.connect((end, count - 1), blocks.null_sink(gr.sizeof_gr_complex) if self.receiver else model)
         for idle in range(count - 1):
             end.connect((end, idle), blocks.null_sink(gr.sizeof_gr_complex))
-        if "uhd" in real.__module__:
+        if driver == "uhd":
             end.message_port_register_hier_out("async_msgs")
             end.msg_connect(model, "async_msgs", end, "async_msgs")
         return end
 
-    def _make_source(self, real, args, model):
-        count = self._channels(real, args)
-        self.source = end = End(real, args, 0, count)
-        end.connect(*filter(None, [self._feed]), model, (end, count - 1))
+    def _make_source(self, real, driver, model, *args):
+        count, self.chip = args[2] if driver == "soapy" else 1, self.chips[driver]
+        self.source = end = End(real, args, 0, count, self.chip)
+        end.connect(*filter(None, [self._feed]), self.receiver or model, (end, count - 1))
         for idle in range(count - 1):
             end.connect(blocks.null_source(gr.sizeof_gr_complex), (end, idle))
         return end

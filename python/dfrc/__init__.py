@@ -35,6 +35,7 @@ _BLOCKS = (
     "pulse_aligner",
     "radar_channel",
     "radar_receiver",
+    "radio_device",
     "radio_model",
     "recorder",
     "recording_source",

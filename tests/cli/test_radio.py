@@ -5,8 +5,9 @@ import subprocess
 import sys
 
 import literal
+import numpy as np
 import pytest
-from gnuradio import dfrc
+from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.cli import radio
 from gnuradio.dfrc.dsp.packet.packets import encode_packet
 from gnuradio.dfrc.io.recording import open_recording
@@ -30,8 +31,10 @@ def run_here(monkeypatch, default_bank, capsys):
         parser = argparse.ArgumentParser()
         radio.add_arguments(parser)
         status = radio.run(parser.parse_args([*line.split(), "--json"]))
-        return stand_in, status, reports(capsys.readouterr().out)
+        stand_in.printed = capsys.readouterr()
+        return stand_in, status, reports(stand_in.printed.out)
 
+    run.radio = stand_in
     return run
 
 
@@ -70,10 +73,14 @@ def test_the_stand_ins_refuse_what_the_bindings_would(method, args):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("soapy --carrier 1e9 --tx-gain 70", "--tx-gain must be at most 64"),
-        ("pluto --carrier 1e9 --tx-gain 10", "--tx-gain must be at most 0"),
+        ("soapy --carrier 1e9 --tx-gain 70", "transmit gain to 70 dB: it takes -12 to 64"),
+        ("pluto --carrier 1e9 --tx-gain 10", "transmit gain to 10 dB: it takes -89.75 to 0"),
         ("uhd --carrier -5", "--carrier must be at least"),
         ("uhd --carrier 1e9 --amplitude 2", "--amplitude must be at most 1"),
+        ("sim --flaw warp=9", "--flaw takes NAME=VALUE"),
+        ("sim --flaw offset_hz=fast", "--flaw offset_hz takes a number"),
+        ("sim --flaw offset_hz=[1]", "offset_hz must be"),
+        ("sim --check --delay 3", "takes no --delay"),
         ("sim --cpis 0", "--cpis must be at least 1"),
         ("sim --sample-rate 0", "--sample-rate must be at least"),
         ("sim --text " + "x" * 5000, "--text has 5000 bytes"),
@@ -142,4 +149,88 @@ def test_ctrl_c_ends_the_run_and_the_recording_cleanly(tmp_path):
     assert process.returncode == 0
     assert "stopped after" in errors
     assert "Traceback" not in errors
+    assert "warning" not in errors
     assert open_recording(tmp_path / "run.sigmf-meta").num_samples >= 50 * 540
+
+
+@pytest.mark.parametrize("stop", ["--cpis 2", "--seconds 0.3"])
+def test_a_stop_that_was_asked_for_warns_of_nothing(run_here, stop):
+    stand_in, status, _ = run_here(f"pluto --carrier 1e9 --text {'x' * 4000} {stop}")
+    assert status == 0
+    assert "warning" not in stand_in.printed.err
+
+
+def test_ranges_use_the_rate_that_the_radio_has_set(run_here):
+    stand_in, _, found = run_here("uhd --carrier 1e9 --sample-rate 2.015e6 --cpis 2")
+    assert "set the sample rate to 2000000" in stand_in.printed.err
+    target = found[-1]["detections"][0]
+    assert target["range_m"] / target["range_bin"] == pytest.approx(299_792_458 / 4e6, rel=1e-4)
+
+
+def test_each_side_can_have_its_own_channel(run_here):
+    stand_in, status, _ = run_here("soapy --carrier 1e9 --channel 1 --tx-channel 0 --cpis 1")
+    assert [end.calls["set_frequency"][0] for end in (stand_in.sink, stand_in.source)] == [0, 1]
+    assert status == 0
+
+
+@pytest.mark.parametrize(
+    "extra", ["--pfa 7", "--delay 1e30", "--reach 99", "-o /no/such/folder/run", "--rx-gain 90"]
+)
+def test_no_device_is_opened_until_every_argument_is_sound(run_here, extra):
+    with pytest.raises(dfrc.InputError):
+        run_here(f"pluto --carrier 1e9 {extra}")
+    assert run_here.radio.sink is run_here.radio.source is None
+
+
+@pytest.mark.parametrize("fault", ["waits", "ends", "ends later"])
+def test_a_receiver_that_delivers_nothing_fails_and_says_why(run_here, monkeypatch, fault):
+    monkeypatch.setattr("gnuradio.dfrc.blocks.radio_device.SILENCE_S", 0.5)
+    run_here.radio.receiver = (
+        pytest.importorskip("gnuradio.pdu").pdu_to_tagged_stream(gr.types.complex_t)
+        if fault == "waits"
+        else blocks.vector_source_c(np.ones(1000 * (fault == "ends later")))
+    )
+    stand_in, status, _ = run_here("pluto --carrier 1e9")
+    assert status == 1
+    assert "error: the receiver delivers no samples. Check" in stand_in.printed.err
+
+
+def check(run_here, options):
+    _, status, (report,) = run_here(f"sim --check --cpis 16 {options}")
+    assert status == (not report["passed"]) == bool(report["flaws"])
+    return report["flaws"], {finding["name"]: finding["value"] for finding in report["findings"]}
+
+
+@pytest.mark.parametrize("preset", ["ideal", "ordinary"])
+def test_the_check_passes_a_sound_radio(run_here, preset):
+    flaws, values = check(run_here, f"--preset {preset}")
+    assert flaws == []
+    assert values["leakage"] == pytest.approx(-20 + 20 * np.log10(0.7), abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("flaw", "name", "value"),
+    [
+        ("leakage_db=5", "leakage", -58),
+        ("full_scale_db=30", "headroom", 0),
+        ("full_scale_db=42 --flaw adc_bits=7", "quantisation", None),
+        ("phase_noise_deg=1", "phase noise", None),
+        ("rx_cutoff_hz=3e5", "bandwidth", None),
+        ("compression_db=4", "distortion", None),
+        ("dc_offset_db=35", "DC and carrier", -2),
+        ("feedthrough_dbc=-15", "DC and carrier", -12),
+        ("iq_gain_db=1", "receive image", -24.8),
+        ("tx_image_dbc=-20", "transmit image", -20),
+        ("offset_hz=50", "carrier offset", 50),
+        ("offset_drift_hz_per_s=10", "offset drift", 10),
+        ("gain_drift_db_per_s=2", "gain drift", 2),
+        ("gain_steps=[[200000,3,20]]", "gain steps", 1),
+        ('faults=[["overflow",200000,500]]', "lost samples", 1),
+        ('faults=[["slip",200000,1]]', "lost samples", 1),
+    ],
+)
+def test_the_check_names_each_flaw_first(run_here, flaw, name, value):
+    flaws, values = check(run_here, f"--preset ideal --flaw {flaw}")
+    assert flaws[0] == name
+    if value is not None:
+        assert values[name] == pytest.approx(value, abs=2.5 if abs(value) > 5 else 0.5)

@@ -28,8 +28,8 @@ def scripts(tmp_path_factory):
     variant = read_flowgraph(EXAMPLES / "hardware" / "zeromq_radio.grc")
     variant["options"]["parameters"]["id"] = "zeromq_usrp"
     for block in variant["blocks"]:  # as its comment tells the user to
-        if block["name"] in ("model", "throttle", "sink", "source"):
-            block["states"]["state"] = "enabled" if block["id"].startswith("uhd") else "disabled"
+        if block["name"] in ("model", "throttle", "radio"):
+            block["states"]["state"] = "enabled" if block["name"] == "radio" else "disabled"
     return compile_flowgraphs([*HARDWARE, write_flowgraph(variant, folder / "zeromq_usrp.grc")], folder)
 
 
@@ -96,11 +96,12 @@ def test_usrp_radar(build):
     assert_targets(collect([graph], "detections", 2))
     for end in (radio.sink, radio.source):
         device, stream, *_ = end.calls["__init__"]
-        assert (device.strip(","), stream.channels) == ("serial=1", [1])
+        assert (device, stream.channels) == ("serial=1,num_send_frames=128", [1])
         assert end.calls["set_start_time"][0].get_real_secs() == 1
     assert radio.source.calls["set_time_now"][0].get_real_secs() == 0
     assert radio.source.calls["set_antenna"] == ("TX/RX", 0)
     assert radio.sink.calls["set_gain"] == (0, 0)
+    assert (radio.chip.tracks_iq, radio.chip.carrier) == (False, {"tx": 2.45e9, "rx": 2.45e9})
 
 
 def test_pluto_radar(build):
@@ -109,6 +110,9 @@ def test_pluto_radar(build):
     assert radio.sink.calls["set_frequency"] == radio.source.calls["set_frequency"] == (915_000_000,)
     assert radio.sink.calls["set_attenuation"] == (0, 60)
     assert radio.source.calls["set_gain_mode"] == (0, "manual")
+    assert not radio.chip.tracks_iq
+    with pytest.raises(dfrc.InputError, match="cannot set the carrier"):
+        build("pluto_radar", carrier=5.8e9)
 
 
 def test_soapy_radar(build):
@@ -117,6 +121,7 @@ def test_soapy_radar(build):
     assert radio.sink.calls["__init__"][0] == radio.source.calls["__init__"][0] == "driver=bladerf"
     assert radio.sink.calls["set_antenna"] == (0, "TX")
     assert radio.source.calls["set_gain_mode"] == (0, False)
+    assert radio.chip.bandwidth == {"tx": 2e6, "rx": 2e6}
 
 
 def test_data_receiver(build, default_bank):
@@ -125,6 +130,16 @@ def test_data_receiver(build, default_bank):
     graph, radio = build("data_receiver", feed=sender)
     assert collect([graph], "pdus", 1)[0].payload == b"From the radar"
     assert radio.source.calls["__init__"][0] == "driver=rtlsdr"
+    assert (radio.sink, radio.chip.bandwidth["rx"]) == (None, 2e6)
+
+
+@pytest.mark.parametrize("name", ["usrp_radar", "pluto_radar", "soapy_radar", "zeromq_usrp"])
+def test_the_transmitter_holds_80_ms_at_the_flowgraphs_rate(build, name):
+    addresses = dict.fromkeys(
+        ["samples_address", "symbols_address"] * ("zeromq" in name), "tcp://127.0.0.1:*"
+    )
+    graph, _ = build(name, samp_rate=20e6, **addresses)
+    assert graph.transmitter._source.min_output_buffer(0) > 2 * 0.08 * 20e6
 
 
 @pytest.mark.parametrize("name", ["zeromq_radio", "zeromq_usrp"])

@@ -45,6 +45,10 @@ class Block(gr.basic_block):
 
     #: The commands turn this off, and report ``error`` themselves.
     print_errors = True
+    #: And this, once the user has asked them to stop: what is left over then is no surprise.
+    print_warnings = True
+    #: Whether a failure stops the whole flowgraph, and not only the streams that the block is part of.
+    stops_flowgraph = False
 
     def __init__(self, name: str, in_sig: Any, out_sig: Any) -> None:
         gr.basic_block.__init__(self, name, in_sig, out_sig)
@@ -57,7 +61,6 @@ class Block(gr.basic_block):
         self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
         self._allocation_rate = 1.0
         self._warned: set[str] = set()
-        self._lives_on_messages = False
         self._has_stream_input = bool(in_sig)
         self._stopper: threading.Thread | None = None
 
@@ -111,7 +114,7 @@ class Block(gr.basic_block):
             if not isinstance(error, (InputError, OSError)):
                 traceback.print_exception(error)
             self._say(f"error: {error}")
-        if self._lives_on_messages:
+        if self.stops_flowgraph:
             # The end of a block travels back along streams only: senders of messages would go on for ever.
             stopper = threading.Thread(target=self._stop_flowgraph, daemon=True)
             stopper.start()
@@ -126,7 +129,7 @@ class Block(gr.basic_block):
 
     def warn(self, message: str, once: str = "") -> None:
         """Print a warning on standard error; only the first of its kind, if ``once`` names a kind."""
-        if once not in self._warned:
+        if self.print_warnings and once not in self._warned:
             self._say(f"warning: {message}")
         if once:
             self._warned.add(once)
@@ -153,7 +156,7 @@ class Block(gr.basic_block):
             except Exception as error:
                 self.fail(error)
 
-        self._lives_on_messages = not self._has_stream_input
+        self.stops_flowgraph |= not self._has_stream_input
         handle.__name__ = f"_handle_{port}"  # GNU Radio finds a handler by its name
         setattr(self, handle.__name__, handle)
         self.message_port_register_in(pmt.intern(port))

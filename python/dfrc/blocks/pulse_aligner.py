@@ -80,6 +80,11 @@ class pulse_aligner(HierBlock):
         """Call ``callback`` with each ``status`` message, as a dict."""
         self._source.subscribe(port, callback)
 
+    @property
+    def _aligner(self) -> Aligner:
+        """To be used in a ``status`` callback only."""
+        return self._shared.aligner
+
     def _set_filters(self, bank: Bank) -> None:
         """Measure the floor behind another bank's filters."""
         with self._shared.changed:

@@ -15,7 +15,8 @@ class transmitter(HierBlock):
     """Send the messages on ``pdus`` as packets. Output 0 is the pulse train, and output 1 the symbols sent.
 
     With ``idle`` the pulses never stop, so that the radar runs with nothing to send. Output 1 may be
-    left unconnected. The state of the queue goes out on ``status``.
+    left unconnected. The state of the queue goes out on ``status``. It stays a quarter of a second ahead
+    at ``sample_rate_hz``, so that a pause of Python does not starve the radio; with 0 it does not.
     """
 
     def __init__(
@@ -26,9 +27,11 @@ class transmitter(HierBlock):
         fec: bool = False,
         queue_packets: int = 256,
         seed: int = 0,
+        sample_rate_hz: float = 2e6,
     ) -> None:
         check_bank(bank)
-        packets, pulses = framer(bank, fec, queue_packets), waveform_source(bank, amplitude, idle, seed)
+        packets = framer(bank, fec, queue_packets)
+        pulses = waveform_source(bank, amplitude, idle, seed, sample_rate_hz)
         super().__init__("transmitter", [], [np.complex64, np.uint8])
         self._framer, self._source = packets, pulses
         self.message_port_register_hier_in("pdus")

@@ -9,21 +9,34 @@ from ..dsp.packet.packets import idle_symbols
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block
 from .framer import END_TAG, Feed, find_feed
 
+_AHEAD_S, _MAX_AHEAD = 0.25, 1 << 23  # seconds, and samples
+
 
 class waveform_source(Block):
     """Send one pulse per symbol. Output 0 is the pulse train, and the optional output 1 the symbols sent.
 
     ``amplitude`` is the peak magnitude. With ``idle``, random symbols from ``seed`` go out whenever the
     input is empty; they are made as they are sent, so that new symbols never queue behind them.
+    Given a ``sample_rate_hz``, it stays a quarter of a second ahead, so that a radio does not starve.
     """
 
-    def __init__(self, bank: Bank, amplitude: float = 1.0, idle: bool = False, seed: int = 0) -> None:
+    def __init__(
+        self,
+        bank: Bank,
+        amplitude: float = 1.0,
+        idle: bool = False,
+        seed: int = 0,
+        sample_rate_hz: float = 0.0,
+    ) -> None:
+        ahead = min(round(_AHEAD_S * as_float("sample_rate_hz", sample_rate_hz, 0)), _MAX_AHEAD)
         check_bank(bank)
         self._unit_pulses = bank.waveforms / np.abs(bank.waveforms).max()
         self.set_amplitude(amplitude)
         self._pri, self._idle, self._seed = bank.pri, bool(idle), as_int("seed", seed, 0)
         super().__init__("waveform_source", [np.uint8], py_io_signature(1, 2, [np.complex64, np.uint8]))
         self.set_output_multiple(bank.pri)
+        if ahead > 2 * bank.pri:
+            self.set_min_output_buffer(0, ahead)
 
     def set_amplitude(self, amplitude: float) -> None:
         """Set the peak magnitude, from the next pulse on."""

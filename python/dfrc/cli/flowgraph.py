@@ -32,6 +32,8 @@ def run_flowgraph(top_block: Any, tick: Callable[[], bool | None] | None = None)
             if any(block.error for block in blocks) or (tick and tick()):
                 break
     finally:
+        for block in blocks:
+            block.print_warnings = finished.is_set()
         top_block.stop()
         if waiter.ident is None:
             wait()

@@ -3,89 +3,48 @@
 import argparse
 import contextlib
 import dataclasses
+import json
 import math
 import os
 import sys
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
 from ..blocks.pulse_aligner import pulse_aligner
 from ..blocks.radar_receiver import radar_receiver
+from ..blocks.radio_device import RadioSilent, radio_device
 from ..blocks.radio_model import radio_model
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
+from ..dsp.radio_flaws import measure_flaws
 from ..io.bank_file import load_bank
 from ..io.design_cache import cached_design
 from ..io.scene_file import load_scene
+from ..sim.radio_settings import Radio
 from ..sim.scene import Scene, Target
-from .common import whole
+from . import radio_check
 from .flowgraph import run_flowgraph
-from .radio_drivers import DRIVERS, Frontend, Settings
-from .reports import add_receiver_arguments, print_report, receiver_options
+from .radio_arguments import DEFAULT_RATE_HZ
+from .radio_arguments import add_arguments as add_arguments
+from .reports import print_report, receiver_options
 
-_DEFAULT_RATE_HZ = 2e6
 _TEXT_INTERVAL_S = 1.0
+_CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short
+_NOT_SETTINGS = ("run", "command", "check", "json", "text")
 _NEWS_SAMPLES = 0.5  # a smaller change of the delay is not printed
-_RADIOS = {
-    "uhd": ("a USRP", "UHD device arguments, such as serial=31A9F2C", "0"),
-    "soapy": ("a full-duplex SoapySDR device", "Soapy device arguments, such as driver=lime", "the lowest"),
-    "pluto": ("an ADALM-Pluto", "IIO URI, such as usb:1.4.5", "-60"),
-}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    radios = parser.add_subparsers(dest="radio", required=True, metavar="RADIO")
-    for name, (summary, device, low_gain) in _RADIOS.items():
-        command = radios.add_parser(name, help=summary, allow_abbrev=False)
-        add = command.add_argument_group("radio").add_argument
-        add("--carrier", type=float, required=True, metavar="HZ", help="a frequency that you may transmit on")
-        add("--sample-rate", type=float, default=_DEFAULT_RATE_HZ, metavar="HZ", help="default: 2e6")
-        add("--device", default="", metavar="ARGS", help=f"{device} (default: the first found)")
-        add("--tx-gain", type=float, metavar="DB", help=f"default: {low_gain}")
-        add("--rx-gain", type=float, default=20.0, metavar="DB", help="default: 20")
-        command.set_defaults(channel=0, tx_antenna="", rx_antenna="")
-        if name != "pluto":
-            add("--channel", type=whole, metavar="N", help="default: 0")
-            add("--tx-antenna", metavar="NAME", help="default: the driver's")
-            add("--rx-antenna", metavar="NAME", help="default: the driver's")
-        _add_common_arguments(command)
-
-    command = radios.add_parser("sim", help="a model of a radio", allow_abbrev=False)
-    add = command.add_argument_group("radio model").add_argument
-    add("--scene", metavar="SCENE.toml", help="default: two targets")
-    add("--carrier", type=float, metavar="HZ", help="default: the scene's")
-    add("--sample-rate", type=float, metavar="HZ", help="also sets the pace (default: the scene's, or 2e6)")
-    add("--latency", type=float, metavar="SAMPLES", help="default: random, up to 50 PRIs")
-    add("--timestamps", action="store_true", help="give time stamps and underflow reports, as a USRP does")
-    add("--fault-interval", type=float, default=0.0, metavar="SAMPLES", help="between faults (default: none)")
-    add("--preset", choices=("ordinary", "ideal"), default="ordinary", help="its flaws (default: ordinary)")
-    add("--seed", type=whole, default=0, metavar="N", help="default: 0")
-    _add_common_arguments(command)
-
-
-def _add_common_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--bank", metavar="BANK.npz", help="default: the default design")
-    add("--amplitude", type=float, default=0.7, metavar="A", help="peak, of full scale (default: 0.7)")
-    add("--text", help="send this text as a packet, once a second")
-    add("--delay", type=float, metavar="SAMPLES", help="a fixed delay, in place of the leakage's")
-    add("-o", "--record", metavar="RECORDING", help="record the run as SigMF")
-    add("--cpis", type=whole, metavar="N", help="stop after N CPIs (default: at Ctrl-C)")
-    add("--seconds", type=float, metavar="S", help="stop after S seconds")
-    add("--json", action="store_true", help="print a line of JSON per CPI")
-    add_receiver_arguments(parser)
 
 
 class _Console:
     """Prints the reports, and on standard error each change in the alignment."""
 
-    def __init__(self, as_json: bool, limit: float) -> None:
-        self._as_json, self._limit = as_json, limit
+    def __init__(self, as_json: bool, limit: float, print_reports: bool = True) -> None:
+        self._as_json, self._limit, self._print_reports = as_json, limit, print_reports
         self.cpis = self.valid = 0
         self._delay, self._reason = math.inf, ""  # whichever was printed last
 
@@ -95,7 +54,8 @@ class _Console:
 
     def report(self, report: dict[str, Any]) -> None:
         if not self.done:
-            print_report(report, self._as_json)
+            if self._print_reports:
+                print_report(report, self._as_json)
             self.cpis += 1
             self.valid += report["valid"]
 
@@ -115,21 +75,39 @@ def _say(text: str) -> None:
     print(f"dfrc: {text}", file=sys.stderr)
 
 
-def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) -> Frontend:
-    model = radio_model(
-        bank,
-        scene,
-        latency=args.latency,
-        timestamps=args.timestamps,
-        sample_rate_hz=scene.sample_rate_hz,
-        fault_interval=args.fault_interval,
-        seed=args.seed,
-        preset=args.preset,
-    )
-    throttle = blocks.throttle(gr.sizeof_gr_complex, scene.sample_rate_hz)
-    throttle.set_max_noutput_items(math.ceil(scene.sample_rate_hz / 20))  # it cannot stop while it sleeps
+class _Radio(NamedTuple):
+    """A radio or its model, with the rate and the carrier that it has set."""
+
+    transmit: Any
+    receive: Any
+    sample_rate_hz: float
+    carrier_hz: float | None
+
+
+def _flaws(settings: list[str]) -> dict[str, Any]:
+    """The model's settings from words such as ``offset_hz=30``."""
+    names = {field.name for field in dataclasses.fields(Radio)} - {"sample_rate_hz"}
+    flaws = {}
+    for name, _, value in (setting.partition("=") for setting in settings):
+        if name not in names:
+            raise InputError(f"--flaw takes NAME=VALUE, with one of these names: {', '.join(sorted(names))}")
+        try:
+            flaws[name] = json.loads(value)
+        except (ValueError, RecursionError):
+            raise InputError(f"--flaw {name} takes a number, null or a list in JSON, not '{value}'") from None
+    return flaws
+
+
+def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) -> _Radio:
+    settings = {
+        name: getattr(args, name) for name in ("latency", "timestamps", "fault_interval", "seed", "preset")
+    }
+    rate = scene.sample_rate_hz or DEFAULT_RATE_HZ
+    model = radio_model(bank, scene, sample_rate_hz=rate, **settings | _flaws(args.flaw))
+    throttle = blocks.throttle(gr.sizeof_gr_complex, rate)
+    throttle.set_max_noutput_items(math.ceil(rate / 20))  # it cannot stop while it sleeps
     graph.connect(throttle, model)
-    return Frontend((throttle, 0), (model, 0), scene.sample_rate_hz, (model, "async_msgs"))
+    return _Radio(throttle, model, rate, scene.carrier_hz)
 
 
 def _scene(bank: Bank, args: argparse.Namespace) -> Scene:
@@ -138,15 +116,69 @@ def _scene(bank: Bank, args: argparse.Namespace) -> Scene:
     else:
         targets = [Target(0.2 * bank.max_range_bin, 0.3), Target(0.6 * bank.max_range_bin, -0.2)]
         scene = Scene(targets, noise_db=-60)
-    rate = (scene.sample_rate_hz or _DEFAULT_RATE_HZ) if args.sample_rate is None else args.sample_rate
+    rate = (scene.sample_rate_hz or DEFAULT_RATE_HZ) if args.sample_rate is None else args.sample_rate
     carrier = scene.carrier_hz if args.carrier is None else args.carrier
     return dataclasses.replace(scene, sample_rate_hz=as_float("--sample-rate", rate, 1), carrier_hz=carrier)
 
 
-def _rehearse(bank: Bank, options: dict[str, Any]) -> None:
-    """Run the chain on the model first: a radio cannot wait while the kernels are compiled or loaded."""
-    graph, sender = gr.top_block(), transmitter(bank)
+def _open_device(args: argparse.Namespace) -> radio_device:
+    channels = [args.channel if own is None else own for own in (args.tx_channel, args.rx_channel)]
+    device = radio_device(
+        "wide_pluto" if args.wide else args.radio,
+        args.carrier,
+        args.sample_rate,
+        args.device,
+        args.tx_gain,
+        args.rx_gain,
+        channels[0],
+        channels[1],
+        args.tx_antenna,
+        args.rx_antenna,
+        exact_rate=False,
+    )
+    if not math.isclose(device.sample_rate_hz, args.sample_rate):
+        _say(f"the radio has set the sample rate to {device.sample_rate_hz:.9g}")
+    return device
+
+
+def _connect(
+    graph: Any, bank: Bank, radio: _Radio, args: argparse.Namespace, options: dict[str, Any]
+) -> tuple[transmitter, pulse_aligner, radar_receiver]:
+    """Build the radar around a radio."""
+    rate, pulses = radio.sample_rate_hz, options["pulses"]
+    units: dict[str, Any] = {"sample_rate_hz": rate, "carrier_hz": radio.carrier_hz}
+    ahead = 0 if args.radio == "sim" else rate  # a model cannot starve
+    sender = transmitter(bank, as_float("--amplitude", args.amplitude, 1e-6, 1), sample_rate_hz=ahead)
+    cures = {name: options[name] for name in ("clutter_band", "reach", "remove_tones", "blank_bursts")}
+    aligner, receiver = (
+        pulse_aligner(bank, pulses, args.delay, rate, **cures),
+        radar_receiver(bank, **options, **units),
+    )
+    graph.connect(sender, radio.transmit)
+    graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
+    raw, aligned = ((radio.receive, 0), (sender, 1)), ((aligner, 0), (aligner, 1))
+    feeds = [(raw, aligner), (aligned, receiver)]
+    if args.record:
+        fixed = args.delay is not None  # a replay could not find that delay again
+        feeds.append(
+            (aligned if fixed else raw, recorder(bank, args.record, aligned=fixed, pulses=pulses, **units))
+        )
+    for outputs, block in feeds:
+        for port, output in enumerate(outputs):
+            graph.connect(output, (block, port))
+    return sender, aligner, receiver
+
+
+def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
+    """Check every argument before a device is opened, and load the kernels, which a radio cannot wait for."""
+    rate, carrier = as_float("--sample-rate", args.sample_rate, 1), as_float("--carrier", args.carrier, 1)
     model = radio_model(bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5)
+    _connect(gr.top_block(), bank, _Radio(model, model, rate, carrier), args, options)
+    if args.record:
+        folder = os.path.dirname(args.record) or "."
+        if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
+            raise InputError(f"cannot record in {folder}: it is not a folder that can be written to")
+    graph, sender = gr.top_block(), transmitter(bank, sample_rate_hz=0)
     receiver = radar_receiver(bank, **options, align="leakage")
     reports: list[Any] = []
     receiver.subscribe("detections", reports.append)
@@ -155,67 +187,83 @@ def _rehearse(bank: Bank, options: dict[str, Any]) -> None:
     run_flowgraph(graph, lambda: bool(reports))
 
 
+def _operate(
+    graph: Any,
+    sender: transmitter,
+    device: radio_device | None,
+    text: bytes | None,
+    done: Callable[[float], bool],
+) -> None:
+    """Run until Ctrl-C, or until ``done``, which is given the seconds since the first sample."""
+    queue, finished = {"queued_packets": 0}, False
+    sender.subscribe("status", queue.update)
+    if text is not None:
+        sender.send(text)
+    started = last_sent = time.monotonic()
+
+    def tick() -> bool:
+        nonlocal last_sent, finished
+        now, first = time.monotonic(), device.watchdog.first if device else started
+        if device and device.watchdog.silent:
+            raise RadioSilent
+        if text is not None and now - last_sent >= _TEXT_INTERVAL_S and not queue["queued_packets"]:
+            last_sent = now
+            sender.send(text)
+        finished = first is not None and done(now - first)
+        return finished
+
+    if device:
+        device.arm()
+    with contextlib.suppress(KeyboardInterrupt):
+        run_flowgraph(graph, tick)
+        if device and not finished:  # a source that fails ends its stream
+            raise RadioSilent
+
+
 def run(args: argparse.Namespace) -> int:
     bank = load_bank(args.bank) if args.bank else cached_design()
-    console = _Console(args.json, math.inf if args.cpis is None else as_int("--cpis", args.cpis, 1))
+    cpis = math.inf if args.cpis is None else as_int("--cpis", args.cpis, 1)
     seconds = math.inf if args.seconds is None else as_float("--seconds", args.seconds, 0)
     text = None if args.text is None else os.fsencode(args.text)
     if text and len(text) > MAX_PAYLOAD_BYTES:
         raise InputError(f"--text has {len(text)} bytes, and a packet holds {MAX_PAYLOAD_BYTES}")
-    graph, sender = gr.top_block(), transmitter(bank, as_float("--amplitude", args.amplitude, 1e-6, 1))
-    queue = {"queued_packets": 0}
-    sender.subscribe("status", queue.update)
-    if text is not None:
-        sender.send(text)
+    if args.check and args.delay is not None:
+        raise InputError("--check measures the leakage, so it takes no --delay")
 
+    graph, device = gr.top_block(), None
     if args.radio == "sim":
         scene = _scene(bank, args)
-        options, carrier = receiver_options(args, scene.pulses), scene.carrier_hz
+        options = receiver_options(args, scene.pulses)
         radio = _open_model(graph, bank, dataclasses.replace(scene, pulses=options["pulses"]), args)
     else:
-        options, carrier = receiver_options(args), args.carrier
-        ports = args.device, args.channel, args.tx_antenna, args.rx_antenna
-        settings = Settings(args.sample_rate, carrier, *ports, args.tx_gain, args.rx_gain)
-        _rehearse(bank, options)
-        radio = DRIVERS[args.radio](graph, settings)
+        options = receiver_options(args)
+        _rehearse(bank, args, options)
+        device = _open_device(args)
+        radio = _Radio(device, device, device.sample_rate_hz, device.carrier_hz)
+    sender, aligner, receiver = _connect(graph, bank, radio, args, options)
 
-    units: dict[str, Any] = {"sample_rate_hz": radio.sample_rate_hz, "carrier_hz": carrier}
-    aligner = pulse_aligner(
-        bank,
-        options["pulses"],
-        args.delay,
-        radio.sample_rate_hz,
-        clutter_band=options["clutter_band"],
-        **{name: options[name] for name in ("reach", "remove_tones", "blank_bursts")},
-    )
-    receiver = radar_receiver(bank, **options, **units)
+    cpi_seconds, check = options["pulses"] * bank.pri / radio.sample_rate_hz, None
+    if args.check:
+        check = radio_check.RadioCheck(cpi_seconds, lambda: measure_flaws(bank, aligner._aligner))
+        aligner.subscribe("status", check.status)
+        if cpis == seconds == math.inf:
+            cpis = max(math.ceil(radio_check.SECONDS / cpi_seconds), radio_check.LEAST_CPIS)
+            seconds = _CHECK_OVERRUN * cpis * cpi_seconds
+    console = _Console(args.json, cpis, print_reports=not check)
     aligner.subscribe("status", console.status)
     receiver.subscribe("detections", console.report)
-    graph.connect(sender, radio.transmit)
-    raw, aligned = (radio.receive, (sender, 1)), ((aligner, 0), (aligner, 1))
-    feeds = [(raw, aligner), (aligned, receiver)]
-    if args.record:
-        fixed = args.delay is not None  # a replay could not find that delay again
-        store = recorder(bank, args.record, aligned=fixed, pulses=options["pulses"], **units)
-        feeds.append((aligned if fixed else raw, store))
-    for outputs, block in feeds:
-        for port, output in enumerate(outputs):
-            graph.connect(output, (block, port))
-    if radio.reports:
-        graph.msg_connect(*radio.reports, aligner, "async")
-
-    started = last_sent = time.monotonic()
-
-    def tick() -> bool:
-        nonlocal last_sent
-        now = time.monotonic()
-        if text is not None and now - last_sent >= _TEXT_INTERVAL_S and not queue["queued_packets"]:
-            last_sent = now
-            sender.send(text)
-        return console.done or now - started >= seconds
-
-    radio.arm()
-    with contextlib.suppress(KeyboardInterrupt):
-        run_flowgraph(graph, tick)
+    try:
+        _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
+    except RadioSilent as error:
+        _say(f"error: {error}")
+        return 1
     _say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
+    if check:
+        settings = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}
+        settings |= {
+            "sample_rate": radio.sample_rate_hz,
+            "carrier": radio.carrier_hz,
+            "pulses": options["pulses"],
+        }
+        return 0 if check.print(settings, args.json) else 1
     return 0 if console.valid or not console.cpis else 1

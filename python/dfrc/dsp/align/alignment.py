@@ -121,6 +121,16 @@ class Aligner(AlignerInputs):
         return cpi
 
     @property
+    def dc(self) -> complex:
+        """The constant in the stream."""
+        return self._dc + self.canceller.mixer.dc
+
+    @property
+    def leakage_level(self) -> float:
+        """The leakage's peak amplitude."""
+        return float(self._follower.level * self._peak)
+
+    @property
     def _start(self) -> int:
         """Where the next CPI starts."""
         return self._origin + self._cpi * self._span
@@ -318,7 +328,7 @@ class Aligner(AlignerInputs):
         if locked:
             status["delay_samples"] = float(self._origin + self._shifter.fraction)
         if locked and self._lock is not None:
-            status["leakage_db"] = 20 * math.log10(self._follower.level * self._peak)
+            status["leakage_db"] = 20 * math.log10(self.leakage_level)
         status |= {"clipping": self._clipping, "invalid_cpis": self._invalid, "slips": self._slips}
         if reason or not locked:
             status["reason"] = reason or self._reason

@@ -103,7 +103,7 @@ class GainFollower(Gain):
             if jumps.max() > least:  # it must also last, and stand above the scatter, as no burst does
                 after, before = values[at:][: 3 * span], values[:at][-3 * span :]
                 lasting = np.hypot(
-                    *(median(part(after)) - median(part(before)) for part in (np.real, np.imag))
+                    median(after.real) - median(before.real), median(after.imag) - median(before.imag)
                 )
                 scatter = max(median(np.abs(np.diff(side))) for side in (after, before))
                 if min(jumps.max(), 2 * lasting) > max(least, 6 * scatter):

@@ -107,6 +107,10 @@ class Canceller:
         """K × PRI: the frame that each waveform brings from a still ``scene``."""
         return scipy.fft.ifft(self._spectra * scene)
 
+    def distortion(self) -> np.ndarray:
+        """K × PRI: what each waveform brings besides that."""
+        return self._templates.own_pulse()
+
     def clean(
         self, frames: np.ndarray, symbols: np.ndarray, gain: Gain, following: int = UNKNOWN
     ) -> np.ndarray:

@@ -68,6 +68,10 @@ class Templates:
             add_rows(self._subtracted(lag), self._senders[lag], self._ones, total)
         return total
 
+    def own_pulse(self) -> np.ndarray:
+        """K × PRI: the table at lag 0, as committed."""
+        return self._base + self._means[0] * by_sample(self._past[2][0], self._pri)
+
     def coherent_part(self, spectra: np.ndarray) -> np.ndarray:
         """The C for which X_k·C, plus something that all k share, fits the table at lags 0 and −1 best.
 

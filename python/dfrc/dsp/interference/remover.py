@@ -69,7 +69,8 @@ class InterferenceRemover:
             self.clear = np.ones(len(left), bool) if self.blanked is None else ~self.blanked.any(axis=1)
         if left is raw:
             return self._frames, rest, False
-        self._frames = self._frames - (change := raw - left)
+        change: np.ndarray = raw - left
+        self._frames = self._frames - change
         return (
             self._frames,
             left * np.outer(slow, fast),

@@ -1,0 +1,149 @@
+"""Radio Device: a real radio's sink and source, set up for a radar."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from ..drivers.base import Settings, Side
+from ..drivers.pluto import Pluto, WidePluto
+from ..drivers.soapy import Soapy
+from ..drivers.usrp import Usrp
+from ..dsp.checks import InputError, as_choice
+from .base import Block, HierBlock
+
+DRIVERS = {"uhd": Usrp, "soapy": Soapy, "pluto": Pluto, "wide_pluto": WidePluto}
+SILENCE_S = 3.0
+
+_EXACT = 1e-5
+_BUFFER_SAMPLES = 1 << 20
+
+
+class RadioSilent(InputError):
+    def __init__(self) -> None:
+        super().__init__(
+            "the receiver delivers no samples. Check the cable and the power, that no other program has the "
+            "radio, and that it can send and receive at once at this sample rate"
+        )
+
+
+@contextlib.contextmanager
+def _driver_errors(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (RuntimeError, ValueError, LookupError) as error:
+        name = {"uhd": "UHD", "soapy": "Soapy"}.get(name, "Pluto")
+        raise InputError(f"cannot set up the {name} radio: {' '.join(str(error).split())}") from error
+
+
+class radio_device(HierBlock):
+    """Samples to send in, received samples out, and a USRP's underflow reports on ``async_msgs``.
+
+    ``sample_rate_hz`` and ``carrier_hz`` become attributes, as the radio has set them. With ``exact_rate``
+    a rate that it has rounded is refused, since the other blocks would be using the wrong one.
+    """
+
+    def __init__(
+        self,
+        driver: str,
+        carrier_hz: float,
+        sample_rate_hz: float = 2e6,
+        device: str = "",
+        tx_gain_db: float | None = None,
+        rx_gain_db: float = 20.0,
+        tx_channel: int = 0,
+        rx_channel: int = 0,
+        tx_antenna: str = "",
+        rx_antenna: str = "",
+        transmit: bool = True,
+        exact_rate: bool = True,
+    ) -> None:
+        self._kind = as_choice("driver", driver, tuple(DRIVERS))
+        tx, rx = (
+            Side("transmit", tx_channel, tx_antenna, tx_gain_db),
+            Side("receive", rx_channel, rx_antenna, rx_gain_db),
+        )
+        settings = Settings(device, sample_rate_hz, carrier_hz, tx if transmit else None, rx)
+        with _driver_errors(driver):
+            self._radio = radio = DRIVERS[driver](settings)
+        self.sample_rate_hz, self.carrier_hz = radio.sample_rate_hz, radio.carrier_hz
+        if exact_rate and abs(radio.sample_rate_hz / sample_rate_hz - 1) > _EXACT:
+            raise InputError(f"the radio cannot do {sample_rate_hz:.9g} S/s: use {radio.sample_rate_hz:.9g}")
+
+        super().__init__("radio_device", [np.complex64] * bool(transmit), [np.complex64])
+        self.message_port_register_hier_out("async_msgs")
+        self.watchdog = _Watchdog(SILENCE_S + radio.start_delay_s)
+        for reader in (self, self.watchdog):
+            self.connect((radio.source, radio.source_ports - 1), reader)
+        for idle in range(radio.source_ports - 1):
+            self.connect((radio.source, idle), blocks.null_sink(gr.sizeof_gr_complex))
+        if transmit:
+            self.connect(self, (radio.sink, radio.sink_ports - 1))
+            for idle in range(radio.sink_ports - 1):
+                self.connect(blocks.null_source(gr.sizeof_gr_complex), (radio.sink, idle))
+        reporter = radio.sink if transmit and radio.reports else self.watchdog
+        self.msg_connect(reporter, "async_msgs", self, "async_msgs")
+
+    def arm(self) -> None:
+        """Call it just before the start, and a USRP's two streams begin at one time on its clock."""
+        with _driver_errors(self._kind):
+            self._radio.arm()
+
+    def set_tx_gain_db(self, gain_db: float | None) -> None:
+        """A gain out of range is refused with a warning, and the last one stays."""
+        self._set_gain(self._radio.settings.tx, gain_db)
+
+    def set_rx_gain_db(self, gain_db: float) -> None:
+        self._set_gain(self._radio.settings.rx, gain_db)
+
+    def _set_gain(self, side: Side | None, gain_db: float | None) -> None:
+        try:
+            with _driver_errors(self._kind):
+                if side:
+                    self._radio.set_gain(side, gain_db)
+        except InputError as error:
+            self.watchdog.warn(f"{error}. The gain stays as it was")
+
+
+class _Watchdog(Block):
+    """Stops the flowgraph if no sample ever comes. A later pause may be a slow reader's, so it only warns."""
+
+    stops_flowgraph = True
+
+    def __init__(self, patience_s: float) -> None:
+        super().__init__("radio_device", [np.complex64], None)
+        self._patience_s = patience_s
+        #: The time.monotonic() of the first samples and of the latest.
+        self.first: float | None = None
+        self.latest = 0.0
+        self.add_message_output("async_msgs")  # never used: it stands in for a sink that has no such port
+        self.request_input_buffers(_BUFFER_SAMPLES)
+
+    def on_start(self) -> None:
+        self.first, self.latest, self._stopped = None, time.monotonic(), threading.Event()
+        threading.Thread(target=self._watch, args=[self._stopped], daemon=True).start()
+
+    def on_stop(self) -> None:
+        self._stopped.set()
+
+    @property
+    def silent(self) -> bool:
+        return 0 < self.latest < time.monotonic() - self._patience_s
+
+    def _watch(self, stopped: threading.Event) -> None:
+        while not stopped.wait(self._patience_s / 10):
+            if self.silent and self.first is None:
+                self.fail(RadioSilent())
+            elif self.silent and self.print_errors:
+                self.warn("no samples have come for seconds: the radio or this computer has stalled", "pause")
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        self.latest = time.monotonic()
+        self.first = self.first or self.latest
+        self.consume(0, len(inputs[0]))
+        return 0

@@ -1,0 +1,87 @@
+"""The Radio Device against stand-ins that clip, ignore and mistune as the drivers do."""
+
+import pytest
+from gnuradio import blocks, dfrc, gr
+from stand_in_radios import StandInRadio
+
+each_driver = pytest.mark.parametrize("driver", ["uhd", "soapy", "pluto"])
+
+
+@pytest.fixture
+def radio(monkeypatch, default_bank):
+    return StandInRadio(monkeypatch, default_bank)
+
+
+@each_driver
+def test_both_sides_end_on_the_carrier_with_no_tracking_and_little_power(radio, driver):
+    device = dfrc.radio_device(driver, 2.45e9)
+    assert radio.chip.carrier == {"tx": 2.45e9, "rx": 2.45e9}
+    assert not radio.chip.tracks_iq
+    assert radio.chip.gain["tx"] == {"uhd": 0, "soapy": -12, "pluto": -60}[driver]
+    assert (device.carrier_hz, device.sample_rate_hz) == (2.45e9, 2e6)
+
+
+@each_driver
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ({"carrier_hz": 6.5e9}, "the carrier to 6.5e.09 Hz: it takes"),
+        ({"tx_gain_db": 70}, "the transmit gain to 70 dB: it takes"),
+        ({"rx_gain_db": -30}, "the receive gain to -30 dB: it takes"),
+        ({"sample_rate_hz": 2e8}, "sample rate"),
+        ({"rx_antenna": "RX9"}, "antenna"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_refused(radio, driver, setting, cause):
+    with pytest.raises(dfrc.InputError, match=cause):
+        dfrc.radio_device(**{"driver": driver, "carrier_hz": 1e9} | setting)
+
+
+def test_a_rounded_rate_is_refused_with_the_nearest(radio):
+    with pytest.raises(dfrc.InputError, match="cannot do 3000000 S/s: use 3030303"):
+        dfrc.radio_device("uhd", 1e9, 3e6)
+    assert dfrc.radio_device("uhd", 1e9, 3e6, exact_rate=False).sample_rate_hz == 100e6 / 33
+
+
+def test_a_pluto_that_stays_on_its_old_carrier_is_caught_before_its_source_is_built(radio):
+    with pytest.raises(dfrc.InputError, match="is on 2.4e.09 Hz, not on 5.8e.09"):
+        dfrc.radio_device("wide_pluto", 5.8e9, tx_gain_db=0)
+    assert (radio.source, radio.chip.gain["tx"]) == (None, -89.75)
+    radio.chip.carriers = (70e6, 6e9)
+    assert dfrc.radio_device("wide_pluto", 5.8e9).carrier_hz == 5.8e9
+
+
+@pytest.mark.parametrize(("rate", "source"), [(2e6, "Auto"), (2.5e6, "Off")])
+def test_a_plutos_long_filter_is_off_where_it_can_be(radio, rate, source):
+    dfrc.radio_device("pluto", 1e9, rate)
+    assert [end.calls["set_filter_params"][0] for end in (radio.sink, radio.source)] == [source] * 2
+
+
+@pytest.mark.parametrize(("rate", "bandwidth"), [(150e3, 200e3), (5e6, 5e6), (60e6, 56e6)])
+def test_a_soapy_filter_is_as_wide_as_the_rate(radio, rate, bandwidth):
+    dfrc.radio_device("soapy", 1e9, rate)
+    assert radio.chip.bandwidth == {"tx": bandwidth, "rx": bandwidth}
+
+
+@each_driver
+def test_a_slider_past_the_range_leaves_the_gain_alone(radio, driver, capsys):
+    device = dfrc.radio_device(driver, 1e9)
+    device.set_tx_gain_db(0)
+    device.set_tx_gain_db(80)
+    assert radio.chip.gain["tx"] == 0
+    assert "cannot set the transmit gain to 80 dB" in capsys.readouterr().err
+
+
+def test_a_silent_receiver_stops_the_flowgraph_and_so_the_transmitter(
+    radio, default_bank, monkeypatch, capsys
+):
+    monkeypatch.setattr("gnuradio.dfrc.blocks.radio_device.SILENCE_S", 0.2)
+    radio.receiver = pytest.importorskip("gnuradio.pdu").pdu_to_tagged_stream(gr.types.complex_t)
+    graph = gr.top_block()
+    graph.connect(
+        dfrc.transmitter(default_bank),
+        dfrc.radio_device("soapy", 1e9),
+        blocks.null_sink(gr.sizeof_gr_complex),
+    )
+    graph.run()
+    assert "error: the receiver delivers no samples" in capsys.readouterr().err
