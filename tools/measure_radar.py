@@ -158,51 +158,31 @@ def detection():
         row(kind, f"{theory:.1f}", f"{measured:.1f}", f"{measured - theory:.1f}")
 
 
-def in_spiky_clutter(bank, kind, pfa, data):
-    """(false reports over ``pfa``, Pd), then the highest setting that holds ``pfa``, and its Pd."""
-
-    def false_rate(radar):  # where the training cells are all in the clutter too
-        reports = sum(110 <= d.range_bin < 340 for cpi in data for d in radar.process(*cpi[:2]))
-        return reports / (pfa * len(data) * PULSES * 230)
-
-    def pd(radar):
-        hits = []
-        for clutter, symbols, targets, echoes in data:
-            hits += assign(
-                targets, [d._asdict() for d in radar.process(clutter + echoes, symbols)], 1.5, 0.03
-            )
-        return np.mean([hit is not None for hit in hits])
-
-    asked = RadarProcessor(bank, PULSES, pfa=pfa, cfar=kind)
-    for setting in (pfa, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12, 1e-15):
-        radar = RadarProcessor(bank, PULSES, pfa=setting, cfar=kind)
-        if false_rate(radar) <= 1:
-            return false_rate(asked), pd(asked), setting, pd(radar)
-    return false_rate(asked), pd(asked), np.nan, np.nan
+def in_spiky_clutter(radar, data):
+    """False reports in 10 000 of the cells whose training cells are all in the clutter, and Pd."""
+    found = strays = 0
+    for targets, cpi in data:
+        reports = [d._asdict() for d in radar.process(*cpi)]
+        own = [d for d in assign(targets, reports, 1.5, 0.03) if d is not None]
+        found += len(own)
+        strays += sum(105 <= d["range_bin"] < 345 and d not in own for d in reports)
+    return f"{1e4 * strays / (len(data) * PULSES * 240):.1f}, {found / (len(data) * len(targets)):.2f}"
 
 
 def spiky():
     """Clutter at 20 dB in every gate and at every Doppler, so that each cell of the map is tested in it."""
-    bank, pfa, count = dfrc.cached_design(), 1e-4, 30
-    rng, rates, chances = np.random.default_rng(0), [], []
-    for shape, bins in ((None, 1), (10, 3), (3, 3), (1, 3), (0.3, 3), (1, 30)):
+    bank, rng = dfrc.cached_design(), np.random.default_rng(0)
+    head("clutter", "`pfa`", *KINDS)
+    for shape, bins in ((None, 1), (10, 3), (3, 3), (1, 3), (0.5, 3), (1, 30)):
         patch, data = dfrc.Clutter(20, 0.5, shape=shape, texture_bins=bins), []
-        for seed in range(count):
-            clutter, symbols = cpis(bank, dfrc.Scene([], patch, seed=seed), 1)[0]
-            targets = [
-                dfrc.Target(rng.uniform(110, 340), (i + rng.random() / 2) / 5 - 0.5, 2) for i in range(5)
-            ]
-            data.append(
-                (clutter, symbols, targets, simulate(bank, dfrc.Scene(targets, noise=False), symbols))
-            )
+        for seed in range(10):
+            places = zip(rng.uniform(105, 345, 8), (np.arange(8) + rng.random()) / 8 - 0.5, strict=True)
+            targets = [dfrc.Target(*place, 3) for place in places]
+            data.append((targets, cpis(bank, dfrc.Scene(targets, patch, seed=seed), 1)[0]))
         label = f"shape {shape}, {bins} bins" if shape else "Gaussian"
-        results = [in_spiky_clutter(bank, kind, pfa, data) for kind in KINDS]
-        rates.append((label, *(f"{rate:.1f}, {pd:.2f}" for rate, pd, _, _ in results)))
-        chances.append((label, *(f"{setting:.0e}, {pd:.2f}" for _, _, setting, pd in results)))
-    for title, table in (("false reports over Pfa 1e-4, and Pd", rates), ("`pfa` for 1e-4, and Pd", chances)):
-        head(title, *KINDS)
-        for cells in table:
-            row(*cells)
+        for pfa in (1e-4, 1e-8):
+            radars = (RadarProcessor(bank, PULSES, pfa=pfa, cfar=kind) for kind in KINDS)
+            row(label, f"{pfa:.0e}".replace("-0", "-"), *(in_spiky_clutter(radar, data) for radar in radars))
 
 
 # Sample rate, PRI, pulses and carrier: the rows of docs/hardware.md.

@@ -92,3 +92,12 @@ def test_a_strong_still_late_echo_hides_no_weak_mover_behind_the_canceller(defau
     radar, mover = RadarProcessor(default_bank, PULSES, pfa=1e-9, clutter_band=0.01), (range_bin, 0.23, -10)
     cpis = stream(radar, np.random.default_rng(3), [(480.3, 0, 45), mover], 11)
     assert sum(literal.match(found, [mover]) != (1, 0) for found in cpis) <= most_failures(10, 0.01)
+
+
+def test_the_edge_of_clutter_is_not_fitted_as_manoeuvring_targets(default_bank):
+    radar, rng = RadarProcessor(default_bank, pfa=1e-4, cfar="so"), np.random.default_rng(4)
+    symbols = rng.integers(4, size=50)
+    frames = literal.moving_clutter(rng, default_bank, symbols, 20, 0.5, tones=100)
+    found = radar.process(frames + literal.noise(rng, frames.shape), symbols)
+    assert len(found) > 20  # the smaller side's mean is that of the noise
+    assert sum(each.doppler_rate is not None for each in found) <= most_failures(len(found), 0.005)

@@ -23,9 +23,10 @@ _MAX_LAG = 4096
 _NODES = 128
 
 # The columns of a table of targets. The first six are fitted: the place on the map, the change of Doppler (in
-# bins of 1 / pulses) and of range during the CPI, and the complex peak. The others are amplitudes: the CFAR
-# threshold there, the noise there, and the noise in the row's quietest stretch.
-RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, FIELDS = range(10)
+# bins of 1 / pulses) and of range during the CPI, and the complex peak. Three are amplitudes: the CFAR
+# threshold there, the noise there, and the noise in the row's quietest stretch. CERTAIN is 1 if neither noise
+# nor clutter could have made the peak: only then may it manoeuvre.
+RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, FIELDS = range(11)
 
 
 class Shape(NamedTuple):

@@ -16,7 +16,7 @@ from ..maps.compression import PulseCompressor
 from ..maps.doppler import DopplerProcessor, MapFormat, power
 from . import fitting, residue
 from .cfar import Cfar, Crossings
-from .echo import FIELDS, IMAG, QUIET, RANGE, REAL, ROW, SWEEP, EchoModel, Shape
+from .echo import CERTAIN, FIELDS, IMAG, QUIET, RANGE, REAL, ROW, SWEEP, EchoModel, Shape
 
 MAX_TARGETS = 4096
 _MAX_ROUNDS = 16
@@ -83,28 +83,39 @@ class Extractor:
     def _search(self, cells: np.ndarray, symbols: np.ndarray | None, crossings: Crossings) -> None:
         self._row_share = self._model.row_share(symbols)
         self._subtracted = self._table[:0].copy()  # targets, as they were when their ghosts were subtracted
+        # Ghosts reach every row, so those of a peak in the clutter can matter to the peaks outside it.
+        quietest = max(crossings.table[:, 4].min(), self._floor / 10)
         for _ in range(_MAX_ROUNDS):
             self._changed[:] = False
-            again = self._admit(crossings)
+            again = self._admit(cells, crossings)
             if self._full:
                 return
             self._count = fitting.settle(*self._state, self._targets)
-            ghosts = self._ghosts_left(self._targets) / self._targets[:, QUIET] ** 2
-            haunted = symbols is not None and (ghosts > _FAINT).any()
+            faint = _FAINT * np.minimum(self._targets[:, QUIET] ** 2, quietest)
+            haunted = symbols is not None and (self._ghosts_left(self._targets) > faint).any()
             if haunted and symbols is not None:
-                self._subtract_ghosts(cells, symbols)
+                self._subtract_ghosts(cells, symbols, faint / 4)
                 self._count = fitting.settle(*self._state, self._targets)
             if not (again or haunted):
                 return
             self._changed[crossings.rows] = True
-            crossings = self._cfar.scan(self._residual, self._changed.nonzero()[0], peaks_only=True)
+            crossings = self._test_again()
             if not len(crossings.table) and not haunted:
                 return
 
-    def _admit(self, crossings: Crossings) -> bool:
+    def _test_again(self) -> Crossings:
+        """Scan the changed rows. A peak that may be noise or clutter stays in the training cells."""
+        rows = self._changed.nonzero()[0]
+        doubtful = self._targets[self._targets[:, CERTAIN] == 0]
+        tested = self._residual.copy() if len(doubtful) else self._residual
+        for target in doubtful:
+            fitting.add_response(tested, *self._state[1:], target, 1.0)
+        return self._cfar.scan(tested, rows, peaks_only=True)
+
+    def _admit(self, cells: np.ndarray, crossings: Crossings) -> bool:
         """Fit and subtract the peaks that no target's ghosts could explain.
 
-        Returns whether to look again. Subtracting false alarms would only lower the thresholds for more.
+        Returns whether any was too strong for noise, and so may have hidden another.
         """
         peaks, again = crossings.table.copy(), False
         peaks[:, 2:] = np.sqrt(np.maximum(peaks[:, 2:], self._floor * np.array([1, 0.1, 0.1, 1])))
@@ -118,6 +129,7 @@ class Extractor:
             index = residue.next_peak(self._residual, self._model.shape, table, peaks, haze)
             if index < len(peaks) and fitting.admit(*self._state, table):
                 self._count += 1
+                table[-1, CERTAIN] = fitting.is_certain(cells, self._model.shape, table[-1])
                 ghosts = max(ghosts, float(self._ghosts_left(table[-1:])[0]))
                 again |= peaks[index, 5] ** 2 > self._model.shape.chance * peaks[index, 3] ** 2
             peaks = peaks[index + 1 :]
@@ -134,11 +146,11 @@ class Extractor:
     def _receiver(self) -> tuple[PulseCompressor, DopplerProcessor]:
         return PulseCompressor(self._bank), DopplerProcessor(self._bank, self._form)
 
-    def _subtract_ghosts(self, cells: np.ndarray, symbols: np.ndarray) -> None:
-        """Make the residual anew, without the ghosts of every target that has some."""
+    def _subtract_ghosts(self, cells: np.ndarray, symbols: np.ndarray, least: np.ndarray) -> None:
+        """Make the residual anew, without the ghosts of each target that are stronger than its ``least``."""
         targets, powers = self._targets, self._ghosts_left(self._targets, self._table[:0])
         order = np.argsort(-powers)
-        self._subtracted = targets[order[powers[order] > _FAINT / 4 * targets[order, QUIET] ** 2]]
+        self._subtracted = targets[order[powers[order] > least[order]]]
         chosen = self._subtracted[:_MAX_HAUNTING]
         late = chosen[:, RANGE] > self._bank.max_range_bin + 1
         groups = [chosen[~late], *chosen[late][:_MAX_LATE, None]]

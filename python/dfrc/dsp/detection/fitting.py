@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import brief_kernel, kernel
-from .echo import IMAG, NOISE, PHASES, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
+from .echo import CERTAIN, IMAG, NOISE, PHASES, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
 
 _FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
@@ -34,12 +34,6 @@ class Patch(NamedTuple):
 @kernel
 def _size(target: np.ndarray) -> float:
     return math.hypot(target[REAL], target[IMAG])
-
-
-@kernel
-def is_certain(shape: Shape, target: np.ndarray) -> bool:
-    """Whether noise could not have made this peak. Only then may it manoeuvre, or hide others."""
-    return _size(target) ** 2 > shape.chance * target[NOISE] ** 2
 
 
 @kernel
@@ -154,6 +148,15 @@ def _clutter_power(line: np.ndarray, first: int) -> float:
         a, b = line[r % len(line)], line[(r + 8) % len(line)]
         early, late = early + a.real**2 + a.imag**2, late + b.real**2 + b.imag**2
     return min(early, late) / 8
+
+
+@brief_kernel
+def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
+    """Whether a peak is beyond the reach of noise and the clutter beside it."""
+    line, column = cells[round(target[ROW]) % shape.rows], round(target[RANGE])
+    clear = int(2 * shape.range_width + abs(target[WALK]) / 2 + 2)
+    clutter = max(_clutter_power(line, column - clear - 16), _clutter_power(line, column + clear))
+    return _size(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
 
 
 @kernel
@@ -355,7 +358,7 @@ def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float
     spot[REAL], spot[IMAG] = peak.real, peak.imag
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
     group, old = table[members], len(members) - 1
-    rival = old > 0 and is_certain(shape, group[0])
+    rival = old > 0 and group[0, CERTAIN] > 0
     patch = _cut(residual, shape, moving, group, old, rival)
     best, cost = _fit_simply(shape, moving, patch, group)
     if rival:
@@ -387,7 +390,7 @@ def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: floa
         patch = _cut(residual, shape, moving, group, len(group), False)
         best, cost = _fit_simply(shape, moving, patch, group)
         poor = cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width
-        if poor and is_certain(shape, table[t]):
+        if poor and table[t, CERTAIN]:
             patch = _cut(residual, shape, moving, group, len(group), True)
             free, other = _fit_simply(
                 shape, moving, patch, _free_to_manoeuvre(best if cost < np.inf else group)
