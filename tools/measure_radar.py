@@ -173,7 +173,7 @@ def spiky():
     """Clutter at 20 dB in every gate and at every Doppler, so that each cell of the map is tested in it."""
     bank, rng = dfrc.cached_design(), np.random.default_rng(0)
     head("clutter", "`pfa`", *KINDS)
-    for shape, bins in ((None, 1), (10, 3), (3, 3), (1, 3), (0.5, 3), (1, 30)):
+    for shape, bins in ((None, 1), (10, 3), (3, 3), (1, 3)):
         patch, data = dfrc.Clutter(20, 0.5, shape=shape, texture_bins=bins), []
         for seed in range(10):
             places = zip(rng.uniform(105, 345, 8), (np.arange(8) + rng.random()) / 8 - 0.5, strict=True)
