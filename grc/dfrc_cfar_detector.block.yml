@@ -97,6 +97,14 @@ templates:
         sample_rate_hz=${sample_rate_hz},
         carrier_hz=${carrier_hz},
     )
+  callbacks:
+  - set_pfa(${pfa})
+  - set_clutter_band(${clutter_band})
+  - set_cfar(${cfar})
+  - set_train(${train})
+  - set_guard(${guard})
+  - set_sample_rate_hz(${sample_rate_hz})
+  - set_carrier_hz(${carrier_hz})
 
 documentation: |-
   Finds the targets on each map, and reports each once, finer than a bin.
@@ -118,5 +126,7 @@ documentation: |-
     CFAR: the statistic of the training cells, which lie along range.
     Training, Guard: cells on each side; 0 chooses them to suit the bank.
     Sample Rate, Carrier: they add range_m and velocity_mps to the reports; 0 if unknown.
+
+  While it runs, only these can change: Pfa, Clutter Band, CFAR, Training, Guard, Sample Rate, Carrier.
 
 file_format: 1

@@ -72,6 +72,10 @@ templates:
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
     )
+  callbacks:
+  - set_clutter_band(${clutter_band})
+  - set_remove_tones(${remove_tones})
+  - set_blank_bursts(${blank_bursts})
 
 documentation: |-
   Goes before the Filter Bank. It removes what smears clutter over all Dopplers even with a coherent bank:
@@ -94,5 +98,7 @@ documentation: |-
     Clutter Band: the clutter's Doppler half-width. Use 0.001 for still clutter.
     Reach: how far away still echoes are cancelled.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+
+  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts.
 
 file_format: 1

@@ -86,4 +86,6 @@ documentation: |-
     Delay Spread: matched filters combine the echoes that are up to this late. 0 combines none.
     Sample Rate: gives the status its carrier offset in Hz. 0 means unknown.
 
+  No parameter can change while it runs.
+
 file_format: 1

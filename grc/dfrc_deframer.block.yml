@@ -55,4 +55,6 @@ documentation: |-
     Bank: the Bank variable. Both ends of a link need the same waveforms and PRI.
     Input: soft bits find and mend more packets than symbols do.
 
+  No parameter can change while it runs.
+
 file_format: 1

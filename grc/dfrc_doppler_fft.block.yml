@@ -76,4 +76,6 @@ documentation: |-
     Padding: Doppler bins per pulse, by zero padding.
     Output: complex for the CFAR Detector, or linear power for a display or a file.
 
+  No parameter can change while it runs.
+
 file_format: 1

@@ -45,4 +45,6 @@ documentation: |-
   Parameters:
     Bank: the Bank variable that the transmitter uses.
 
+  No parameter can change while it runs.
+
 file_format: 1

@@ -63,4 +63,6 @@ documentation: |-
       receiver learns of it from the packet.
     Queue: how many packets may wait. Others are dropped, with a warning.
 
+  No parameter can change while it runs.
+
 file_format: 1

@@ -117,6 +117,10 @@ templates:
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
     )
+  callbacks:
+  - set_clutter_band(${clutter_band})
+  - set_remove_tones(${remove_tones})
+  - set_blank_bursts(${blank_bursts})
 
 documentation: |-
   Lines a radio's received stream up with its own pulses. The direct leakage from the transmitter marks range 0,
@@ -146,5 +150,7 @@ documentation: |-
     Clutter Band: the clutter's Doppler half-width, as in the blocks that follow. 0 measures it.
     Reach: how far away still echoes are cancelled.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+
+  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts.
 
 file_format: 1

@@ -228,4 +228,7 @@ documentation: |-
     CPI: the receiver's. Changes, and Swerling 1 and 3 fading, fall on its boundaries.
     Seed: the same seed gives the same samples.
 
+  While it runs, only these can change: Scene File, Ranges, Dopplers, SNRs, Range Rates, Doppler Rates, Range
+  Accelerations, Swerling Cases, CNR, Clutter Band, Clutter Shape, Leakage, Leakage Delay, Noise Power.
+
 file_format: 1

@@ -98,6 +98,11 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: clutter_band_mps
+  label: Clutter Band (m/s)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - label: in
@@ -140,6 +145,7 @@ asserts:
 - ${ clutter_band == 0 or 8 <= pulses <= 2048 }
 - ${ with_symbols or int(align.aligner) }
 - ${ 0 <= reach <= 32 and reach % 1 == 0 }
+- ${ clutter_band_mps == 0 or (carrier_hz > 0 and 0 < clutter_band_mps <= 0.225 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -162,9 +168,21 @@ templates:
         reach=${reach},
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
+        clutter_band_mps=${clutter_band_mps},
     )
   callbacks:
   - set_bank(${bank})
+  - set_pfa(${pfa})
+  - set_clutter_band(${clutter_band})
+  - set_cfar(${cfar})
+  - set_train(${train})
+  - set_guard(${guard})
+  - set_sample_rate_hz(${sample_rate_hz})
+  - set_carrier_hz(${carrier_hz})
+  - set_clutter_band_mps(${clutter_band_mps})
+  - set_window(${window})
+  - set_remove_tones(${remove_tones})
+  - set_blank_bursts(${blank_bursts})
 
 documentation: |-
   The whole radar receiver: Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector.
@@ -186,6 +204,7 @@ documentation: |-
     CPI: pulses in one map.
     Pfa: the chance that noise alone crosses the threshold in one cell.
     Clutter Band: the clutter's Doppler half-width. Above 0 it adds the canceller, and nothing inside is reported.
+      Above 0, Clutter Band (m/s) takes its place. That needs the Sample Rate and the Carrier.
     Window: only Chebyshev and Blackman-Harris hold 70 dB of clutter in its band; they cost 3 dB.
     Padding: Doppler bins per pulse, by zero padding.
     CFAR: the statistic of the training cells, which lie along range.
@@ -196,5 +215,8 @@ documentation: |-
     Map Output: adds the maps port.
     Reach: how far away the aligner or the canceller cancels still echoes.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+
+  While it runs, only these can change: Bank, Pfa, Clutter Band, Window, CFAR, Training, Guard, Sample Rate, Carrier,
+  Remove Tones, Blank Bursts.
 
 file_format: 1

@@ -124,4 +124,6 @@ documentation: |-
       running; a gain out of range is then refused with a warning.
     TX Channel, RX Channel, TX Antenna, RX Antenna: not for a Pluto. An empty antenna is the driver's default.
 
+  While it runs, only these can change: TX Gain, RX Gain.
+
 file_format: 1

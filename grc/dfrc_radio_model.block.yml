@@ -326,4 +326,6 @@ documentation: |-
     Gain Steps: a list of (transmitted sample, dB, degrees). Each changes the receiver's gain from there on.
     Seed: for the latency, the noise and the random faults.
 
+  No parameter can change while it runs.
+
 file_format: 1

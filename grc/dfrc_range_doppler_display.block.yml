@@ -52,6 +52,16 @@ parameters:
   dtype: string
   default: Range-Doppler map
   hide: part
+- id: max_range
+  label: Range Limit
+  dtype: raw
+  default: None
+  hide: part
+- id: max_speed
+  label: Speed Limit
+  dtype: raw
+  default: None
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -87,6 +97,7 @@ asserts:
 - ${ floor_db is None or -300 <= floor_db <= 300 }
 - ${ 1 <= span_db <= 300 }
 - ${ 0.1 <= refresh_hz <= 100 }
+- ${ (max_range is None or max_range >= 1e-9) and (max_speed is None or max_speed >= 1e-9) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -102,8 +113,15 @@ templates:
         refresh_hz=${refresh_hz},
         pointer=${pointer},
         title=${title},
+        max_range=${max_range},
+        max_speed=${max_speed},
     )
     ${gui_hint() % ('self.%s.widget' % id)}
+  callbacks:
+  - set_floor_db(${floor_db})
+  - set_span_db(${span_db})
+  - set_max_range(${max_range})
+  - set_max_speed(${max_speed})
 
 documentation: |-
   Shows the newest map in dB, with circles on its detections and numbered trails for tracks. It skips maps when it must, and never holds up the radar. The wheel zooms, dragging pans, and the button in the corner shows the whole map again.
@@ -118,13 +136,16 @@ documentation: |-
     pointer: the range_bin and doppler of each click or drag with the left button.
 
   Parameters:
-    Bank, CPI, Padding: exactly as in the block that makes the maps.
-    Sample Rate, Carrier: they put the axes in metres and m/s; 0 if unknown.
+    Bank, CPI, Padding: as in the block that makes the maps. If they differ, it warns and follows the stream.
+    Sample Rate, Carrier: they put the axes in metres and m/s. With 0 it takes the Radar Receiver's.
     Floor: the bottom of the colour scale. None follows the map's median.
     Span: the height of the colour scale.
     Refresh: the most maps drawn in a second.
     Pointer Output: the left button points instead of panning. The middle button still pans.
     Title: the heading.
+    Range Limit, Speed Limit: where the axes end, in their own units. None shows the whole map.
     GUI Hint: its place in the window, as for any QT GUI block.
+
+  While it runs, only these can change: Floor, Span, Range Limit, Speed Limit.
 
 file_format: 1

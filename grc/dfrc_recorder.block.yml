@@ -83,4 +83,6 @@ documentation: |-
     Pulses per CPI: stored for the replay.
     Sample Rate, Carrier: stored for ranges and velocities; 0 is unknown.
 
+  No parameter can change while it runs.
+
 file_format: 1

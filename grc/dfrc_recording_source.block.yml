@@ -29,6 +29,16 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: channels
+  label: Raw Channels
+  dtype: real
+  default: '1'
+  hide: part
+- id: variable
+  label: MATLAB Variable
+  dtype: string
+  default: ''
+  hide: part
 
 outputs:
 - label: samples
@@ -43,6 +53,7 @@ asserts:
 - ${ bank is None or hasattr(bank, "pri") }
 - ${ len(path) > 0 }
 - ${ 0 <= channel < 4096 and channel == int(channel) }
+- ${ 1 <= channels <= 4096 and channels == int(channels) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -52,10 +63,12 @@ templates:
         bank=${bank},
         datatype=${datatype},
         channel=${channel},
+        channels=${channels},
+        variable=${variable},
         with_symbols=${with_symbols})
 
 documentation: |-
-  Replays a SigMF pair, a SigMF archive or a raw file once, as fast as it is taken. For real time, add a Throttle.
+  Replays a recording once, as fast as it is taken. For real time, add a Throttle.
 
   Input: none.
 
@@ -64,10 +77,14 @@ documentation: |-
     symbols: the symbols that a Recorder or 'dfrc simulate' stored.
 
   Parameters:
-    Recording: either file of a SigMF pair, an archive, or a raw .cf32, .ci16 or .cu8 file.
+    Recording: either file of a SigMF pair, an archive, a WAV, .npy, .mat, CSV or File Meta Sink file, or a raw .cf32, .ci16 or .cu8 file.
     Bank: gives the frame length for marking gaps; it may be None. The bank of a recorded run is NAME.dfrc-bank.npz, which a Bank block can load.
     Symbols Output: choose No for a recording that holds no symbols.
     Raw Sample Type: such as ci16 or cf32_be, where the end of a raw file's name does not tell.
-    Channel: which channel of a SigMF recording, from 0.
+    Channel: which channel, from 0.
+    Raw Channels: how many a raw file interleaves.
+    MATLAB Variable: the array to read, if a .mat file has several.
+
+  No parameter can change while it runs.
 
 file_format: 1

@@ -33,4 +33,6 @@ documentation: |-
   Parameters:
     File: its suffix, .jsonl or .csv, chooses the format. A dash prints JSON Lines to the console.
 
+  No parameter can change while it runs.
+
 file_format: 1

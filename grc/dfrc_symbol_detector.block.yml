@@ -63,4 +63,6 @@ documentation: |-
       their SNR loss.
     Delay Spread: matched filters combine the echoes that are up to this late. 0 combines none.
 
+  No parameter can change while it runs.
+
 file_format: 1

@@ -45,4 +45,6 @@ documentation: |-
     Title: the heading.
     GUI Hint: its place in the window, as for any QT GUI block.
 
+  No parameter can change while it runs.
+
 file_format: 1

@@ -72,6 +72,11 @@ templates:
         coast=${coast},
         agility=${agility},
     )
+  callbacks:
+  - set_confirm_hits(${confirm_hits})
+  - set_confirm_cpis(${confirm_cpis})
+  - set_coast(${coast})
+  - set_agility(${agility})
 
 documentation: |-
   Turns detections into numbered tracks. A track keeps its number through missed detections, invalid CPIs and crossings.
@@ -88,5 +93,7 @@ documentation: |-
     Confirm, Confirm Within: a track gets its number after this many detections in its first so many CPIs.
     Coast: valid CPIs in a row without a detection that a track outlives. Invalid CPIs do not count.
     Agility: a target's RMS acceleration, apart from what the detector measures. Raise it if a turning target changes number; lower it for smoother tracks.
+
+  While it runs, only these can change: Confirm, Confirm Within, Coast, Agility.
 
 file_format: 1

@@ -99,7 +99,9 @@ documentation: |-
       receiver learns of it from the packet.
     Queue: how many packets may wait. Others are dropped, with a warning.
     Seed: of the idle symbols.
-    Sample Rate: the radio's. The block stays a quarter of a second ahead at that rate, so that a pause of Python
-      does not starve the radio. In a simulation use 0, and typed text goes out at once.
+    Sample Rate: the radio's. With idle symbols the block stays a quarter of a second ahead, so that a pause of
+      Python does not starve the radio. In a simulation use 0, and typed text goes out at once.
+
+  While it runs, only these can change: Amplitude.
 
 file_format: 1

@@ -77,7 +77,9 @@ documentation: |-
     Amplitude: the largest magnitude of a sample. It can change while running.
     Idle Symbols: send random symbols whenever there is nothing else, so that the radar never stops.
     Seed: of the idle symbols.
-    Sample Rate: the radio's. The block stays a quarter of a second ahead at that rate, so that a pause of Python
-      does not starve the radio. In a simulation use 0, and typed text goes out at once.
+    Sample Rate: the radio's. With idle symbols the block stays a quarter of a second ahead, so that a pause of
+      Python does not starve the radio. In a simulation use 0, and typed text goes out at once.
+
+  While it runs, only these can change: Amplitude.
 
 file_format: 1

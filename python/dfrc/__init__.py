@@ -40,13 +40,14 @@ _BLOCKS = (
     "recorder",
     "recording_source",
     "report_log",
+    "report_pdus",
     "symbol_detector",
     "synchroniser",
     "tracker",
     "transmitter",
     "waveform_source",
 )
-_DISPLAYS = ("range_doppler_display", "status_panel", "target_table")
+_DISPLAYS = ("micro_doppler_display", "range_doppler_display", "status_panel", "target_table")
 _MODULES = _DESIGN | {n: f"blocks.{n}" for n in _BLOCKS} | {n: f"gui.{n}" for n in _DISPLAYS}
 
 __all__ = sorted(_MODULES)

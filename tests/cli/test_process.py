@@ -94,3 +94,29 @@ def test_bad_input_names_its_cause_and_writes_nothing(dfrc_command, files, argum
     assert cause in done.stderr
     assert not done.stdout
     assert set(files.iterdir()) == before
+
+
+def test_a_numeric_heading_is_left_out_and_a_shift_refused(dfrc_command, files, tmp_path):
+    symbols = np.loadtxt(files / "sent.txt", int)
+    np.savetxt(tmp_path / "headed.csv", symbols, "%d", header="0", comments="")
+    np.savetxt(tmp_path / "early.txt", np.roll(symbols, -1), "%d")
+    command = "process scene.cf32 --bank bank.npz --clutter-band 0.1 --json --sent"
+    done = dfrc_command(*command.split(), tmp_path / "headed.csv", cwd=files)
+    found = [json.loads(line)["detections"] for line in done.stdout.splitlines()]
+    assert [literal.match(cpi, literal.PAPER_TARGETS)[0] for cpi in found] == [6, 6]
+    assert "1 extra first line" in done.stderr
+    done = dfrc_command(*command.split(), tmp_path / "early.txt", cwd=files, status=2)
+    assert "1 pulse(s) early" in done.stderr
+
+
+def test_the_plot_is_a_picture_and_the_maps_are_not(dfrc_command, files, tmp_path):
+    command = "process scene.cf32 --bank bank.npz --sent sent.txt --clutter-band 0.1"
+    done = dfrc_command(*command.split(), "--plot", tmp_path / "a.PNG", "--plot-range", 200, 250, cwd=files)
+    assert (tmp_path / "a.PNG").read_bytes().startswith(b"\x89PNG")
+    assert "symbols" not in done.stderr
+    for options, cause in (
+        ("--maps x.png", "use --plot"),
+        ("--maps -", "standard output"),
+        ("--plot x", ".png"),
+    ):
+        assert cause in dfrc_command(*command.split(), *options.split(), cwd=files, status=2).stderr

@@ -35,6 +35,7 @@ def type_message(top, text):
     entry = top._message_win.findChild(QtWidgets.QLineEdit)
     QtTest.QTest.keyClicks(entry, text)
     QtTest.QTest.keyClick(entry, QtCore.Qt.Key_Return)
+    assert not entry.text()
 
 
 def smallest_radar(top):

@@ -140,7 +140,7 @@ def test_conventions(key):
     data, checker = described(key), schema_checker.Validator(schema_checker.BLOCK_SCHEME)
     assert checker.run(data), checker.messages
     assert (data["id"], data["category"], "python" in data["flags"]) == (key, "[DFRC]", True)
-    assert data.get("asserts"), "no asserts"
+    assert data.get("asserts") or not data["parameters"], "no asserts"
     for section in ("Input", "Output", "Parameters"):
         assert re.search(rf"^{section}:", data.get("documentation", ""), re.MULTILINE), (
             f"no help on {section}"

@@ -217,3 +217,43 @@ def test_a_display_that_cannot_draw_ends_the_flowgraph(name, port):
     top.start()
     wait_for_end(top, qt_application().processEvents)
     assert isinstance(display.error, IndexError)
+
+
+def radar_into(bank, *displays):
+    """Three CPIs of 50 pulses, with targets at 7.5 km and 30 km."""
+    receiver = dfrc.radar_receiver(bank, 50, maps=True, sample_rate_hz=2e6, carrier_hz=3e9)
+    channel = dfrc.radar_channel(bank, dfrc.Scene([dfrc.Target(100, 0.3, 10), dfrc.Target(400, -0.2, 20)]))
+    top, source = gr.top_block(), dfrc.waveform_source(bank)
+    top.connect(blocks.vector_source_b([0, 1, 3] * 50), source, channel, receiver)
+    top.connect((source, 1), (receiver, 1))
+    for display in displays:
+        top.connect(receiver, display)
+    top.run(max_noutput_items=99_991)
+    for display in displays:
+        display.widget.resize(1000, 500)
+        display.widget.show()
+        qt_application().sendPostedEvents()
+        display.refresh()
+
+
+MPS = 2e6 / 540 * 0.099931 / 2
+
+
+def test_a_display_takes_its_shape_and_units_from_the_stream(default_bank, capsys):
+    display = dfrc.range_doppler_display(default_bank, 64)
+    radar_into(default_bank, display)
+    assert "set for maps of 64 × 540, but follows the stream's 50 × 540" in capsys.readouterr().err
+    assert brightest(display.widget) == pytest.approx((400 * 74.948, -0.2 * MPS), rel=1e-3)
+    display.set_max_range(9000)
+    display.set_max_speed(20)
+    display.refresh()
+    assert np.ravel(display.widget.view.viewRange())[1:] == pytest.approx((9000, -20, 20))
+
+
+def test_micro_doppler_shows_the_target_in_its_interval(default_bank):
+    near, whole = dfrc.micro_doppler_display(default_bank, far=9000), dfrc.micro_doppler_display(default_bank)
+    radar_into(default_bank, near, whole)
+    for display, doppler in ((near, 0.3), (whole, -0.2)):
+        levels = display.image.image
+        speeds = [display.image.mapToView(QtCore.QPointF(0, row + 0.5)).y() for row in levels.argmax(axis=1)]
+        assert speeds == pytest.approx([doppler * MPS] * 3, rel=1e-3)

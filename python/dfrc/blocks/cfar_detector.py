@@ -12,9 +12,10 @@ from ..dsp.units import DEFAULT_PULSES, Units
 from .detections import invalid_report, report
 from .doppler_fft import FORMAT_TAG, describe
 from .frames import FrameBlock, tagged_symbols
+from .settings import Adjustable, setter
 
 
-class cfar_detector(FrameBlock):
+class cfar_detector(FrameBlock, Adjustable):
     """``pulses``, ``window`` and ``padding`` repeat the Doppler FFT's. Reports leave on ``detections``."""
 
     def __init__(
@@ -32,11 +33,29 @@ class cfar_detector(FrameBlock):
         carrier_hz: float = 0.0,
     ) -> None:
         check_bank(bank)
-        self._form = MapFormat(bank.pri, pulses, window, padding)
-        self._units = Units(bank.pri, sample_rate_hz, carrier_hz)
-        self._extract = Extractor(bank, self._form, Cfar(bank, pfa, cfar, train, guard), clutter_band)
+        self._bank, self._form = bank, MapFormat(bank.pri, pulses, window, padding)
+        self._settings = {
+            "pfa": pfa,
+            "clutter_band": clutter_band,
+            "cfar": cfar,
+            "train": train,
+            "guard": guard,
+        }
+        self._settings |= {"sample_rate_hz": sample_rate_hz, "carrier_hz": carrier_hz}
+        self._apply(**self._settings)
         super().__init__("cfar_detector", self._form.cells, "map", 0, [])
         self.add_message_output("detections")
+
+    set_pfa, set_clutter_band = setter("pfa"), setter("clutter_band")
+    set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
+    set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
+
+    def _apply(
+        self, pfa: float, clutter_band: float, cfar: str, train: int, guard: int, **hertz: float
+    ) -> None:
+        bank = self._bank
+        extract = Extractor(bank, self._form, Cfar(bank, pfa, cfar, train, guard), clutter_band)
+        self._units, self._extract = Units(bank.pri, **hertz), extract
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]

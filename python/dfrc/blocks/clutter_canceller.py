@@ -1,5 +1,6 @@
 """Clutter Canceller: keeps moving and distant clutter inside its Doppler band."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .base import Block
 from .detections import merge_health
 from .frames import FrameBlock
 from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
+from .settings import Adjustable, setter
 
 
 def publish_health(block: Block, cpi: int, health: dict[str, Any], reason: str) -> None:
@@ -24,7 +26,7 @@ def publish_health(block: Block, cpi: int, health: dict[str, Any], reason: str) 
         block.warn(health["warning"], once=health["warning"])
 
 
-class clutter_canceller(FrameBlock):
+class clutter_canceller(FrameBlock, Adjustable):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
     Still echoes are cancelled out to ``reach`` PRIs, and other people's tones and bursts are removed.
@@ -41,18 +43,29 @@ class clutter_canceller(FrameBlock):
         blank_bursts: bool = True,
     ) -> None:
         check_bank(bank)
-        self._bank, self._cancel = (
-            bank,
-            Canceller(bank, pulses, clutter_band, Cures(reach, remove_tones, blank_bursts)),
-        )
-        if not self._cancel.band:
-            raise InputError(
-                "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
-            )
+        self._bank, self._reach, self._turn = bank, reach, threading.Lock()
+        self._cancel = Canceller(bank, pulses, clutter_band, Cures(reach))
+        self._settings = {
+            "clutter_band": clutter_band,
+            "remove_tones": remove_tones,
+            "blank_bursts": blank_bursts,
+        }
+        self._apply(**self._settings)
         pulses = self._cancel.pulses
         unit = pulses * bank.pri
         super().__init__("clutter_canceller", unit, "CPI", pulses, [(np.complex64, unit), (np.uint8, pulses)])
         self.add_message_output("status")
+
+    set_clutter_band = setter("clutter_band")
+    set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
+
+    def _apply(self, clutter_band: float, **switches: bool) -> None:
+        if not clutter_band:
+            raise InputError(
+                "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
+            )
+        with self._turn:
+            self._cancel.adjust(clutter_band, Cures(self._reach, **switches))
 
     def on_start(self) -> None:
         super().on_start()
@@ -71,7 +84,8 @@ class clutter_canceller(FrameBlock):
                 cleaned[...] = frames
                 cancel.skip()
             else:
-                cleaned[...] = cancel(frames.reshape(cancel.pulses, -1), sent).ravel()
+                with self._turn:
+                    cleaned[...] = cancel(frames.reshape(cancel.pulses, -1), sent).ravel()
                 self.tag_output(start, CANCELLED_TAG, pmt.from_double(cancel.band))
                 publish_health(self, self.units_done + row, cancel.health, cancel.reason)
             if cancel.reason:

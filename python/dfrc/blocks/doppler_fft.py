@@ -1,14 +1,16 @@
 """Doppler FFT: range profiles in, one range-Doppler map per CPI out."""
 
+from typing import Any
+
 import numpy as np
 import pmt
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_choice
 from ..dsp.maps.doppler import DopplerProcessor, MapFormat
-from ..dsp.units import DEFAULT_PULSES
+from ..dsp.units import DEFAULT_PULSES, Units
 from .frames import SYMBOLS_TAG, FrameBlock, symbols_value, tagged_symbols
-from .messages import HEALTH_TAG, INVALID_TAG, to_message
+from .messages import HEALTH_TAG, INVALID_TAG, SHAPE_TAG, to_message
 
 #: Tag on the first map: how the maps were made, so that the detector can refuse to misread them.
 FORMAT_TAG = pmt.intern("dfrc_map_format")
@@ -16,6 +18,11 @@ FORMAT_TAG = pmt.intern("dfrc_map_format")
 
 def describe(form: MapFormat) -> str:
     return f"{form.pulses} pulses of {form.pri} samples, a {form.window} window and padding {form.padding}"
+
+
+def shape_value(form: MapFormat, units: Units) -> Any:
+    hertz = {"sample_rate_hz": float(units.sample_rate_hz), "carrier_hz": float(units.carrier_hz)}
+    return to_message({"rows": form.rows, "pri": form.pri} | hertz)
 
 
 class doppler_fft(FrameBlock):
@@ -50,6 +57,8 @@ class doppler_fft(FrameBlock):
         form = self._form
         if not self.units_done:
             self.tag_output(0, FORMAT_TAG, pmt.intern(describe(form)))
+            if self._power:
+                self.tag_output(0, SHAPE_TAG, shape_value(form, Units(form.pri)))
         for cpi, reason in self.invalid_units(tags).items():
             self.tag_output(cpi * form.cells, INVALID_TAG, pmt.intern(reason))
         for cpi, health in self.health_of_units(tags).items():

@@ -10,6 +10,8 @@ import pmt
 INVALID_TAG = pmt.intern("dfrc_invalid")
 #: Tag on a CPI's first sample: a dictionary of the status keys that describe its floor and the radio.
 HEALTH_TAG = pmt.intern("dfrc_health")
+#: Tag on the first power map, and on any whose units change: rows, pri, sample_rate_hz and carrier_hz.
+SHAPE_TAG = pmt.intern("dfrc_map_shape")
 #: Tag on a CPI's first sample: the clutter band with which its clutter has been cancelled.
 CANCELLED_TAG = pmt.intern("dfrc_cancelled")
 

@@ -5,6 +5,7 @@ therefore a sink for each input and a source for the outputs, which share one `A
 symbols flow in whatever the samples do.
 """
 
+import dataclasses
 import functools
 import threading
 from collections.abc import Callable
@@ -20,12 +21,13 @@ from ..dsp.units import DEFAULT_PULSES
 from .base import WORK_CALLED_PRODUCE, WORK_DONE, Block, HierBlock
 from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
 from .radio_messages import RX_RATE, RX_TIME, read_time, read_transmit_fault
+from .settings import Adjustable, setter
 
 _BUFFER_SAMPLES = 1 << 20
 _SYMBOL_BATCH = 1 << 17
 
 
-class pulse_aligner(HierBlock):
+class pulse_aligner(HierBlock, Adjustable):
     """Input 0 is the received samples and, with ``with_symbols``, input 1 is the symbols sent.
 
     Output 0 is whole CPIs of frames that start on the leakage, and output 1 is a symbol a frame. ``delay``
@@ -59,10 +61,15 @@ class pulse_aligner(HierBlock):
                 max_delay,
                 remove_leakage,
                 with_symbols,
-                clutter_band,
-                Cures(reach, remove_tones, blank_bursts),
+                clutter_band=clutter_band,
+                cures=Cures(reach, remove_tones, blank_bursts),
             )
         )
+        self._settings = {
+            "clutter_band": clutter_band,
+            "remove_tones": remove_tones,
+            "blank_bursts": blank_bursts,
+        }
         streams = [np.complex64, np.uint8]
         super().__init__("pulse_aligner", streams if with_symbols else streams[:1], streams)
         samples, self._source = _sample_sink(shared), _frame_source(shared, bank.pri)
@@ -76,6 +83,15 @@ class pulse_aligner(HierBlock):
         self.msg_connect(self, "async", samples, "async")
         self.msg_connect(self._source, "status", self, "status")
 
+    set_clutter_band = setter("clutter_band")
+    set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
+
+    def _apply(self, clutter_band: float, **switches: bool) -> None:
+        with self._shared.changed:
+            cures = dataclasses.replace(self._shared.make.keywords["cures"], **switches)
+            self._shared.aligner.canceller.adjust(clutter_band, cures)
+            self._shared.make = functools.partial(self._shared.make, clutter_band=clutter_band, cures=cures)
+
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
         """Call ``callback`` with each ``status`` message, as a dict."""
         self._source.subscribe(port, callback)
@@ -88,7 +104,8 @@ class pulse_aligner(HierBlock):
     def _set_filters(self, bank: Bank) -> None:
         """Measure the floor behind another bank's filters."""
         with self._shared.changed:
-            self._shared.make = functools.partial(Aligner, bank, *self._shared.make.args[1:])
+            make = self._shared.make
+            self._shared.make = functools.partial(Aligner, bank, *make.args[1:], **make.keywords)
             self._shared.aligner.canceller.set_filters(bank)
 
 

@@ -8,13 +8,15 @@ from ..dsp.receiver import Cpi, RadarChain
 from ..dsp.units import Units
 from .clutter_canceller import publish_health
 from .detections import invalid_report, merge_health, report
+from .doppler_fft import shape_value
 from .frames import FrameBlock
-from .messages import INVALID_TAG
+from .messages import INVALID_TAG, SHAPE_TAG
 
 
 class radar_core(FrameBlock):
     def __init__(self, chain: RadarChain, units: Units, maps: bool) -> None:
-        self._chain, self._units, form = chain, units, chain.form
+        self._chain, self.units, form = chain, units, chain.form
+        self._tagged = units
         outputs = [(np.float32, form.cells)] if maps else []
         super().__init__("radar_receiver", form.pulses * form.pri, "CPI", form.pulses, outputs)
         self.add_message_output("detections")
@@ -28,10 +30,13 @@ class radar_core(FrameBlock):
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
     ) -> None:
-        chain, form = self._chain, self._chain.form
+        chain, form, canceller, units = self._chain, self._chain.form, self._chain.canceller, self.units
+        if outputs and (not self.units_done or units != self._tagged):
+            self._tagged = units
+            self.tag_output(0, SHAPE_TAG, shape_value(form, units))
         as_symbols(symbols, chain.bank.num_symbols, self.units_done * form.pulses)
         invalid, earlier = self.invalid_units(tags), self.health_of_units(tags)
-        done = self.cancelled_units(tags, chain.canceller.band) if chain.canceller else set()
+        done = self.cancelled_units(tags, canceller.band) if canceller else set()
         maps = outputs[0] if outputs else [None] * len(samples)
         cpis = [
             Cpi(frames, symbols[row], row not in invalid, power=maps[row], cancelled=row in done)
@@ -42,7 +47,7 @@ class radar_core(FrameBlock):
             if health or trouble:
                 publish_health(self, cpi, health, trouble)
             health = merge_health(earlier.get(row, {}), health)
-            message = invalid_report(cpi, reason) if reason else report(cpi, found, self._units, health)
+            message = invalid_report(cpi, reason) if reason else report(cpi, found, units, health)
             if outputs and not message["valid"]:
                 self.tag_output(row * form.cells, INVALID_TAG, pmt.intern(message["reason"]))
             self.publish("detections", message)

@@ -1,4 +1,4 @@
-"""Recording Source: replay a SigMF or raw recording, with its tags and its symbols."""
+"""Recording Source: replay a recording, with its tags and its symbols."""
 
 import os
 
@@ -20,7 +20,7 @@ _GAP_TAG_SPACING = 64  # without a bank: closer than the frames of any practical
 class recording_source(HierBlock):
     """Output 0 is the samples. With ``with_symbols``, output 1 is the stored symbols; each ends by itself.
 
-    ``path`` names a recording, as for `open_recording` with ``datatype`` and ``channel``, or is an open one.
+    ``path`` names a recording, as for `open_recording` with its options, or is an open one.
     Lost samples come out as zeros with an invalid tag in each frame of ``bank``.
     """
 
@@ -31,9 +31,14 @@ class recording_source(HierBlock):
         datatype: str | None = None,
         channel: int = 0,
         with_symbols: bool = False,
+        channels: int = 1,
+        variable: str = "",
     ) -> None:
         check_bank(bank, optional=True)
-        recording = path if isinstance(path, Recording) else open_recording(path, datatype or None, channel)
+        options = datatype or None, channel, channels, variable or None
+        recording = path if isinstance(path, Recording) else open_recording(path, *options)
+        if bank:
+            recording.check_rows(bank.pri)
         symbols = recording.symbols if with_symbols else None
         if with_symbols and symbols is None:
             raise InputError(f"{recording.name} holds no symbols: replay it without them")

@@ -7,9 +7,10 @@ from ..dsp.detection.extraction import Detection
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units
 from .consumer import MessageConsumer, read_detections
+from .settings import Adjustable, setter
 
 
-class tracker(MessageConsumer):
+class tracker(MessageConsumer, Adjustable):
     """Answer each message on "detections" with one on "tracks". See `dsp.tracking.Tracker`."""
 
     def __init__(
@@ -30,8 +31,18 @@ class tracker(MessageConsumer):
         core = Tracker(pulses, range_cell, bins_per_cycle, confirm_hits, confirm_cpis, coast, agility)
         super().__init__("tracker")
         self._units, self._tracker = units, core
+        self._settings = {
+            "confirm_hits": confirm_hits,
+            "confirm_cpis": confirm_cpis,
+            "coast": coast,
+            "agility": agility,
+        }
+        self._apply = core.set_rules
         self.add_bounded_input("detections", self._on_detections)
         self.add_message_output("tracks")
+
+    set_confirm_hits, set_confirm_cpis = setter("confirm_hits"), setter("confirm_cpis")
+    set_coast, set_agility = setter("coast"), setter("agility")
 
     def on_start(self) -> None:
         super().on_start()

@@ -15,8 +15,8 @@ class transmitter(HierBlock):
     """Send the messages on ``pdus`` as packets. Output 0 is the pulse train, and output 1 the symbols sent.
 
     With ``idle`` the pulses never stop, so that the radar runs with nothing to send. Output 1 may be
-    left unconnected. The state of the queue goes out on ``status``. It stays a quarter of a second ahead
-    at ``sample_rate_hz``, so that a pause of Python does not starve the radio; with 0 it does not.
+    left unconnected. The state of the queue goes out on ``status``. With ``idle`` it stays a quarter of a
+    second ahead at ``sample_rate_hz``, so that a pause of Python does not starve the radio.
     """
 
     def __init__(

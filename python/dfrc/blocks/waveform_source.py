@@ -17,7 +17,7 @@ class waveform_source(Block):
 
     ``amplitude`` is the peak magnitude. With ``idle``, random symbols from ``seed`` go out whenever the
     input is empty; they are made as they are sent, so that new symbols never queue behind them.
-    Given a ``sample_rate_hz``, it stays a quarter of a second ahead, so that a radio does not starve.
+    Given a ``sample_rate_hz`` too, it stays a quarter of a second ahead, so that a radio does not starve.
     """
 
     def __init__(
@@ -35,7 +35,8 @@ class waveform_source(Block):
         self._pri, self._idle, self._seed = bank.pri, bool(idle), as_int("seed", seed, 0)
         super().__init__("waveform_source", [np.uint8], py_io_signature(1, 2, [np.complex64, np.uint8]))
         self.set_output_multiple(bank.pri)
-        if ahead > 2 * bank.pri:
+        # Without idle pulses it might come to wait for its input, and never notice that its reader has ended.
+        if idle and ahead > 2 * bank.pri:
             self.set_min_output_buffer(0, ahead)
 
     def set_amplitude(self, amplitude: float) -> None:

@@ -43,3 +43,9 @@ class Progress:
             print(f"{self._label}: {min(fraction, 1):4.0%}", end=end, file=sys.stderr, flush=True)
             self._due = now + (0.2 if self._terminal else 3.0)
             self._shown = not finished
+
+
+def size_text(count: float) -> str:
+    """Such as "3.5 MB" for a count of bytes."""
+    power = min((len(str(round(count))) - 1) // 3, 4)
+    return f"{count / 1000**power:.4g} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -43,7 +43,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    args = parser.parse_args(argv)
+    if "-" in (getattr(args, name, None) for name in ("output", "record", "maps", "plot")):
+        parser.error("'-' does not stand for standard output here: give a file's name")
+    return args
 
 
 def _keep_libraries_off_stdout() -> None:

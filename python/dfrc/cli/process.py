@@ -14,9 +14,11 @@ from ..blocks.callback_sink import CallbackSink
 from ..blocks.radar_receiver import ALIGNMENTS, radar_receiver
 from ..blocks.recording_source import recording_source
 from ..blocks.symbol_list import SymbolList
+from ..dsp import symbol_fit
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols, warn
 from ..dsp.maps.doppler import MapFormat
+from ..dsp.units import Units
 from ..io.bank_file import load_bank
 from ..io.map_file import write_maps
 from ..io.recording import Recording
@@ -25,6 +27,8 @@ from .common import Progress
 from .flowgraph import run_flowgraph
 from .recording_options import add_recording_arguments, open_from_arguments
 from .reports import add_receiver_arguments, print_report, receiver_options
+
+_PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".gif")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +43,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "leakage: find the frames, and if need be the symbols, from the direct leakage",
     )
     add("--maps", metavar="MAPS.npy", help="save the maps: linear power, CPI × Doppler × range")
+    add("--plot", metavar="PICTURE.png", help="draw the map, the detections against time, and micro-Doppler")
+    add(
+        "--plot-range",
+        type=float,
+        nargs=2,
+        metavar=("NEAR", "FAR"),
+        help="the ranges to draw, in metres or, with no sample rate, in bins (default: all)",
+    )
     add("--json", action="store_true", help="print a line of JSON per CPI")
     add_receiver_arguments(parser)
 
@@ -46,7 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     recording = open_from_arguments(args)
     bank = _bank(args, recording)
-    options = receiver_options(args, recording.pulses)
+    recording.check_rows(bank.pri)
+    units = Units(bank.pri, recording.sample_rate_hz, recording.carrier_hz)
+    options = receiver_options(args, units, recording.pulses)
     form = MapFormat(bank.pri, options["pulses"], options["window"], options["padding"])
     align = args.align or ("none" if recording.aligned else "leakage")
     symbols = _symbols(args, recording, bank, align)
@@ -57,16 +71,21 @@ def run(args: argparse.Namespace) -> int:
         )
 
     counts: Counter[str] = Counter()
+    plot = _plot(args, form, units, recording.num_samples // (form.pulses * bank.pri))
 
     def show(report: dict[str, Any]) -> None:
         counts.update(valid=report["valid"], targets=len(report["detections"]))
         counts.update(measured="floor_db" in report, high="floor_db" in report and "warning" in report)
         print_report(report, args.json)
+        if plot:
+            plot.add_report(report)
 
     with contextlib.ExitStack() as stack:
         append_maps = None
         if args.maps:
-            _refuse_to_overwrite(args.maps, args.recording, args.bank, args.sent)
+            if args.maps.lower().endswith(_PICTURES):
+                raise InputError("--maps saves numbers, as .npy: for a picture use --plot")
+            _refuse_to_overwrite("--maps", args.maps, args.recording, args.bank, args.sent)
             append_maps = stack.enter_context(write_maps(args.maps, form.rows, form.pri))
         receiver = radar_receiver(
             bank,
@@ -75,21 +94,34 @@ def run(args: argparse.Namespace) -> int:
             with_symbols=symbols is not None,
             sample_rate_hz=recording.sample_rate_hz,
             carrier_hz=recording.carrier_hz,
-            maps=bool(append_maps),
+            maps=bool(append_maps or plot),
         )
         receiver.subscribe("detections", show)
         graph, source = gr.top_block(), recording_source(recording, bank)
         graph.connect(source, receiver)
         if symbols is not None:
             graph.connect(SymbolList(symbols), (receiver, 1))
-        if append_maps:
-            graph.connect(receiver, CallbackSink(np.float32, append_maps))
+        for take in filter(None, [append_maps, plot and plot.add_cells]):
+            graph.connect(receiver, CallbackSink(np.float32, take))
         progress = Progress("processing")
         run_flowgraph(graph, lambda: progress(source.progress))
         progress(1.0)
+        if plot:
+            plot.save()
     if counts["valid"] and not counts["targets"]:
-        print(_explain_no_targets(counts, args.clutter_band), file=sys.stderr)
+        print(_explain_no_targets(counts, options["clutter_band"]), file=sys.stderr)
     return 0
+
+
+def _plot(args: argparse.Namespace, form: MapFormat, units: Units, cpis: int) -> Any:
+    if not args.plot:
+        if args.plot_range:
+            raise InputError("--plot-range needs --plot")
+        return None
+    from .process_plot import RecordingPlot  # matplotlib is slow to import
+
+    _refuse_to_overwrite("--plot", args.plot, args.recording, args.bank, args.sent)
+    return RecordingPlot(args.plot, form, units, cpis, args.plot_range)
 
 
 def _explain_no_targets(counts: Counter[str], clutter_band: float) -> str:
@@ -126,13 +158,7 @@ def _symbols(args: argparse.Namespace, recording: Recording, bank: Bank, align: 
     frames = recording.num_samples // bank.pri
     if args.sent:
         symbols = load_symbols(args.sent, bank.num_symbols)
-        if align == "none" and len(symbols) < frames:
-            raise InputError(
-                f"too few symbols: {args.sent} has {len(symbols)}, but {recording.name} holds {frames} pulses"
-            )
-        if align == "none" and len(symbols) > frames + 1:
-            warn(f"{args.sent} has {len(symbols)} symbols, but {recording.name} holds only {frames} pulses")
-        return symbols
+        return _fitted(symbols, args.sent, recording, bank) if align == "none" else symbols
     if recording.symbols is not None:
         return as_symbols(recording.symbols, bank.num_symbols)
     if align == "leakage":
@@ -142,7 +168,30 @@ def _symbols(args: argparse.Namespace, recording: Recording, bank: Bank, align: 
     raise InputError(f"{recording.name} holds no symbols: give --sent, or decode them with --align leakage")
 
 
-def _refuse_to_overwrite(output: str, *inputs: str | None) -> None:
+def _fitted(symbols: np.ndarray, name: str, recording: Recording, bank: Bank) -> np.ndarray:
+    """A user's list, held against the length of an aligned recording and against its first echoes."""
+    frames = recording.num_samples // bank.pri
+    if len(symbols) < frames:
+        raise InputError(
+            f"too few symbols: {name} has {len(symbols)}, but {recording.name} holds {frames} pulses"
+        )
+    first = recording.read(0, min(frames, symbol_fit.PULSES) * bank.pri).reshape(-1, bank.pri)
+    shift = symbol_fit.find_shift(bank, first, symbols)
+    if shift is None:
+        warn(f"the echoes do not follow the symbols in {name}: is it another run's? The reports may be false")
+    elif not 0 <= shift <= len(symbols) - frames:
+        raise InputError(
+            f"the echoes show that {name} is {abs(shift)} pulse(s) {'late' if shift > 0 else 'early'}"
+        )
+    elif shift:
+        warn(f"the echoes show that {name} has {shift} extra first line(s), such as a heading: left out")
+        symbols = symbols[shift:]
+    if len(symbols) > -(-recording.num_samples // bank.pri):
+        warn(f"{name} has {len(symbols)} symbols, but {recording.name} holds only {frames} pulses")
+    return symbols
+
+
+def _refuse_to_overwrite(flag: str, output: str, *inputs: str | None) -> None:
     for path in filter(None, inputs):
         if os.path.realpath(path) == os.path.realpath(output):
-            raise InputError(f"--maps would overwrite {path}")
+            raise InputError(f"{flag} would overwrite {path}")

@@ -23,6 +23,7 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
 from ..dsp.radio_flaws import measure_flaws
+from ..dsp.units import Units
 from ..io.bank_file import load_bank
 from ..io.design_cache import cached_design
 from ..io.scene_file import load_scene
@@ -171,9 +172,8 @@ def _connect(
 
 def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
     """Check every argument before a device is opened, and load the kernels, which a radio cannot wait for."""
-    rate, carrier = as_float("--sample-rate", args.sample_rate, 1), as_float("--carrier", args.carrier, 1)
     model = radio_model(bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5)
-    _connect(gr.top_block(), bank, _Radio(model, model, rate, carrier), args, options)
+    _connect(gr.top_block(), bank, _Radio(model, model, args.sample_rate, args.carrier), args, options)
     if args.record:
         folder = os.path.dirname(args.record) or "."
         if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
@@ -233,10 +233,13 @@ def run(args: argparse.Namespace) -> int:
     graph, device = gr.top_block(), None
     if args.radio == "sim":
         scene = _scene(bank, args)
-        options = receiver_options(args, scene.pulses)
+        options = receiver_options(
+            args, Units(bank.pri, scene.sample_rate_hz or 0, scene.carrier_hz or 0), scene.pulses
+        )
         radio = _open_model(graph, bank, dataclasses.replace(scene, pulses=options["pulses"]), args)
     else:
-        options = receiver_options(args)
+        hertz = as_float("--sample-rate", args.sample_rate, 1), as_float("--carrier", args.carrier, 1)
+        options = receiver_options(args, Units(bank.pri, *hertz))
         _rehearse(bank, args, options)
         device = _open_device(args)
         radio = _Radio(device, device, device.sample_rate_hz, device.carrier_hz)

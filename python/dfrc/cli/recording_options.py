@@ -8,11 +8,11 @@ from .common import whole
 
 
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add RECORDING, --datatype, --channel, --sample-rate and --carrier."""
+    """Add RECORDING, and the options for reading it."""
     parser.add_argument(
         "recording",
         metavar="RECORDING",
-        help="either file of a SigMF pair, a SigMF archive, or a raw .cf32, .ci16 or .cu8 file",
+        help="a SigMF, WAV, .npy, .mat, CSV or File Meta Sink file, or a raw .cf32, .ci16 or .cu8 one",
     )
     group = parser.add_argument_group("reading the recording")
     group.add_argument(
@@ -21,13 +21,19 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--channel", type=whole, default=0, metavar="N", help="the channel to read (default 0)"
     )
+    group.add_argument(
+        "--channels", type=whole, default=1, metavar="N", help="how many a raw file interleaves"
+    )
+    group.add_argument(
+        "--variable", metavar="NAME", help="the array to read from a .mat file that has several"
+    )
     group.add_argument("--sample-rate", type=float, metavar="HZ", help="in place of the recording's own")
     group.add_argument("--carrier", type=float, metavar="HZ", help="in place of the recording's own")
 
 
 def open_from_arguments(args: argparse.Namespace) -> Recording:
     """Open the recording, with ``sample_rate_hz`` and ``carrier_hz`` as the arguments give them."""
-    recording = open_recording(args.recording, args.datatype, args.channel)
+    recording = open_recording(args.recording, args.datatype, args.channel, args.channels, args.variable)
     if args.sample_rate is not None:
         recording.sample_rate_hz = as_float("--sample-rate", args.sample_rate, 0)
     if args.carrier is not None:

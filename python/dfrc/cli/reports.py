@@ -6,7 +6,7 @@ from typing import Any
 from ..dsp.clutter.canceller import DEFAULT_REACH
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
-from ..dsp.units import DEFAULT_PULSES
+from ..dsp.units import DEFAULT_PULSES, Units
 from .common import print_json, whole
 
 _COLUMNS = {
@@ -43,6 +43,7 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         help="the clutter's Doppler half-width in cycles per pulse: turns the clutter canceller on, "
         "and nothing inside it is reported (default: 0)",
     )
+    add("--clutter-band-mps", type=float, default=0.0, metavar="V", help="the same in m/s, in its place")
     add(
         "--reach",
         type=whole,
@@ -65,9 +66,12 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     add("--guard", type=whole, default=0, metavar="N", help="guard cells a side (default: to suit the bank)")
 
 
-def receiver_options(args: argparse.Namespace, recorded_pulses: int | None = None) -> dict[str, Any]:
+def receiver_options(
+    args: argparse.Namespace, units: Units, recorded_pulses: int | None = None
+) -> dict[str, Any]:
     """Keyword arguments for ``radar_receiver``."""
     options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
+    options["clutter_band"] = units.clutter_band(args.clutter_band, args.clutter_band_mps)
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
     options |= {"remove_tones": not args.keep_tones, "blank_bursts": not args.keep_bursts}
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}

@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+import sys
 
 import numpy as np
 from gnuradio import gr
@@ -14,7 +15,7 @@ from ..dsp.link.rake import check_alphabet
 from ..dsp.packet.file_transfer import MAX_FILE_BYTES, chunk_count, file_pulses, file_symbols
 from ..io.bank_file import load_bank
 from ..io.recording_writer import write_recording
-from .common import Progress, print_json
+from .common import Progress, print_json, size_text
 from .flowgraph import run_flowgraph
 from .link_files import refuse_overwrite
 
@@ -49,9 +50,10 @@ def run(args: argparse.Namespace) -> int:
     with write_recording(args.output, bank=bank, description="A file sent by dfrc", **tuning) as writer:
         if 8 * samples > (free := shutil.disk_usage(writer.path.parent).free):
             raise InputError(
-                f"{args.file} takes {8e-9 * samples:.3g} GB of samples, and {1e-9 * free:.3g} GB are free: "
+                f"{args.file} takes {size_text(8 * samples)} of samples, and {size_text(free)} are free: "
                 "use a bank with more symbols or a shorter PRI"
             )
+        print(f"dfrc: writing {size_text(8 * samples)} of samples", file=sys.stderr)
         symbols = np.concatenate(list(file_symbols(content, bank.num_symbols, args.fec)))
         writer.write_symbols(symbols)
         graph, progress = gr.top_block(), Progress("sending")

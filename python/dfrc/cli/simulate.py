@@ -23,7 +23,7 @@ from ..io.symbol_file import load_symbols, save_symbols
 from ..sim.channel import check_scene
 from ..sim.echoes import Draw, generator
 from ..sim.scene import Scene
-from .common import Progress, print_json, whole
+from .common import Progress, print_json, size_text, whole
 from .flowgraph import run_flowgraph
 
 MAX_PULSES = 100_000_000
@@ -106,9 +106,7 @@ def _listed_symbols(args: argparse.Namespace, bank: Bank, scene: Scene) -> np.nd
 def _check_room(folder: Path, size: int) -> None:
     free = shutil.disk_usage(folder).free
     if size > free:
-        raise InputError(
-            f"the recording needs {size / 1e9:.1f} GB, and the disk has {free / 1e9:.1f} GB free"
-        )
+        raise InputError(f"the recording needs {size_text(size)}, and the disk has {size_text(free)} free")
 
 
 def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:

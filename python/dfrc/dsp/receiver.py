@@ -74,15 +74,30 @@ class RadarChain:
         threads: int = 1,
         cures: Cures | None = None,
     ) -> None:
+        self.bank, self._threads, self._turn = bank, threads, threading.Lock()
+        self.canceller: Canceller | None = None
+        self.configure(form, make_cfar, clutter_band, cures or Cures())
+
+    def configure(
+        self, form: MapFormat, make_cfar: Callable[[Bank], Cfar], clutter_band: float, cures: Cures
+    ) -> None:
+        """Use these from the next call. The map's size and the reach must stay as they were."""
+
         @functools.lru_cache(_KEPT_BANKS)
         def make_lanes(bank: Bank) -> list[_Lane]:
             cfar = make_cfar(bank)
-            return [_Lane(bank, form, cfar, clutter_band) for _ in range(threads)]
+            return [_Lane(bank, form, cfar, clutter_band) for _ in range(self._threads)]
 
-        self.bank, self.form = bank, form
-        self._make_lanes, self._lanes = make_lanes, make_lanes(bank)
-        self.canceller = Canceller(bank, form.pulses, clutter_band, cures) if clutter_band else None
-        self._turn = threading.Lock()
+        lanes = make_lanes(self.bank)
+        canceller = (
+            (self.canceller or Canceller(self.bank, form.pulses, clutter_band, cures))
+            if clutter_band
+            else None
+        )
+        with self._turn:
+            if canceller:
+                canceller.adjust(clutter_band, cures)
+            self.form, self._make_lanes, self._lanes, self.canceller = form, make_lanes, lanes, canceller
 
     def __call__(self, cpis: Sequence[Cpi]) -> list[Result]:
         notes: list[tuple[dict[str, Any], str]] = []

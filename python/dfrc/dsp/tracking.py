@@ -104,14 +104,18 @@ class Tracker:
         self._pulses = as_int("pulses", pulses, 2)
         self._cell = np.array([as_float("range_cell", range_cell, 1), 1 / self._pulses])
         self._bins_per_cycle = as_float("bins_per_cycle", bins_per_cycle, 0)
-        self._confirm_hits = as_int("confirm_hits", confirm_hits, 1, 100)
-        self._confirm_cpis = as_int("confirm_cpis", confirm_cpis, self._confirm_hits, 100)
-        self._coast = as_int("coast", coast, 0, 1000)
-        self._agility = as_float("agility", agility, 0, 10)
+        self.set_rules(confirm_hits, confirm_cpis, coast, agility)
         self._next_number = 1
         #: Detections that started no track because there were `MAX_TRACKS` already.
         self.left_out = 0
         self.reset()
+
+    def set_rules(self, confirm_hits: int, confirm_cpis: int, coast: int, agility: float) -> None:
+        """Change them. The tracks stay."""
+        hits = as_int("confirm_hits", confirm_hits, 1, 100)
+        rules = as_int("confirm_cpis", confirm_cpis, hits, 100), as_int("coast", coast, 0, 1000)
+        self._agility = as_float("agility", agility, 0, 10)
+        self._confirm_hits, (self._confirm_cpis, self._coast) = hits, rules
 
     def reset(self) -> None:
         """End every track. Their numbers are not used again."""

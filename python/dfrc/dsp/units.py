@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from scipy.constants import speed_of_light
 
-from .checks import as_float, warn
+from .checks import InputError, as_float, warn
 
 DEFAULT_PULSES = 50  # in a CPI
 
@@ -35,6 +35,14 @@ class Units:
         if not (self.sample_rate_hz and self.carrier_hz):
             return None
         return speed_of_light / self.carrier_hz * self.sample_rate_hz / self.pri / 2
+
+    def clutter_band(self, band: float, band_mps: float) -> float:
+        """In cycles per pulse: ``band_mps`` if that is above 0, and otherwise ``band``."""
+        if not as_float("clutter_band_mps", band_mps, 0):
+            return band
+        if not self.mps_per_doppler:
+            raise InputError("a clutter band in m/s needs the sample rate and the carrier")
+        return as_float("clutter_band_mps", band_mps, 0, 0.45 * self.mps_per_doppler) / self.mps_per_doppler
 
     @property
     def mps2_per_doppler_rate(self) -> float | None:

@@ -14,7 +14,7 @@ class MapStore:
     """Cuts a stream into maps, and pairs map n with the reports of CPI n. Its memory is bounded."""
 
     def __init__(self, rows: int, columns: int) -> None:
-        self._shape = rows, columns
+        self.shape = rows, columns
         self._lock = threading.Lock()
         self._maps: deque[tuple[int, np.ndarray]] = deque(maxlen=_MAPS_KEPT)
         self._reports: dict[str, deque[tuple[int, Any]]] = {
@@ -22,6 +22,12 @@ class MapStore:
         }
         self._filling = np.zeros(rows * columns, np.float32)
         self.clear()
+
+    def resized(self, rows: int, columns: int) -> "MapStore":
+        """A store for maps of another size, which has the reports of this one."""
+        store = MapStore(rows, columns)
+        store._lock, store._reports = self._lock, self._reports
+        return store
 
     def clear(self) -> None:
         with self._lock:
@@ -42,7 +48,7 @@ class MapStore:
                     full = len(self._maps) == _MAPS_KEPT
                     spare = self._maps.popleft()[1].ravel() if full else np.zeros_like(self._filling)
                     self.dropped += full
-                    self._maps.append((cpi, self._filling.reshape(self._shape)))
+                    self._maps.append((cpi, self._filling.reshape(self.shape)))
                 self._filling = spare
 
     def add_report(self, kind: str, cpi: int, report: Any) -> None:

@@ -15,7 +15,7 @@ from .display import ALIGN_RIGHT, elastic_label, fill_space, plain_label
 
 TRAIL_POINTS = 600
 MAX_LABELS = 40
-_BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
+BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
 _DETECTION, _TRACK = "#ffffff", "#4fe3ff"
 _LEAST_POWER = 1e-30
 _FLOOR_STEP_DB = 3.0  # the automatic floor stays put until the noise has moved this far
@@ -38,6 +38,17 @@ def axes_of(units: Units) -> tuple[Axis, Axis]:
         Axis("Range", "m", metres) if metres else Axis("Range", "bins", 1.0),
         Axis("Closing speed", "m/s", speed) if speed else Axis("Doppler", "cycles per pulse", 1.0),
     )
+
+
+def label_axis(axis: pg.AxisItem, label: str) -> None:
+    axis.enableAutoSIPrefix(False)
+    axis.setLabel(label)
+    axis.setPen(_FOREGROUND)
+    axis.setTextPen(_FOREGROUND)
+
+
+def decibels(power: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(np.fmin(np.fmax(power, _LEAST_POWER), 1e38))
 
 
 def pool(power: np.ndarray, axis: int, factor: int) -> np.ndarray:
@@ -72,16 +83,13 @@ class MapWidget(QtWidgets.QWidget):
 
     def __init__(self, units: Units, rows: int, floor_db: float | None, span_db: float, title: str) -> None:
         super().__init__()
-        self._rows, self._columns = rows, units.pri
-        self._x, self._y = axes_of(units)
-        self._bottom = -(rows // 2 + 0.5) / rows
         self._fixed_floor_db, self._span_db = floor_db, span_db
         self._power: np.ndarray | None = None
         self._cursor: QtCore.QPointF | None = None
         self._trails: dict[int, deque[tuple[float, float]]] = {}
 
         self.view = _Canvas(enableMenu=False)
-        self.plot = pg.PlotWidget(viewBox=self.view, background=_BACKGROUND, enableMenu=False)
+        self.plot = pg.PlotWidget(viewBox=self.view, background=BACKGROUND, enableMenu=False)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.marks = pg.ScatterPlotItem(size=15, symbol="o", pen=pg.mkPen(_DETECTION, width=1.2), brush=None)
         self.trails = pg.PlotCurveItem(pen=pg.mkPen(_TRACK), connect="finite", antialias=True)
@@ -91,7 +99,7 @@ class MapWidget(QtWidgets.QWidget):
         self.colour_bar = pg.ColorBarItem(width=14, colorMap=pg.colormap.get("inferno"), interactive=False)
         self.colour_bar.setImageItem(self.image, insert_in=self.plot.getPlotItem())
         self._set_floor(floor_db or 0.0)
-        self._dress_axes()
+        self.set_axes(units, rows)
         self.caption, self.readout = elastic_label(), elastic_label()
         self.caption.setText("Waiting for a CPI")
         self.readout.setText("The very first run compiles for a while")
@@ -100,20 +108,24 @@ class MapWidget(QtWidgets.QWidget):
         self.view.sigResized.connect(self._draw)
         self.plot.scene().sigMouseMoved.connect(self._move_cursor)
 
-    def _dress_axes(self) -> None:
+    def set_axes(
+        self, units: Units, rows: int, max_range: float | None = None, max_speed: float | None = None
+    ) -> None:
+        """Start again with maps of this shape. The limits are in the axes' units, and None shows all."""
+        self._rows, self._columns, self._power, self._trails = rows, units.pri, None, {}
+        self._x, self._y = axes_of(units)
+        self._bottom = -(rows // 2 + 0.5) / rows
         for axis, label in (
             (self.plot.getAxis("bottom"), f"{self._x.name} ({self._x.unit})"),
             (self.plot.getAxis("left"), f"{self._y.name} ({self._y.unit})"),
             (self.colour_bar.getAxis("right"), "Power (dB)"),
         ):
-            axis.enableAutoSIPrefix(False)
-            axis.setLabel(label)
-            axis.setPen(_FOREGROUND)
-            axis.setTextPen(_FOREGROUND)
+            label_axis(axis, label)
         left, right = -0.5 * self._x.scale, (self._columns - 0.5) * self._x.scale
         bottom, top = self._bottom * self._y.scale, (self._bottom + 1) * self._y.scale
         self.view.setLimits(xMin=left, xMax=right, yMin=bottom, yMax=top)
-        self.view.setRange(xRange=(left, right), yRange=(bottom, top), padding=0)
+        right, most = min(right, max_range or math.inf), max_speed or math.inf
+        self.view.setRange(xRange=(left, right), yRange=(max(bottom, -most), min(top, most)), padding=0)
         self.plot.getPlotItem().layout.setContentsMargins(4, 12, 8, 4)
 
     def _lay_out(self, title: str) -> None:
@@ -128,6 +140,10 @@ class MapWidget(QtWidgets.QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(header)
         layout.addWidget(self.plot, 1)
+
+    def set_scale(self, floor_db: float | None, span_db: float) -> None:
+        self._fixed_floor_db, self._span_db = floor_db, span_db
+        self._set_floor(self._floor_db if floor_db is None else floor_db)
 
     def _set_floor(self, floor_db: float) -> None:
         self._floor_db = floor_db
@@ -160,7 +176,7 @@ class MapWidget(QtWidgets.QWidget):
         across = max(1, math.ceil((right - left) / self._x.scale / max(self.view.width(), 1)))
         down = max(1, math.ceil((top - bottom) / self._y.scale * self._rows / max(self.view.height(), 1)))
         power = pool(pool(self._power, 1, across), 0, down)
-        self.image.setImage(10 * np.log10(np.fmin(np.fmax(power, _LEAST_POWER), 1e38)), autoLevels=False)
+        self.image.setImage(decibels(power), autoLevels=False)
         width, height = power.shape[1] * across, power.shape[0] * down / self._rows
         x, y = self._x.scale, self._y.scale
         self.image.setRect(QtCore.QRectF(-0.5 * x, self._bottom * y, width * x, height * y))

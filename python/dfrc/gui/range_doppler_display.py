@@ -7,11 +7,13 @@ import numpy as np
 import pmt
 
 from ..blocks.consumer import read_report
+from ..blocks.settings import Adjustable, setter
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
-from .display import Display, caption_colour, describe_cpi, set_colour
+from .display import caption_colour, describe_cpi, set_colour
+from .map_display import MapDisplay
 from .map_store import MapStore
 from .map_widget import MapWidget
 
@@ -20,12 +22,13 @@ _TRACK_LAG = 64  # CPIs by which the tracks drawn may trail the map
 _MOST_LEAD = 128  # CPIs between maps and detections: more than the buffers explain
 
 
-class range_doppler_display(Display):
+class range_doppler_display(MapDisplay, Adjustable):
     """Show the newest map of the input stream, and count the ones that there was no time for.
 
     "detections" and "tracks" take the messages of those names. "status" gives the frame counts. With
     ``pointer``, a click or a drag on the map sends its range bin and Doppler on "pointer".
-    ``floor_db`` is the bottom of the colour scale; None follows the map's median.
+    ``floor_db`` is the bottom of the colour scale; None follows the map's median. ``max_range`` and
+    ``max_speed`` limit the axes, in their units.
     """
 
     def __init__(
@@ -40,15 +43,23 @@ class range_doppler_display(Display):
         refresh_hz: float = 20.0,
         pointer: bool = False,
         title: str = "Range-Doppler map",
+        max_range: float | None = None,
+        max_speed: float | None = None,
     ) -> None:
         check_bank(bank)
         form = MapFormat(bank.pri, pulses, padding=padding)
         units = Units(bank.pri, sample_rate_hz, carrier_hz)
-        floor_db = None if floor_db is None else as_float("floor_db", floor_db, -300, 300)
-        span_db = as_float("span_db", span_db, 1, 300)
+        self._settings = {
+            "floor_db": floor_db,
+            "span_db": span_db,
+            "max_range": max_range,
+            "max_speed": max_speed,
+        }
+        self._apply(**self._settings)
         refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
-        super().__init__("range_doppler_display", [np.float32])
-        self.request_input_buffers(2 * form.cells)
+        super().__init__("range_doppler_display", form, units)
+        self._axes: object = None  # what the widget has been set to
+        self._scale = floor_db, span_db
         self._store = MapStore(form.rows, form.pri)
         self._cpi: int | None = None
         self._detections = self._tracks = None  # the messages that are drawn
@@ -60,17 +71,25 @@ class range_doppler_display(Display):
         if pointer:
             self.widget.view.pointed.connect(self._point)
 
+    set_floor_db, set_span_db = setter("floor_db"), setter("span_db")
+    set_max_range, set_max_speed = setter("max_range"), setter("max_speed")
+
+    @staticmethod
+    def _apply(floor_db: float | None, span_db: float, **limits: float | None) -> None:
+        """Only check them: `refresh` hands them to the widget, in the GUI's thread."""
+        as_float("floor_db", 0 if floor_db is None else floor_db, -300, 300)
+        as_float("span_db", span_db, 1, 300)
+        for name, limit in limits.items():
+            as_float(name, 1 if limit is None else limit, 1e-9)
+
     def on_start(self) -> None:
         super().on_start()
         self._store.clear()
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
-
-    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        self._store.add_cells(inputs[0], self.nitems_read(0))
-        self.consume(0, len(inputs[0]))
-        return 0
+    def add_cells(self, cells: np.ndarray, first: int) -> None:
+        if self._store.shape != (size := (self.shape.rows, self.shape.units.pri)):
+            self._store = self._store.resized(*size)
+        self._store.add_cells(cells, first)
 
     def _keep(self, kind: str, message: Any) -> None:
         """File a report by its CPI. Only the few that get drawn are converted in full."""
@@ -81,7 +100,16 @@ class range_doppler_display(Display):
         self._store.add_report(kind, as_int("cpi", cpi, 0), message)
 
     def refresh(self) -> None:
-        if taken := self._store.take_map():
+        taken, settings = self._store.take_map(), self._settings
+        if self._axes != (
+            axes := (self.shape.units, self.shape.rows, settings["max_range"], settings["max_speed"])
+        ):
+            self._axes = axes
+            self.widget.set_axes(*axes)
+        if self._scale != (scale := (settings["floor_db"], settings["span_db"])):
+            self._scale = scale
+            self.widget.set_scale(*scale)
+        if taken:
             self._cpi, power = taken
             self.widget.show_map(power)
             counts = {"shown_frames": self._store.shown, "dropped_frames": self._store.dropped}

@@ -69,7 +69,7 @@ class _TableWidget(QtWidgets.QWidget):
         self.table.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectRows)
         self.table.setAlternatingRowColors(True)
         self.table.setShowGrid(False)
-        fill_space(self.table, 48 * self.fontMetrics().averageCharWidth(), 120)
+        fill_space(self.table, 56 * self.fontMetrics().averageCharWidth(), 120)
         rows, columns = self.table.verticalHeader(), self.table.horizontalHeader()
         assert rows is not None
         assert columns is not None

@@ -21,24 +21,49 @@ _COMPLEX_FLAG = 0x800
 _MAX_VARIABLE_BYTES = 2 * MAX_ARRAY_BYTES
 
 
-def read_matlab(file: IO[bytes], wanted: str) -> np.ndarray:
-    """The variable called ``wanted``, or else the only numeric array. Damage raises many kinds of error."""
+def _numeric_variables(file: IO[bytes]) -> dict[str, tuple[int, tuple[int, ...]]]:
+    """Each one's place in the file, and its shape."""
     import scipy.io
 
+    file.seek(0)
     if file.read(10) == b"MATLAB 7.3":
         raise InputError("MATLAB's -v7.3 format is not supported: save the file with -v7")
     file.seek(0)
-    arrays = {
+    return {
         name: (index, shape)
         for index, (name, shape, kind) in enumerate(scipy.io.whosmat(file))
         if _NUMERIC_CLASS.fullmatch(kind)
     }
-    names = [wanted] if wanted in arrays else [name for name in arrays if math.prod(arrays[name][1]) > 1]
+
+
+def read_matlab_scalar(file: IO[bytes], name: str) -> float | None:
+    """The number with that name in any letter case, if there is one."""
+    found = [n for n, (_, shape) in _numeric_variables(file).items() if (n.lower(), shape) == (name, (1, 1))]
+    return float(read_matlab(file, found[0]).real.item()) if found else None
+
+
+def read_matlab(file: IO[bytes], wanted: str | None, advice: str = "", strict: bool = False) -> np.ndarray:
+    """The variable called ``wanted``, or else the only numeric array. Damage raises many kinds of error.
+
+    With ``strict``, a ``wanted`` that is not there is an error. ``advice`` says how to choose among several.
+    """
+    import scipy.io
+
+    arrays = _numeric_variables(file)
+    if strict and wanted and wanted not in arrays:
+        raise InputError(f"it has no {quoted(wanted)}, but {', '.join(map(quoted, list(arrays)[:8]))}")
+    names = (
+        [wanted]
+        if wanted and wanted in arrays
+        else [name for name in arrays if math.prod(arrays[name][1]) > 1]
+    )
     if not names:
         raise InputError("it holds no numeric array (cell arrays and structs are not read)")
     if len(names) > 1:
         listed = ", ".join(map(quoted, names[:5]))
-        raise InputError(f"it holds several arrays ({listed}): name the right one '{wanted}'")
+        raise InputError(
+            f"it holds several arrays ({listed}): " + (advice or f"name the right one '{wanted}'")
+        )
     index, shape = arrays[names[0]]
     if math.prod(map(int, shape)) > MAX_BANK_VALUES:
         raise InputError(f"the array is too large: the limit is {MAX_BANK_VALUES} values")

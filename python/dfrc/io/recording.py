@@ -1,4 +1,4 @@
-"""Read SigMF and raw recordings of any size, a piece at a time."""
+"""Read recordings of any size, a piece at a time."""
 
 import bisect
 import functools
@@ -14,9 +14,10 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int, warn
 from . import recording_files as files
 from .bank_file import load_bank
+from .captures.identify import open_capture
 from .recording_layout import lay_out
 from .recording_metadata import Fields, add_journal, check_metadata, parse_metadata
-from .recording_samples import RAW_SUFFIXES, SampleType
+from .recording_samples import SampleType
 
 MAX_CHANNELS = 4096
 MAX_CHECKSUM_BYTES = 32 << 20
@@ -41,6 +42,7 @@ class Recording:
         container: files.Folder | files.Archive | None = None,
     ) -> None:
         self.name = name
+        self.shape: tuple[int, ...] = ()  # if the file holds a matrix
         self._fields, self._data, self._container = metadata["global"], data, container
         self._type = SampleType.parse(self._fields["core:datatype"])
         self._channels = as_int(
@@ -61,6 +63,16 @@ class Recording:
         self.complete: bool = self._fields.get("dfrc:complete", True)
         if not self.complete:
             warn(f"{name} was cut short, or is still being recorded: it holds {self.num_samples} samples")
+
+    def check_rows(self, pri: int) -> None:
+        """Refuse a matrix whose rows are not frames."""
+        if self.shape and self.shape[1] % pri:
+            advice = (
+                "transpose it" if self.shape[0] == pri else "save one channel as a vector, or pulses × PRI"
+            )
+            raise InputError(
+                f"{self.name} is {self.shape[0]} × {self.shape[1]}, but the PRI is {pri}: {advice}"
+            )
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
         """Return ``count`` samples from ``start``, or as many as are left."""
@@ -141,37 +153,38 @@ class Recording:
         return None
 
 
-def open_recording(path: str | os.PathLike[str], datatype: str | None = None, channel: int = 0) -> Recording:
-    """Open a SigMF pair, by either file or their common name; a SigMF archive; or a raw file.
+def open_recording(
+    path: str | os.PathLike[str],
+    datatype: str | None = None,
+    channel: int = 0,
+    channels: int = 1,
+    variable: str | None = None,
+) -> Recording:
+    """Open a SigMF pair, by either file or their common name; a SigMF archive; or another program's file.
 
-    ``datatype`` is a raw file's sample type, such as ``ci16``, where the end of its name does not tell.
+    ``datatype`` is a raw file's sample type, such as ``ci16``, where the end of its name does not tell, and
+    ``channels`` is how many it interleaves. ``variable`` chooses an array from a MATLAB file.
     """
     if not os.fspath(path):
         raise InputError("no recording is named")
-    path = Path(path).expanduser()
+    path, channels = Path(path).expanduser(), as_int("channels", channels, 1, MAX_CHANNELS)
     container = _find_sigmf(path)
-    if container is None:
-        if datatype is None and path.suffix.lower() == files.DATA:
-            files.open_member(path)
-            raise InputError(
-                f"{path} has no {files.META} file beside it: restore that, or give the sample type"
-            )
-        data, datatype = files.open_member(path), datatype or RAW_SUFFIXES.get(path.suffix.lower())
-        if not datatype:
-            raise InputError(
-                f"cannot tell what {path} holds: name a SigMF recording or a raw .cf32, .ci16 or .cu8 file, "
-                "or give the sample type (--datatype)"
-            )
-        metadata: Fields = {"global": {"core:datatype": datatype}, "captures": [{}], "annotations": []}
-    else:
+    capture = None if container else open_capture(path, datatype, channels, variable)
+    if container:
         metadata, data = _open_sigmf(container)
     try:
+        if capture:
+            metadata, data = capture.metadata, capture.data
         stored = metadata["global"]["core:datatype"]
         if datatype and SampleType.parse(datatype) != SampleType.parse(stored):
             raise InputError(f"its metadata gives the sample type as {stored!r}, not {datatype}")
-        return Recording(str(path), metadata, data, channel, container)
+        if channels not in (1, count := metadata["global"].get("core:num_channels", 1)):
+            raise InputError(f"its metadata gives {count} channel(s), not {channels}")
+        recording = Recording(str(path), metadata, data, channel, container)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    recording.shape = capture.shape if capture else ()
+    return recording
 
 
 def _find_sigmf(path: Path) -> files.Folder | files.Archive | None:

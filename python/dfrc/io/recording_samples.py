@@ -20,7 +20,7 @@ RAW_SUFFIXES = {
     ".cs8": "ci8",
     ".cu8": "cu8",
 }
-_DATATYPE = re.compile(r"([cr])(f32|f64|[iu]32|[iu]16|[iu]8)(_le|_be)?")
+_DATATYPE = re.compile(r"([cr])(f32|f64|i24(?!_be)|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class SampleType:
         domain, number, order = match.groups()
         if domain == "r":
             raise InputError(f"the samples are real-valued ({name}), but complex (I/Q) samples are needed")
+        if number == "i24":  # WAV's own
+            return cls(np.dtype("V3"))
         return cls(np.dtype(f"{'>' if order == '_be' else '<'}{number[0]}{int(number[1:]) // 8}"))
 
     @property
@@ -52,6 +54,11 @@ class SampleType:
     def convert(self, components: np.ndarray, out: np.ndarray) -> None:
         """Fill ``out`` from n × 2 stored values. Integers are scaled to [−1, 1), as by the sigmf package."""
         values = out.view(np.float32).reshape(-1, 2)
+        if self.component.kind == "V":
+            padded = np.zeros((len(components), 2, 4), np.uint8)
+            padded[..., 1:] = np.ascontiguousarray(components).view(np.uint8).reshape(-1, 2, 3)
+            values[...] = padded.view("<i4")[..., 0] * np.float32(2.0**-31)
+            return
         with np.errstate(over="ignore", invalid="ignore"):  # NaN and infinity invalidate their CPI later
             values[...] = components
         if self.component.kind != "f":

@@ -1,5 +1,6 @@
 """Symbol lists: the symbol of each pulse, one integer a line."""
 
+import io
 import os
 import re
 import string
@@ -10,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..dsp.banks.bank import MAX_SYMBOLS
 from ..dsp.checks import InputError, as_symbols, warn
+from .arrays import read_npy
 from .atomic import atomic_write
-from .text import quoted, read_text
+from .text import decode_text, quoted, read_file
 
 MAX_BYTES = 1 << 29
 _CHUNK = 1 << 20
@@ -68,13 +70,43 @@ def _complaint(line: str, num_symbols: int) -> str:
     return f"{quoted(cell)} is not a symbol: write one integer a line, and start a comment with #"
 
 
+def _binary(content: bytearray, name: str, num_symbols: int) -> np.ndarray | None:
+    """The symbols of an .npy file, or the bytes that a File Sink wrote; None for text."""
+    values = np.frombuffer(content, np.uint8)
+    if content.startswith(b"\x93NUMPY"):
+        try:
+            values = read_npy(io.BytesIO(content), name).squeeze()
+        except InputError:
+            raise
+        except Exception as error:  # NumPy raises many kinds
+            raise InputError(f"{name} is cut short or damaged") from error
+        if values.ndim != 1 or not values.size or values.dtype.kind not in "iuf":
+            raise InputError(
+                f"{name} holds {values.dtype.name} of shape {values.shape}, not a row of symbols"
+            )
+    else:
+        # Text has no bytes from 1 to 8, but for a rare letter in UTF-16, half of which is zeros.
+        head = values[:_CHUNK]
+        wide = np.mean(head == 0) > 0.4 and b"\n" in content[:_CHUNK] if len(head) else True
+        if wide or not (head.max() == 0 or np.any((head > 0) & (head < 9))):
+            return None
+    try:
+        return as_symbols(values, num_symbols)
+    except InputError as error:
+        raise InputError(f"{name} is not text, and as binary: {error}") from error
+
+
 def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:
     """Read a symbol list as uint8, each below ``num_symbols``.
 
     Comments (#), a heading such as "symbol" and whole floats (2.0e+00) are accepted. So is a file that is
     one row of numbers, as MATLAB saves a row vector. A blank line before the end is skipped with a warning.
+    An .npy file, or one byte a symbol, is read too.
     """
-    text = read_text(path, MAX_BYTES).rstrip(string.whitespace + ",;")
+    content = read_file(path, MAX_BYTES)
+    if (stored := _binary(content, str(path), num_symbols)) is not None:
+        return stored
+    text = decode_text(content, str(path)).rstrip(string.whitespace + ",;")
     place = "line"
     if heading := _HEADING.match(text):
         text = "#\n" * heading[0].count("\n") + text[heading.end() :]

@@ -16,6 +16,10 @@ _READ_BYTES = 1 << 24
 
 def read_text(path: str | os.PathLike[str], max_bytes: int = 1 << 26) -> str:
     """Return a file's text, decoded by `decode_text`. A file of more than ``max_bytes`` is refused."""
+    return decode_text(read_file(path, max_bytes), str(path))
+
+
+def read_file(path: str | os.PathLike[str], max_bytes: int) -> bytearray:
     data = bytearray()
     try:
         with open(path, "rb") as file:
@@ -26,7 +30,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = 1 << 26) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     if max(size, len(data)) > max_bytes:
         raise InputError(f"{path} is too large: the limit is {max_bytes / 2**20:g} MiB")
-    return decode_text(data, str(path))
+    return data
 
 
 def decode_text(data: bytes | bytearray, name: str) -> str:

@@ -48,6 +48,12 @@ class Cures:
         object.__setattr__(self, "reach", as_int("reach", self.reach, 0, MAX_REACH))
 
 
+def checked_band(clutter_band: float, pulses: int) -> float:
+    if band := as_float("clutter_band", clutter_band, 0, 0.45):
+        as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
+    return band
+
+
 def _enough(pulses: np.ndarray) -> np.ndarray:
     """These pulses, or all if they are too few to learn from."""
     return pulses | (pulses.sum() < len(pulses) / 3)
@@ -60,12 +66,12 @@ class Canceller:
     ``scene`` its C, and ``reason`` says why it could not be cleaned, if it could not.
     """
 
+    _moving: MovingClutter | None
+
     def __init__(self, bank: Bank, pulses: int, clutter_band: float, cures: Cures | None = None) -> None:
-        self.band = as_float("clutter_band", clutter_band, 0, 0.45)
+        self.band = checked_band(clutter_band, pulses)
         self._cures = cures or Cures()
         self._reach = self._cures.reach
-        if self.band:
-            as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
         self.pulses = pulses = as_int("pulses", pulses, 1, MAX_MAP_CELLS // bank.pri)
         self._bank, self._spectra = bank, np.fft.fft(bank.waveforms, bank.pri).astype(np.complex64)
         self._weights = np.hanning(pulses + 2)[1:-1].astype(np.float32)
@@ -77,11 +83,18 @@ class Canceller:
         """Measure the floor behind this bank's filters."""
         self._floor_meter = FloorMeter(bank, self.pulses)
 
+    def adjust(self, clutter_band: float, cures: Cures) -> None:
+        """Change them between two CPIs, but for the reach. The templates stay."""
+        if (band := checked_band(clutter_band, self.pulses)) != self.band:
+            self.band, self._band_meter, self._moving = band, BandMeter(self._bank, self.pulses, band), None
+        self._cures = cures
+        self.others.switch(cures.remove_tones, cures.blank_bursts)
+
     def reset(self) -> None:
         """Forget all that has been learnt."""
         self.mixer, self.noise, self._templates = Mixer(), NoiseMemory(), Templates(self._bank, self._reach)
         self.others = InterferenceRemover(self._bank.pri, self._cures.remove_tones, self._cures.blank_bursts)
-        self._moving: MovingClutter | None = None
+        self._moving = None
         self._reference: np.ndarray | None = None  # while clutter moves, the C that the templates go with
         self.scene = np.zeros(self._bank.pri, np.complex64)
         self._rounds, self._earlier = _MAX_ROUNDS, np.full(self._reach, UNKNOWN)

@@ -24,7 +24,12 @@ class InterferenceRemover:
     """
 
     def __init__(self, pri: int, remove_tones: bool = True, blank_bursts: bool = True) -> None:
-        self.tones = Tones(pri) if remove_tones else None
+        self._pri = pri
+        self.tones: Tones | None = None
+        self.switch(remove_tones, blank_bursts)
+
+    def switch(self, remove_tones: bool, blank_bursts: bool) -> None:
+        self.tones = (self.tones or Tones(self._pri)) if remove_tones else None
         self.blank_bursts = bool(blank_bursts)
 
     def look_for_tones(self, frames: np.ndarray) -> None:

@@ -1,0 +1,1 @@
+"""Other programs' capture files. Each reader describes its file as SigMF would, so `Recording` reads all."""

@@ -1,0 +1,52 @@
+"""Samples saved from NumPy or MATLAB."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...dsp.checks import InputError
+from ..arrays import read_npy, read_npy_header
+from ..matlab_file import read_matlab, read_matlab_scalar
+from ..recording_files import Member
+from .capture import Capture, datatype_of, matrix_shape
+
+
+@contextlib.contextmanager
+def _damage(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise many kinds
+        raise InputError(f"the {kind} file is cut short or damaged") from error
+
+
+@_damage(".npy")
+def read_numpy(file: Member) -> Capture:
+    """An array in C order is streamed. Any other is read into memory."""
+    with open(file.name, "rb") as stream:
+        shape, by_columns, dtype = read_npy_header(stream, "it")
+        start, size, matrix = stream.tell(), math.prod(shape) * dtype.itemsize, matrix_shape(shape, dtype)
+        if not 0 <= size <= file.size - start:
+            raise InputError(
+                f"it is cut short: it should have {size} bytes of samples, and has {file.size - start}"
+            )
+        if by_columns and sum(length > 1 for length in shape) > 1:
+            stream.seek(0)
+            return Capture.of_array(file.name, read_npy(stream, "an array in Fortran order"))
+    return Capture(
+        file, datatype_of(dtype), [{"core:header_bytes": start}], file.size - start - size, shape=matrix
+    )
+
+
+@_damage("MATLAB")
+def read_mat(file: Member, variable: str | None) -> Capture:
+    with open(file.name, "rb") as stream:
+        array = read_matlab(stream, variable, "choose one with --variable", strict=True)
+        if (
+            array.dtype.kind != "c"
+        ):  # MATLAB stores whole doubles as small integers, which are not to be scaled
+            array = array.astype(np.float32)
+        return Capture.of_array(file.name, array, read_matlab_scalar(stream, "fs") or 0.0)
