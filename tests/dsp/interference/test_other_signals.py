@@ -7,6 +7,7 @@ from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.sim.channel import simulate
 from raw_streams import Aligned, amplitude
 
 PFA, PULSES, CPIS = 1e-8, 64, 6
@@ -148,3 +149,12 @@ def test_bursts_are_blanked_in_moving_clutter(default_bank):
     assert aligned.reasons == [""] * 6
     assert np.median([status["floor_db"] for status in aligned.statuses]) < 2
     assert np.median([status["blanked_percent"] for status in aligned.statuses]) < 10
+
+
+def test_pulses_that_the_clutter_fit_leaves_out_are_no_tone():
+    """Here a template is learnt by chance, so the first pulses, with unknown forerunners, are left out."""
+    bank = dfrc.cached_design(alphabet="random", filter="circular", seed=14)
+    scene, radar = dfrc.paper_scene(70, True, 140), RadarProcessor(bank, clutter_band=0.1)
+    symbols = np.random.default_rng([140, 1]).integers(4, size=50)
+    assert len(radar.process(simulate(bank, scene, symbols), symbols)) >= len(scene.targets)
+    assert "tones" not in radar.health

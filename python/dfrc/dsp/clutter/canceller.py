@@ -144,6 +144,8 @@ class Canceller:
             gain.refit(mixer.undo(frames, gain, table), symbols, self.scene, self.known)
             rest = self._fit_clutter(mixer.undo(frames, gain, table), symbols, _enough(explained))
             spread = round(1 / self._moves.band) if self._moves else 0
+            if self._moves:  # in the pulses that it was not fitted to, its error could pass for interference
+                rest[~_enough(explained)] = 0
             frames, rest, changed = self.others.refine(rest, gain.slow, gain.fast, spread)
             if changed and (passes := passes - 1) > 0:
                 continue
