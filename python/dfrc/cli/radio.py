@@ -24,8 +24,10 @@ from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
 from ..dsp.radio_flaws import measure_flaws
 from ..dsp.units import Units
+from ..io.atomic import check_writable
 from ..io.bank_file import load_bank
 from ..io.design_cache import cached_design
+from ..io.recording_files import META, base_name
 from ..io.scene_file import load_scene
 from ..sim.radio_settings import Radio
 from ..sim.scene import Scene, Target
@@ -175,9 +177,7 @@ def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> 
     model = radio_model(bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5)
     _connect(gr.top_block(), bank, _Radio(model, model, args.sample_rate, args.carrier), args, options)
     if args.record:
-        folder = os.path.dirname(args.record) or "."
-        if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
-            raise InputError(f"cannot record in {folder}: it is not a folder that can be written to")
+        check_writable(base_name(args.record) + META)
     graph, sender = gr.top_block(), transmitter(bank, sample_rate_hz=0)
     receiver = radar_receiver(bank, **options, align="leakage")
     reports: list[Any] = []

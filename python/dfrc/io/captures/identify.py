@@ -1,5 +1,6 @@
 """Tell a capture by its content, and only then by its name."""
 
+import os
 from pathlib import Path
 
 from ...dsp.checks import InputError
@@ -41,8 +42,9 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
             return read_meta_sink(
                 open_member(path.with_suffix("")) if detached else file, file if detached else None
             )
-        if (beside := path.with_name(path.name + _DETACHED)).is_file():
-            return read_meta_sink(file, open_member(beside))
+        beside = path.with_name(path.name + _DETACHED)
+        if os.path.isfile(beside) and is_header(read_bytes(headers := open_member(beside), 0, 4096)):
+            return read_meta_sink(file, headers)
         if kind := next((kind for magic, kind in _NOT_READ.items() if start.startswith(magic)), None):
             raise InputError(f"it is {kind}")
         if is_text(start):

@@ -10,7 +10,7 @@ from ..recording_files import Member
 from ..text import decode_text, quoted, read_text
 from .capture import Capture
 
-MAX_BYTES = 1 << 28
+MAX_BYTES = 1 << 26
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NAMES = (r"i|re|real|in.?phase", r"q|im|imag|imaginary|quadrature")
 _PADDING = " \t\"'\xa0"
