@@ -97,9 +97,11 @@ class GatedSink(gr.sync_block):
         return min(left, len(inputs[0])) if left > 0 else len(inputs[0])
 
 
-def test_new_data_does_not_wait_behind_idle_symbols():
+@pytest.mark.parametrize("rate", [0, 2e6])
+def test_new_data_waits_behind_no_more_idle_symbols_than_the_radio_needs(rate):
     bank = quick_bank(256)
-    graph, transmitter, symbols = gr.top_block(), dfrc.transmitter(bank), blocks.vector_sink_b()
+    graph, symbols = gr.top_block(), blocks.vector_sink_b()
+    transmitter = dfrc.transmitter(bank, sample_rate_hz=rate)
     radio, framed = GatedSink(1000 * bank.pri), threading.Event()
     transmitter.subscribe("status", lambda status: status["sent_packets"] == 2 and framed.set())
     graph.connect(transmitter, radio)
@@ -112,7 +114,7 @@ def test_new_data_does_not_wait_behind_idle_symbols():
     transmitter.finish()
     radio.go_on.set()
     graph.wait()
-    assert 1000 <= bytes(symbols.data()).index(SYNC_WORD) < 1040
+    assert 1000 <= bytes(symbols.data()).index(SYNC_WORD) < 1040 + 0.26 * rate / bank.pri
 
 
 def test_idle_symbols_never_split_a_packet():

@@ -151,6 +151,7 @@ def test_bursts_are_blanked_in_moving_clutter(default_bank):
     assert np.median([status["blanked_percent"] for status in aligned.statuses]) < 10
 
 
+@pytest.mark.filterwarnings("ignore:the circular filter")
 def test_pulses_that_the_clutter_fit_leaves_out_are_no_tone():
     """Here a template is learnt by chance, so the first pulses, with unknown forerunners, are left out."""
     bank = dfrc.cached_design(alphabet="random", filter="circular", seed=14)

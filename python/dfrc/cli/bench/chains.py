@@ -13,6 +13,7 @@ from ...blocks.filter_bank import filter_bank
 from ...blocks.radar_receiver import radar_receiver
 from ...blocks.recording_source import recording_source
 from ...blocks.symbol_list import SymbolList
+from ...dsp.clutter.canceller import LEARNING
 from ...dsp.core.fft import FftPlan, aligned_zeros
 from ...dsp.maps.compression import filter_spectra
 from ...dsp.maps.doppler import slow_time_window
@@ -90,6 +91,7 @@ def _checked(run: Run, block: Any, port: str, worked: Callable[[list[Any]], bool
 
 
 def _found_targets(reports: list[Any]) -> bool:
+    reports = [report for report in reports if report.get("reason") != LEARNING]
     return sum(len(report["detections"]) >= 3 for report in reports) > len(reports) / 2
 
 

@@ -27,7 +27,6 @@ class GainFollower(Gain):
 
     def __init__(self, bank: Bank, pulses: int) -> None:
         self._pulses, self._weights = pulses, hann(pulses)
-        self._spectra, self._symbols = np.fft.fft(bank.waveforms, bank.pri), np.arange(bank.num_symbols)
         self._fast_time = (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / (bank.pri * pulses)
         self._design = np.vander((np.arange(pulses) - (pulses - 1) / 2) / pulses, 3, increasing=True)
         self._state, self._doubt = np.zeros(3, complex), np.zeros((2, 3, 3))
@@ -58,7 +57,7 @@ class GainFollower(Gain):
 
     def _read(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> np.ndarray:
         """Each pulse's log of the leakage, and tilt of its peak, without the still scene's sidelobes."""
-        still = self._probe.gates(np.fft.ifft(self._spectra * scene).astype(np.complex64), self._symbols)
+        still = self._probe.still_gates(scene)
         early, prompt, late = (self._probe.gates(frames, symbols) - (still - still.mean(axis=0))[symbols]).T
         return np.array([np.log(prompt + 1e-30), (late - early) / (prompt + 1e-30)])
 

@@ -38,7 +38,8 @@ class Probe:
         power = np.abs(spectra) ** 2
         weight = 1 / (power + loading * power.mean())
         weight /= (power * weight).mean(axis=1, keepdims=True)
-        responses = scipy.fft.ifft(power * weight)
+        self._responses = power * weight  # each waveform's, in frequency
+        responses = scipy.fft.ifft(self._responses)
         mean = responses.mean(axis=0)
         self.spacing = s = max(1, int(np.argmax(np.abs(mean[: bank.pri // 4 + 1]) < 0.7)))
         lags = np.array([-s, 0, s])
@@ -49,6 +50,12 @@ class Probe:
         self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * scipy.fft.fft(mean)).real, 1e-9)
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
         self._table = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
+        self._turns = np.exp(np.outer(turn, lags)) / bank.pri
+
+    def still_gates(self, scene: np.ndarray) -> np.ndarray:
+        """K × 3: the `gates` of each waveform's echo from a still ``scene``, which is a spectrum."""
+        gates = (self._responses @ (scene[:, None] * self._turns).view(float)).view(complex)
+        return gates - gates[:, 1:2] * self._own_shape
 
     def gates(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Pulses × 3. A path at range 0 reads as its complex gain in the middle gate, whatever the symbol."""

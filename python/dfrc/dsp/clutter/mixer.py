@@ -11,7 +11,7 @@ import numpy as np
 
 from ..jit import kernel
 from ..maps.doppler import power
-from .residual import Residual, by_sample
+from .residual import REST, Residual, by_sample
 
 _SIGNIFICANT = 16  # an explained energy, in noise variances, that chance reaches about once in 10⁴ CPIs
 _LARGEST_IMAGE = 1e-2  # |β|²
@@ -48,7 +48,7 @@ class Mixer:
     def __init__(self) -> None:
         self.dc = self.image = self._heard = 0j
         self._past = self._now = 0j, 0.0  # the estimate of β, and its precision
-        self._count, self.settled = 0.0, True
+        self._count, self.settled, self._cpis = 0.0, True, 0
 
     def undo(self, frames: np.ndarray, gain: Gain, table: np.ndarray) -> np.ndarray:
         """The scene, z / g, less ``table``."""
@@ -61,6 +61,7 @@ class Mixer:
         Noise is circular, so E[z²] / 2E|z|² is what is left of β. That shows it when nothing turns or moves,
         but is too easily misled to correct by.
         """
+        self._cpis += 1
         self._past = self._now[0], _FORGETTING * self._now[1]
         quiet, hiss = by_sample(residual.quiet, len(gain.fast))[::2], residual.hiss[:, ::2].copy()
         slow, fast, count = gain.slow.conj() ** 2, quiet * gain.fast[::2].conj() ** 2, len(hiss) * quiet.sum()
@@ -78,6 +79,8 @@ class Mixer:
         ``evidence`` gives a shape's (match, precision). The templates hold the still scene's mean image, so
         that is left out, and the amount of conj(still) that they must gain in its place is returned.
         """
+        if self.settled and residual.is_noise and self._cpis > REST and self._cpis % REST:
+            return 0j
         weights, slow, fast = residual.weights, gain.slow / gain.slow.conj(), gain.fast / gain.fast.conj()
         mean = weights @ slow / weights.sum() * fast.mean()
         turning = np.vdot(still, still).real * np.var(slow) + residual.strong.sum() * (weights @ weights)

@@ -15,6 +15,7 @@ from ..maps.doppler import power
 
 SEGMENT = 16  # samples of a frame that share one noise level
 DISTORTION = 1e-2  # the most, in power, by which the radio and motion make an echo differ from x_k
+REST = 4  # while the model leaves only noise, its idle parts learn from one CPI in this many
 
 _THRESHOLD = 12 / np.log(2)  # times a median: noise passes it in about one cell of 10⁴
 _FLOOR_ROWS, _LEAST_ROWS = 32, 8
@@ -67,6 +68,7 @@ class Residual:
         self.quiet = levels <= 1.25 * levels.min()
         self.noise = float(levels[self.quiet].mean())
         self.misfit = float(np.max(self.variance / (self.noise + self._slack)))
+        self.is_noise = self.misfit < 1.3
         #: How many sightings the past may count for: few where it leaves far more than noise unexplained.
         self.memory = np.clip(2 * _MEMORY * self.noise / self.variance, 1, _MEMORY)
 

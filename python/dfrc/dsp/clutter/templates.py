@@ -10,7 +10,7 @@ import scipy.fft
 from ..banks.bank import Bank
 from ..core.rows import add_rows, sum_rows
 from ..maps.doppler import power
-from .residual import SEGMENT, Residual, by_sample, by_segment, real_share
+from .residual import REST, SEGMENT, Residual, by_sample, by_segment, real_share
 
 UNKNOWN = -1  # a symbol
 
@@ -27,7 +27,7 @@ class Templates:
         # share of the means that is real, and is subtracted.
         precision = np.zeros((*shape[:2], -(-bank.pri // SEGMENT)))
         self._past = precision, precision.copy(), precision[:, 0].copy()
-        self._sightings = np.zeros(bank.num_symbols)
+        self._sightings, self._cpis = np.zeros(bank.num_symbols), 0
 
     def begin(self, stream: np.ndarray) -> None:
         """``stream`` holds the CPI's symbols, with the ``reach`` before them and the one after."""
@@ -45,6 +45,7 @@ class Templates:
         """Returns how often the CPI's typical symbol has now been seen."""
         self._means[:, self._used] = self._now
         self._past = self._precision, self._power, self._share
+        self._cpis += 1
         self._sightings += np.bincount(self._symbols, minlength=len(self._sightings))
         return float(1 / np.mean(1 / self._sightings[self._symbols]))
 
@@ -104,6 +105,9 @@ class Templates:
         trusted = np.minimum(self._past[0], residual.memory / variance)
         self.leverage[:] = 0
         for lag, senders in enumerate(self._senders):
+            idle = residual.is_noise and self._cpis > REST and not self._share[lag].any()
+            if idle and (self._cpis + lag) % REST:
+                continue
             before, past = self._subtracted(lag), self._means[lag, used]
             counts, cubes = (np.bincount(senders + 1, w, len(used) + 1)[1:] for w in (weights, weights**3))
             counts = (counts[:, None] + 1e-12).astype(np.float32)

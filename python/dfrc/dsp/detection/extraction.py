@@ -92,7 +92,11 @@ class Extractor:
                 return
             self._count = fitting.settle(*self._state, self._targets)
             faint = _FAINT * np.minimum(self._targets[:, QUIET] ** 2, quietest)
-            haunted = symbols is not None and (self._ghosts_left(self._targets) > faint).any()
+            # Ghosts under the noise are worth their time only if they cast doubt on a peak.
+            rows, columns = crossings.table[:, :2].T.astype(int)
+            doubted = (power(self._residual[rows, columns]) > crossings.table[:, 2]).any()
+            least = faint if doubted else faint / _FAINT
+            haunted = symbols is not None and (self._ghosts_left(self._targets) > least).any()
             if haunted and symbols is not None:
                 self._subtract_ghosts(cells, symbols, faint / 4)
                 self._count = fitting.settle(*self._state, self._targets)
