@@ -93,7 +93,7 @@ class GainFollower(Gain):
         values = self._read(frames, symbols, scene)[0]
         parts = [median_filter(part, 3) for part in (values.real, values.imag)]  # ignores one odd pulse
         # The parabola takes up some of a step, and leaves a slope on both sides of it.
-        real, imag = (p - np.median(np.diff(p, prepend=p[0])) * np.arange(len(p)) for p in parts)
+        real, imag = (p - median(p - np.roll(p, 1)) * np.arange(len(p)) for p in parts)
         values = real + 1j * imag
         sums = np.cumsum(np.append(0, values))
         for span in (span for span in (2, 6, 16) if 8 * span <= self._pulses):
