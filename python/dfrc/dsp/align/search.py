@@ -166,7 +166,7 @@ class LeakageSearch:
         if circular:
             leads %= pri
             leads = leads[leads <= self._longest_lead(strongest, float(levels.max()))]
-        return strongest, float(levels.max()), sorted(leads[leads >= 0].tolist(), reverse=True)
+        return strongest, float(levels.max()), sorted(map(int, leads[leads >= 0]), reverse=True)
 
     def _longest_lead(self, strongest: int, power: float) -> int:
         """How far the leakage may be ahead of the strongest path, if the symbols cannot say which is first.

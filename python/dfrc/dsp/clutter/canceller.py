@@ -138,7 +138,7 @@ class Canceller:
             frames, gain.slow, self.noise.power, templates.fewest_sightings() >= _LEARNT
         )
         while self._rounds:
-            explained = ~templates.unexplained().any(axis=1)
+            explained: np.ndarray = ~np.asarray(templates.unexplained().any(axis=1))
             self.known = _enough(explained & self.others.clear)
             table = templates.look_up()
             gain.refit(mixer.undo(frames, gain, table), symbols, self.scene, self.known)

@@ -111,7 +111,7 @@ class MovingClutter:
         self._powers[1:] *= self._support
         carrier = [((np.arange(pri) - (pri - 1) / 2) / pri) ** p / scale for p, scale in taylor]
         self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
-        self._basis = slepian_basis(pulses, band, order).astype(np.float32)
+        self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
         self._ideal = np.fft.fft(bank.waveforms, pri)
         self._shared = np.ones(pri, complex)

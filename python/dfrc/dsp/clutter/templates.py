@@ -26,7 +26,7 @@ class Templates:
         # For each lag, symbol and segment: the mean's precision and its power. For each lag and segment: the
         # share of the means that is real, and is subtracted.
         precision = np.zeros((*shape[:2], -(-bank.pri // SEGMENT)))
-        self._past = precision, precision.copy(), precision[:, 0].copy()
+        self._past: tuple[np.ndarray, ...] = precision, precision.copy(), precision[:, 0].copy()
         self._sightings, self._cpis = np.zeros(bank.num_symbols), 0
 
     def begin(self, stream: np.ndarray) -> None:

@@ -155,7 +155,7 @@ class EchoModel:
             doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
             pulse_nodes=np.array([times, self._weights]),
             coarse_nodes=np.array([np.add.reduceat(times * self._weights, runs) / coarse, coarse]),
-            sweep_effect=float(np.pi * np.sqrt(max(fourth - spread**2, 0))),
+            sweep_effect=float(np.pi * np.sqrt(np.maximum(fourth - spread**2, 0))),
             walk_effect=float(1.2 * np.sqrt(spread) / range_width),
             incoherence=float(np.fft.ifft(still).var(axis=0).max()),
             turning=float(np.fft.ifft(moving).var(axis=0).max()),

@@ -46,7 +46,7 @@ class InterferenceRemover:
         self._frames = self.without_tones(frames, 1 / slow)
         self._find_bursts = functools.partial(find_bursts, self._frames, noise=noise, trusted=trusted)
         self._tones = None if self._frames is frames else frames - self._frames
-        self.clear = np.ones(len(frames), bool)
+        self.clear: Any = np.ones(len(frames), bool)
         self._bursts: np.ndarray | None = None
         self.blanked: np.ndarray | None = None
         return self._frames
