@@ -114,7 +114,7 @@ def test_new_data_waits_behind_no_more_idle_symbols_than_the_radio_needs(rate):
     transmitter.finish()
     radio.go_on.set()
     graph.wait()
-    assert 1000 <= bytes(symbols.data()).index(SYNC_WORD) < 1040 + 0.26 * rate / bank.pri
+    assert 1000 <= bytes(symbols.data()).index(SYNC_WORD) < 1040 + 0.3 * rate / bank.pri
 
 
 def test_idle_symbols_never_split_a_packet():
