@@ -19,8 +19,8 @@ parameters:
   label: Modulation
   dtype: enum
   default: dpsk
-  options: [dpsk, msk]
-  option_labels: [DPSK, MSK]
+  options: [dpsk, msk, fm]
+  option_labels: [DPSK, MSK, FM]
   hide: ${ 'none' if source == 'design' else 'all' }
 - id: symbols
   label: Symbols K
@@ -141,7 +141,7 @@ documentation: |-
   Parameters:
     Source: design everything here, design filters for your own waveforms, or load a bank from "dfrc design".
     File: the bank (.npz), or the waveforms, one a row (.npy, .mat or CSV).
-    Modulation: DPSK or MSK.
+    Modulation: DPSK, MSK, or FM, which loses least and has the narrowest spectrum.
     Symbols K: waveforms in the alphabet, 1 to 256. The data link needs a power of two.
     Pulse (chips): the pulse's length. More symbols need more chips: 30 for K = 4, 64 for 16, 128 for 256.
     Samples per chip: None is 3, or an estimate for your own waveforms.

@@ -8,6 +8,7 @@ from ..checks import as_choice, as_int, warn
 from .alphabets import ALPHABETS, Alphabet
 from .bank import Bank, build_bank
 from .filter_plan import ignore_progress, plan_filter
+from .fm_alphabet import FmAlphabet
 from .merit import zero_lag_correlations
 from .waveforms import MAX_SYMBOLS, MODULATIONS, as_waveforms, estimate_samples_per_chip
 
@@ -37,7 +38,7 @@ def design(
     """Design a bank of waveforms and filters. The same arguments give the same bank.
 
     Args:
-        modulation: "dpsk" or "msk".
+        modulation: "dpsk", "msk", or "fm", whose phase is free in every sample.
         symbols: the number of waveforms K, from 1 to 256. A pulse carries log2 K bits.
         chips: chips in a pulse.
         samples_per_chip: 3 by default. For your own waveforms it is estimated from their autocorrelation.
@@ -76,7 +77,8 @@ def design(
     plan = plan_filter(filter, (symbols, length), pri, samples_per_chip, taps, mainlobe, iterations, loading)
 
     if waveforms is None:
-        wanted = Alphabet(modulation, symbols, chips, samples_per_chip)
+        size = symbols, chips, samples_per_chip
+        wanted = FmAlphabet(*size) if modulation == "fm" else Alphabet(modulation, *size)
         pulses = wanted.random(seed) if alphabet == "random" else wanted.optimized(pri, seed, progress)
     if (likeness := zero_lag_correlations(pulses).max()) > _ALIKE_CORRELATION:
         warn(

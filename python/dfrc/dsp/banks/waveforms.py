@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from ..checks import InputError, as_choice
 from .merit import half_height_width, zero_lag_correlations
 
-MODULATIONS = ("dpsk", "msk")
+CHIP_MODULATIONS = ("dpsk", "msk")
+MODULATIONS = (*CHIP_MODULATIONS, "fm")
 MAX_SYMBOLS = 256  # a symbol travels as one byte
 
 _MAGNITUDE_RANGE = (1e-12, 1e12)  # powers of waveforms and filters must fit in single precision
@@ -21,7 +22,7 @@ def modulate(chips: ArrayLike, modulation: str, samples_per_chip: int) -> np.nda
     """
     signs = np.asarray(chips, float)[..., None]
     t = np.arange(samples_per_chip) / samples_per_chip
-    if as_choice("modulation", modulation, MODULATIONS) == "dpsk":
+    if as_choice("modulation", modulation, CHIP_MODULATIONS) == "dpsk":
         previous = np.concatenate([np.zeros_like(signs[..., :1, :]), signs[..., :-1, :]], axis=-2)
         in_phase = np.where(t < 0.5, previous, signs) * np.abs(np.cos(np.pi * t))
         pulses = in_phase + 1j * signs * np.sin(np.pi * t)
