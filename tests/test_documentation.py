@@ -61,3 +61,10 @@ def test_the_recordings_page(run_page):
     with write_recording("run.sigmf-meta") as writer:
         writer.write(np.ones(30_000, np.complex64))
     assert run_page("recordings.md")["samples"].sum() == 27_000
+
+
+def test_the_python_page_runs_and_names_everything_that_is_not_a_block(run_page):
+    assert len(run_page("python.md")["reports"]) == 3
+    page = (ROOT / "docs" / "python.md").read_text()
+    names = [name for name in dfrc.__all__ if not (ROOT / "grc" / f"dfrc_{name}.block.yml").exists()]
+    assert [name for name in [*names, *dfrc.dsp.__all__, *dfrc.sim.__all__] if name not in page] == []

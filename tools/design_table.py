@@ -1,4 +1,4 @@
-"""Measure the default design over many seeds, and time the linear filter, for docs/banks.md.
+"""Measure the default design over many seeds, and time the linear filter, for banks.md and performance.md.
 
 Usage: python tools/design_table.py [SEEDS]
 """
@@ -16,6 +16,9 @@ from gnuradio import dfrc
 SIZES = [
     ("dpsk", 4, 30, 540, 1),
     ("msk", 4, 30, 540, 1),
+    ("fm", 4, 30, 540, 1),
+    ("fm", 16, 64, 1024, 4),
+    ("fm", 256, 128, 2048, 25),
     ("dpsk", 16, 64, 1024, 4),
     ("dpsk", 256, 128, 2048, 25),
 ]

@@ -22,6 +22,8 @@ _DESIGN = {
     "Scene": "sim.scene",
     "Target": "sim.scene",
     "paper_scene": "sim.scene",
+    "Plan": "sim.planning",
+    "plan": "sim.planning",
     "load_scene": "io.scene_file",
 }
 _BLOCKS = (

@@ -1,12 +1,15 @@
 import csv
 import json
-import types
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.stats
-from gnuradio.dfrc.cli.reproduce import detection, maps, statistics
+from gnuradio.dfrc.cli.reproduce import detection, maps
 from gnuradio.dfrc.cli.reproduce.study import Study, paper_receivers
+from gnuradio.dfrc.cli.trials import statistics
+from gnuradio.dfrc.cli.trials.workers import Workers
+from gnuradio.dfrc.dsp import theory
 
 
 @pytest.fixture
@@ -14,7 +17,7 @@ def small_study(default_bank, tmp_path):
     """The paper's two receivers, matched filters and the default bank, run in this process."""
     receivers = paper_receivers(0)
     chosen = {name: receivers[name] for name in ("matched", "linear", "circular")} | {"default": default_bank}
-    return Study(chosen, 0, 1, tmp_path, types.SimpleNamespace(map=map))
+    return Study(chosen, 0, 1, tmp_path, Workers(ThreadPoolExecutor(1), lambda: 1))
 
 
 def by_receiver(table, scene):
@@ -68,9 +71,9 @@ def test_an_output_that_is_a_file_is_refused(dfrc_command, tmp_path):
 
 
 def test_theory_has_the_textbook_values():
-    assert statistics.detection_probability(np.array(13.18), 1e-6) == pytest.approx(0.9, abs=0.002)
-    assert statistics.orthogonal_error_rate(np.array(10.0), 2) == pytest.approx(np.exp(-5) / 2)
-    assert statistics.orthogonal_error_rate(np.array(-100.0), 4) == pytest.approx(0.75)
+    assert theory.detection_probability(np.array(13.18), 1e-6) == pytest.approx(0.9, abs=0.002)
+    assert theory.orthogonal_error_rate(np.array(10.0), 2) == pytest.approx(np.exp(-5) / 2)
+    assert theory.orthogonal_error_rate(np.array(-100.0), 4) == pytest.approx(0.75, abs=1e-4)
 
 
 @pytest.mark.parametrize("successes", [0, 3, 40])

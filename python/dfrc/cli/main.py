@@ -16,12 +16,14 @@ from .signals import Terminated, termination_as_interrupt
 # Each command is a module with add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
     "demo": "run the radar and the data link on the paper's scene",
+    "plan": "turn a range, a speed and a radio into a bank and a link budget",
     "design": "design a bank of waveforms and filters",
     "simulate": "simulate a scene into a recording",
     "process": "find the targets in a recording",
     "send": "turn a file into a recording of pulses",
     "receive": "recover a file from a recording",
     "radio": "run the radar live on a radio, or on a model of one",
+    "sweep": "draw detection and symbol errors against SNR, for your scene and banks",
     "reproduce": "remake the paper's experiments",
     "bench": "time the receiver against GNU Radio's stock blocks",
     "doctor": "check the installation, and register the blocks with GRC",

@@ -1,6 +1,7 @@
 """dfrc simulate: run a scene through the real blocks into a recording."""
 
 import argparse
+import secrets
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -20,9 +21,10 @@ from ..io.recording_files import base_name
 from ..io.recording_writer import RecordingWriter, write_recording
 from ..io.scene_file import load_scene
 from ..io.symbol_file import load_symbols, save_symbols
-from ..sim.channel import check_scene
+from ..sim.channel import check_scene, simulate
 from ..sim.echoes import Draw, generator
 from ..sim.scene import Scene
+from ..sim.trials import trial_scene
 from .common import Progress, print_json, size_text, whole
 from .flowgraph import run_flowgraph
 
@@ -42,17 +44,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sent", metavar="SYMBOLS.txt", help="the symbols to send (default: random, from the seed)"
     )
     parser.add_argument("--json", action="store_true", help="print what was written, and the truth, as JSON")
+    parser.add_argument(
+        "--independent",
+        action="store_true",
+        help="start the scene again in every CPI, with fresh phases and clutter, as a sweep's trials do",
+    )
     group = parser.add_argument_group("in place of the scene's own settings")
     group.add_argument(
         "--cpis", type=whole, metavar="N", help="the length (with --sent, the default is the whole list)"
     )
     group.add_argument("--pulses", type=whole, metavar="M", help="pulses in a CPI")
-    group.add_argument("--seed", type=whole, metavar="N", help="for symbols, clutter, phases and noise")
+    group.add_argument(
+        "--seed", type=_seed, metavar="N", help="for symbols, clutter, phases and noise; 'random' draws one"
+    )
     group.add_argument("--frozen", action=argparse.BooleanOptionalAction, help="no motion during a pulse")
     group.add_argument(
         "--sample-rate", dest="sample_rate_hz", type=float, metavar="HZ", help="samples a second"
     )
     group.add_argument("--carrier", dest="carrier_hz", type=float, metavar="HZ", help="the carrier frequency")
+
+
+def _seed(text: str) -> int:
+    return secrets.randbits(32) if text == "random" else whole(text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -81,7 +94,8 @@ def run(args: argparse.Namespace) -> int:
         _check_room(writer.path.parent, len(symbols) * (8 * bank.pri + 6))
         if not is_input:
             save_symbols(symbols, batch.stage(listing))
-        _record(bank, scene, symbols, writer)
+        writer.write_symbols(symbols)
+        (_record_trials if args.independent else _record)(bank, scene, symbols, writer)
     _report(bank, scene, len(symbols), writer.path, listing, args.json)
     return 0
 
@@ -110,12 +124,20 @@ def _check_room(folder: Path, size: int) -> None:
 
 
 def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
-    writer.write_symbols(symbols)
     progress = Progress("simulating")
     graph, sink = gr.top_block(), recorder(bank, writer, with_symbols=False)
     graph.connect(SymbolList(symbols), waveform_source(bank), radar_channel(bank, scene), sink)
     run_flowgraph(graph, lambda: progress(writer.num_samples / (len(symbols) * bank.pri)))
     progress(1.0)
+
+
+def _record_trials(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
+    progress = Progress("simulating")
+    for number, first in enumerate(range(0, len(symbols), scene.pulses)):
+        writer.write(
+            simulate(bank, trial_scene(scene, number), symbols[first : first + scene.pulses]).ravel()
+        )
+        progress((first + scene.pulses) / len(symbols))
 
 
 def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Path, as_json: bool) -> None:

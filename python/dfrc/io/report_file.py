@@ -11,6 +11,7 @@ from typing import Any
 
 from ..dsp.checks import InputError
 from .atomic import check_writable
+from .text import spreadsheet_text
 
 FORMAT_VERSION = 1
 _REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
@@ -54,10 +55,7 @@ def _known(values: dict[str, Any], keys: tuple[str, ...]) -> dict[str, Any]:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "true" if value else "false"
-    if value is None or isinstance(value, (int, float)):
-        return value
-    text = "".join(letter if letter.isprintable() else " " for letter in str(value))
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text  # never a formula
+    return value if value is None or isinstance(value, (int, float)) else spreadsheet_text(value)
 
 
 class ReportWriter:

@@ -67,3 +67,14 @@ def _encoding(data: bytes | bytearray) -> str:
 def quoted(text: str, limit: int = 40) -> str:
     """A piece of a user's text, shortened and with its control characters escaped, for an error message."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def printable(value: object) -> str:
+    """A user's text, with spaces for the characters that could move a terminal's cursor or break a line."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def spreadsheet_text(value: object) -> str:
+    """The same for a CSV cell, which a spreadsheet must not take for a formula."""
+    text = printable(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -120,11 +120,16 @@ class Channel:
         return received.astype(np.complex64)
 
 
+def transmitted(bank: Bank, symbols: np.ndarray) -> np.ndarray:
+    """The frames that carry ``symbols``, at a peak amplitude of 1."""
+    frames = np.zeros((len(symbols), bank.pri), np.complex64)
+    frames[:, : bank.pulse_length] = (bank.waveforms / np.abs(bank.waveforms).max())[symbols]
+    return frames
+
+
 def simulate(bank: Bank, scene: Scene, symbols: ArrayLike) -> np.ndarray:
     """The frames received (pulses × PRI, complex64) when ``symbols`` are sent at a peak amplitude of 1."""
     check_bank(bank)
     channel = Channel(bank, scene)
-    frames = np.zeros((bank.num_symbols, bank.pri), np.complex64)
-    frames[:, : bank.pulse_length] = bank.waveforms / np.abs(bank.waveforms).max()
-    received = channel(frames[as_symbols(symbols, bank.num_symbols)])
+    received = channel(transmitted(bank, as_symbols(symbols, bank.num_symbols)))
     return np.concatenate([received, channel.flush()]).reshape(-1, bank.pri)

@@ -17,6 +17,8 @@ class Draw(IntEnum):
     CLUTTER = 3
     SYMBOLS = 4
     TEXTURE = 5
+    TRIAL = 6
+    LINK = 7
 
 
 def generator(seed: int, draw: Draw, *index: int) -> np.random.Generator:

@@ -21,7 +21,7 @@ MAX_TARGETS = 1000
 MAX_PATCHES = 100
 MAX_LEVEL_DB = 200.0
 _MAX_DOPPLER = 1e6
-_REFERENCE_TEMPERATURE_K = 290.0
+REFERENCE_TEMPERATURE_K = 290.0
 
 
 def _check(
@@ -204,7 +204,7 @@ class Radar:
     def snr_db(self, rcs_m2: float, range_m: Any, sample_rate_hz: float, carrier_hz: float) -> Any:
         """P·Gt·Gr·λ²·σ / ((4π)³·R⁴·k·T0·F·fs·losses), per sample. R counts as one wavelength at least."""
         wavelength = speed_of_light / carrier_hz
-        noise_w = Boltzmann * _REFERENCE_TEMPERATURE_K * sample_rate_hz
+        noise_w = Boltzmann * REFERENCE_TEMPERATURE_K * sample_rate_hz
         at_one_metre = self.peak_power_w * wavelength**2 * rcs_m2 / ((4 * np.pi) ** 3 * noise_w)
         gain_db = self.tx_gain_dbi + self.rx_gain_dbi - self.noise_figure_db - self.losses_db
         snr_db = 10 * np.log10(at_one_metre) + gain_db - 40 * np.log10(np.maximum(range_m, wavelength))

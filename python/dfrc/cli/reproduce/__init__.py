@@ -7,8 +7,10 @@ from pathlib import Path
 from ...dsp.checks import InputError, as_int
 from ...io.atomic import replacing
 from ..common import print_json, whole
+from ..trials.table import Table
+from ..trials.workers import add_worker_arguments, open_workers
 from . import detection, maps, responses, symbol_errors
-from .study import Study, Table, design_receivers, worker_pool
+from .study import Study, design_receivers
 
 _EXPERIMENTS = {
     "responses": responses.run,
@@ -25,26 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", default="dfrc-reproduce", metavar="DIR", help="default: %(default)s")
     add("--only", choices=_EXPERIMENTS, nargs="+", help="run these experiments alone")
     add("--seed", type=whole, default=0, metavar="N", help="picks the alphabets, data, clutter and noise")
-    add("--jobs", type=whole, metavar="N", help="processes to use (default: one a core)")
     add("--json", action="store_true", help="print the summary tables as JSON")
+    add_worker_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     seed = as_int("--seed", args.seed, 0, 2**53)
-    jobs = None if args.jobs is None else as_int("--jobs", args.jobs, 1, 1024)
     folder = Path(args.output)
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise InputError(f"cannot write to {folder}: it is read-only")
 
     tables: list[Table] = []
-    with worker_pool(jobs) as pool:
+    with open_workers(args) as workers:
         receivers, effort = design_receivers(seed), 1 if args.quick else _FULL_EFFORT
         for name in dict.fromkeys(args.only or _EXPERIMENTS):
             with replacing() as batch:  # an experiment's plots and tables come from one run
-                study = Study(receivers, seed, effort, batch.folder(folder), pool)
+                study = Study(receivers, seed, effort, batch.folder(folder), workers)
                 tables.append(_EXPERIMENTS[name](study))
-                study.save_table(tables[-1])
+                tables[-1].save(study.folder)
             if not args.json:
                 print(tables[-1], end="\n\n", flush=True)
     if args.json:

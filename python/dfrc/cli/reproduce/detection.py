@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from ...dsp.banks.bank import Bank
 from ...dsp.maps.doppler import MapFormat
 from ...dsp.receiver import RadarProcessor
+from ...dsp.theory import detection_probability
 from ...sim.scene import Clutter, Scene, Target
-from . import statistics
-from .study import PULSES, Receivers, Study, Table, colour, echoes
+from ..trials import statistics
+from ..trials.table import Table
+from .study import PULSES, Receivers, Study, colour, echoes
 
 _PFA = 1e-4
 _GOAL = 0.9
@@ -49,7 +51,7 @@ def run(study: Study) -> Table:
     figure.suptitle(f"CA-CFAR at Pfa {_PFA:g}. Bands: 95 % confidence. Dotted: theory with no CFAR loss")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     study.save_plot("detection", figure)
-    study.save_table(Table("detection", "Detection probability", curves))
+    Table("detection", "Detection probability", curves).save(study.folder)
     title = f"SNR per sample for Pd {_GOAL}, and the measured Pfa where {_PFA:g} is asked: {len(hits)} CPIs"
     return Table("detection_summary", title, summary)
 
@@ -80,7 +82,7 @@ def _one_batch(clutter: list[Clutter], receivers: Receivers, seed: int) -> dict[
 def _theory(bank: Bank) -> np.ndarray:
     energy = np.linalg.norm(bank.waveforms) ** 2 / bank.num_symbols
     losses_db = bank.merit.snr_loss_db + MapFormat(bank.pri, PULSES).window_loss_db
-    return statistics.detection_probability(_SNRS_DB + 10 * np.log10(energy * PULSES) - losses_db, _PFA)
+    return detection_probability(_SNRS_DB + 10 * np.log10(energy * PULSES) - losses_db, _PFA)
 
 
 def _summarise(pd: np.ndarray, theory: np.ndarray, alarms: np.ndarray) -> dict[str, Any]:

@@ -10,8 +10,9 @@ from ...dsp.detection.extraction import Detection
 from ...dsp.receiver import RadarProcessor
 from ...sim.scene import paper_scene
 from ...sim.scoring import assign
-from . import statistics
-from .study import PULSES, Receivers, Study, Table, echoes, panel_grid
+from ..trials import statistics
+from ..trials.table import Table
+from .study import PULSES, Receivers, Study, echoes, panel_grid
 
 _GATES = slice(175, 275)  # the ones that the paper shows
 _CLUTTER_BAND = 0.1
@@ -86,7 +87,7 @@ def _save_maps(study: Study, key: str, case: _Case, outcomes: dict[str, _Outcome
         for row, doppler in enumerate(dopplers)
         for column, gate in enumerate(gates)
     ]
-    study.save_table(Table(f"maps_{key}", case.title, cells))
+    Table(f"maps_{key}", case.title, cells).save(study.folder)
 
     figure, panels, spare = panel_grid(study.receivers)
     figure.suptitle(case.title)

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...dsp.banks.merit import response_lags
 from ..design_plot import amplitude_db, draw_responses
-from .study import DEFAULT, Receivers, Study, Table, panel_grid, paper_receivers
+from ..trials.table import Table
+from .study import DEFAULT, Receivers, Study, panel_grid, paper_receivers
 
 _FIGURES = ("peak_sidelobe_db", "rsm_db", "snr_loss_db")
 _REACH = 225
@@ -19,7 +20,7 @@ def run(study: Study) -> Table:
         for symbol, levels in enumerate(amplitude_db(bank.responses, -400))
         for lag, level in zip(lags, levels, strict=True)
     ]
-    study.save_table(Table("responses", "Responses", samples))
+    Table("responses", "Responses", samples).save(study.folder)
 
     others = study.trials("other alphabets", _figures_of_an_alphabet, 12)
     rows = []

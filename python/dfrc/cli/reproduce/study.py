@@ -1,34 +1,25 @@
-"""What the experiments share: the receivers under test, the worker processes and the output files."""
+"""What the experiments share: the receivers under test and the output files."""
 
-import contextlib
-import csv
-import io
-import multiprocessing
-import os
-import signal
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import repeat
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from threadpoolctl import threadpool_limits
 
 from ...dsp.banks.bank import Bank
 from ...dsp.banks.designer import design
 from ...dsp.banks.filter_plan import FILTERS
 from ...dsp.checks import DfrcWarning
-from ...io.atomic import atomic_write
 from ...sim.channel import simulate
 from ...sim.scene import Scene
 from ..common import Progress
 from ..design_plot import save_figure
+from ..trials.workers import Workers
 
 PULSES = 50
 DEFAULT = "default"  # the optimized alphabet with shaped filters; every other receiver has a random one
@@ -72,34 +63,12 @@ def echoes(receivers: Receivers, scene: Scene, symbols: np.ndarray) -> dict[str,
 
 
 @dataclass(frozen=True)
-class Table:
-    """Rows with the same keys. None stands for a figure that the trials could not give."""
-
-    name: str
-    title: str
-    rows: list[dict[str, Any]]
-
-    def cells(self, digits: int, missing: str) -> list[list[str]]:
-        def text(value: Any) -> str:
-            if isinstance(value, float):
-                return f"{value:.{digits}g}"
-            return missing if value is None else str(value)
-
-        return [list(self.rows[0]), *([text(value) for value in row.values()] for row in self.rows)]
-
-    def __str__(self) -> str:
-        cells = self.cells(3, "-")
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        return "\n".join([self.title, *("  " + "  ".join(map(str.rjust, row, widths)) for row in cells)])
-
-
-@dataclass(frozen=True)
 class Study:
     receivers: Receivers
     seed: int
     effort: int  # multiplies the number of trials
     folder: Path
-    pool: Executor
+    workers: Workers
 
     def trials(self, label: str, batch: Callable[[Receivers, int], Result], batches: int) -> list[Result]:
         """Call ``batch`` with the receivers and a seed, ``batches`` × effort times over all the workers.
@@ -108,41 +77,11 @@ class Study:
         """
         count = batches * self.effort
         seeds = map(int, np.random.SeedSequence([self.seed, *label.encode()]).generate_state(count))
-        progress, results = Progress(label), []
-        for result in self.pool.map(batch, repeat(self.receivers), seeds):
-            results.append(result)
+        progress, results = Progress(label), {}
+        for number, result in self.workers.run(batch, zip(repeat(self.receivers), seeds)):
+            results[number] = result
             progress(len(results) / count)
-        return results
-
-    def save_table(self, table: Table) -> None:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(table.cells(6, ""))
-        with atomic_write(self.folder / f"{table.name}.csv") as file:
-            file.write(text.getvalue().encode())
+        return [results[number] for number in range(count)]
 
     def save_plot(self, name: str, figure: Figure) -> None:
         save_figure(figure, self.folder / f"{name}.png")
-
-
-@contextlib.contextmanager
-def worker_pool(jobs: int | None) -> Iterator[Executor]:
-    if jobs is None and hasattr(os, "sched_getaffinity"):
-        jobs = len(os.sched_getaffinity(0))
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker)
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _start_worker() -> None:
-    """Use one core, leave Ctrl-C to the parent, and end if the parent is killed."""
-    threadpool_limits(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...dsp.link.symbol_detection import SymbolDetector
-from . import statistics
-from .study import DEFAULT, Receivers, Study, Table, colour
+from ...dsp.theory import orthogonal_error_rate
+from ..trials import statistics
+from ..trials.table import Table
+from .study import DEFAULT, Receivers, Study, colour
 
 _ES_N0_DB = np.arange(0.0, 41)
 _GOAL = 0.01
@@ -18,7 +20,7 @@ _SYMBOLS_PER_BATCH = 1000
 def run(study: Study) -> Table:
     batches = study.trials("symbol errors", _one_batch, 10)
     trials = len(batches) * _SYMBOLS_PER_BATCH
-    theory = statistics.orthogonal_error_rate(_ES_N0_DB, study.receivers[DEFAULT].num_symbols)
+    theory = orthogonal_error_rate(_ES_N0_DB, study.receivers[DEFAULT].num_symbols)
     figure = Figure(figsize=(9, 4.8), layout="constrained")
     axes = figure.subplots()
     curves: list[dict[str, Any]] = []
@@ -43,7 +45,7 @@ def run(study: Study) -> Table:
     axes.grid(alpha=0.3)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     study.save_plot("symbol_errors", figure)
-    study.save_table(Table("symbol_errors", "Symbol error rate", curves))
+    Table("symbol_errors", "Symbol error rate", curves).save(study.folder)
     title = f"Es/N0 for a symbol error rate of {_GOAL} (the rule 'bank' is the paper's): {trials} symbols"
     return Table("symbol_errors_summary", title, summary)
 

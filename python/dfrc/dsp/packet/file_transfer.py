@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import InputError
-from .packets import encode_packet, idle_symbols, packet_symbols
+from .packets import bits_per_symbol, encode_packet, idle_symbols, packet_symbols
 
 FILE_VERSION = 1
 MAX_FILE_BYTES = 16 << 20
@@ -48,6 +48,12 @@ def file_pulses(length: int, num_symbols: int, fec: bool = True) -> int:
     """How many symbols `file_symbols` gives for a file of ``length`` bytes."""
     sizes = (_LABEL.size + _chunk_bytes(length, index) for index in range(chunk_count(length)))
     return LEAD_PULSES + sum(packet_symbols(size, num_symbols, fec) for size in sizes) + TAIL_PULSES
+
+
+def payload_share(num_symbols: int) -> float:
+    """How much of a long file's transmission is the file itself."""
+    pulses = packet_symbols(_LABEL.size + CHUNK_BYTES, num_symbols, fec=True)
+    return 8 * CHUNK_BYTES / (pulses * bits_per_symbol(num_symbols))
 
 
 def file_symbols(content: bytes, num_symbols: int, fec: bool = True) -> Iterator[np.ndarray]:

@@ -1,4 +1,4 @@
-"""95 % confidence intervals, and the theory that the trials are held against."""
+"""95 % confidence intervals."""
 
 import math
 
@@ -9,13 +9,33 @@ from numpy.typing import ArrayLike
 _Z = 1.959964
 
 
-def proportion(successes: ArrayLike, trials: int) -> np.ndarray:
+def proportion(successes: ArrayLike, trials: float) -> np.ndarray:
     """The rate of independent events and Wilson's interval: rows are estimate, low and high."""
     rate = np.asarray(successes) / trials
     centre = rate + _Z**2 / (2 * trials)
     reach = _Z * np.sqrt(rate * (1 - rate) / trials + (_Z / (2 * trials)) ** 2)
     low, high = np.array([centre - reach, centre + reach]) / (1 + _Z**2 / trials)
     return np.array([rate, np.where(rate > 0, low, 0), np.where(rate < 1, high, 1)])
+
+
+def _spread(counts: np.ndarray, independent: float) -> float:
+    """How many times more the trials' counts vary than those of independent events would; at least 1."""
+    return max(float(counts.var()) / independent, 1.0) if independent else 1.0
+
+
+def grouped_proportion(successes: np.ndarray, size: int) -> np.ndarray:
+    """`proportion` for ``size`` events in each trial, which count for fewer if they go together."""
+    rate = successes.sum() / (successes.size * size)
+    events = successes.size * size / _spread(successes, size * rate * (1 - rate))
+    return proportion(rate * events, events)
+
+
+def event_rate(counts: np.ndarray) -> np.ndarray:
+    """The mean count and the exact Poisson interval, widened if the events come in groups."""
+    spread = _spread(counts, counts.mean())
+    total = counts.sum() / spread
+    low = scipy.special.gammaincinv(total, 0.025) if total else 0.0
+    return np.array([total, low, scipy.special.gammaincinv(total + 1, 0.975)]) * spread / counts.size
 
 
 def mean(samples: np.ndarray) -> np.ndarray:
@@ -30,19 +50,3 @@ def crossing(levels: np.ndarray, curve: np.ndarray, goal: float) -> float | None
     return (
         float(np.interp(goal, curve[index - 1 : index + 1], levels[index - 1 : index + 1])) if index else None
     )
-
-
-def detection_probability(snr_db: np.ndarray, pfa: float) -> np.ndarray:
-    """Marcum's Q for a steady target in noise of known power, by the SNR in its cell."""
-    snr = 10 ** (np.minimum(snr_db, 40) / 10)  # detection is certain long before this
-    return 1 - scipy.special.chndtr(-2 * math.log(pfa), 2, 2 * snr)
-
-
-def orthogonal_error_rate(es_n0_db: np.ndarray, symbols: int) -> np.ndarray:
-    """The symbol error rate of non-coherent detection of orthogonal waveforms."""
-    snr = 10 ** (es_n0_db / 10)
-    terms = (
-        (-1) ** (n + 1) * math.comb(symbols - 1, n) / (n + 1) * np.exp(-snr * n / (n + 1))
-        for n in range(1, symbols)
-    )
-    return np.sum(list(terms), axis=0)
