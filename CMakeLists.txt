@@ -9,7 +9,7 @@ include(cmake/FindGnuradioPython.cmake)
 # ----- Install
 
 set(package "${python_dir}/gnuradio/dfrc")
-set(source_files FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.toml" PATTERN "*.md"
+set(source_files FILES_MATCHING PATTERN "*.py" PATTERN "*.yml" PATTERN "*.grc" PATTERN "*.toml" PATTERN "*.json" PATTERN "*.md"
     PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY python/dfrc/ grc examples DESTINATION "${package}" ${source_files})
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks ${source_files})

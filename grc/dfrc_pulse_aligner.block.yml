@@ -65,15 +65,33 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: channels
+  label: Channels
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
+- id: separate_clocks
+  label: Separate Clocks
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if separate_clocks else 'part' }
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
-  hide: ${ not with_symbols }
+  hide: ${ separate_clocks or not with_symbols }
 - id: async
   domain: message
   optional: true
@@ -82,6 +100,7 @@ outputs:
 - label: frames
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
@@ -100,6 +119,9 @@ asserts:
 - ${ 0 <= clutter_band <= 0.45 }
 - ${ clutter_band == 0 or 8 <= pulses <= 2048 }
 - ${ 0 <= reach <= 32 and reach % 1 == 0 }
+- ${ channels in range(1, 9) }
+- ${ carrier_hz >= 0 }
+- ${ delay is None or (channels == 1 and not separate_clocks) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -116,6 +138,9 @@ templates:
         reach=${reach},
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
+        channels=${channels},
+        separate_clocks=${separate_clocks},
+        carrier_hz=${carrier_hz},
     )
   callbacks:
   - set_clutter_band(${clutter_band})
@@ -150,6 +175,9 @@ documentation: |-
     Clutter Band: the clutter's Doppler half-width, as in the blocks that follow. 0 measures it.
     Reach: how far away still echoes are cancelled.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+    Channels: the antennas of a line array. They share the alignment, and leave with phases relative to their leakage.
+    Separate Clocks: the transmitter is another radio. Its carrier and sample rate are undone, and its symbols decoded.
+    Carrier: with the Sample Rate, it widens the search for a separate clock beyond 0.08 cycles per sample.
 
   While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts.
 

@@ -103,19 +103,37 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: channels
+  label: Channels
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if channels > 1 else 'part' }
+- id: separate_clocks
+  label: Separate Clocks
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if separate_clocks else 'part' }
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
-  hide: ${ not with_symbols }
+  hide: ${ separate_clocks or not with_symbols }
 - id: async
   domain: message
   optional: true
-  hide: ${ not int(align.aligner) }
+  hide: ${ not (int(align.aligner) or separate_clocks) }
 
 outputs:
 - label: maps
@@ -128,7 +146,11 @@ outputs:
 - id: status
   domain: message
   optional: true
-  hide: ${ not (int(align.aligner) or clutter_band) }
+  hide: ${ not (int(align.aligner) or clutter_band or separate_clocks) }
+- id: pdus
+  domain: message
+  optional: true
+  hide: ${ not separate_clocks }
 
 asserts:
 - ${ hasattr(bank, 'pri') }
@@ -143,9 +165,10 @@ asserts:
 - ${ pulses * padding * bank.pri <= 2**23 }
 - ${ 2 * (train + guard) < bank.pri }
 - ${ clutter_band == 0 or 8 <= pulses <= 2048 }
-- ${ with_symbols or int(align.aligner) }
+- ${ with_symbols or separate_clocks or int(align.aligner) }
 - ${ 0 <= reach <= 32 and reach % 1 == 0 }
 - ${ clutter_band_mps == 0 or (carrier_hz > 0 and 0 < clutter_band_mps <= 0.225 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
+- ${ channels in range(1, 9) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -169,6 +192,9 @@ templates:
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
         clutter_band_mps=${clutter_band_mps},
+        channels=${channels},
+        calibration=${calibration},
+        separate_clocks=${separate_clocks},
     )
   callbacks:
   - set_bank(${bank})
@@ -198,6 +224,7 @@ documentation: |-
     detections: one dictionary per CPI, with cpi, valid and a list of targets (range_bin, doppler, snr_db).
       With the aligner or the canceller it also has floor_db, and a warning if the floor is high.
     status: the aligner's state and the floor or, without the aligner, the canceller's floor.
+    pdus: with separate clocks, the packets that the pulses carry.
 
   Parameters:
     Bank: the Bank variable that the transmitter uses.
@@ -215,6 +242,9 @@ documentation: |-
     Map Output: adds the maps port.
     Reach: how far away the aligner or the canceller cancels still echoes.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+    Channels: the antennas of a line array. Targets are detected on all of them, and gain phase_differences_deg.
+    Calibration: a file from 'dfrc calibrate', which adds angle_deg.
+    Separate Clocks: the transmitter is another radio. It aligns on the direct path, and takes no symbols.
 
   While it runs, only these can change: Bank, Pfa, Clutter Band, Window, CFAR, Training, Guard, Sample Rate, Carrier,
   Remove Tones, Blank Bursts.

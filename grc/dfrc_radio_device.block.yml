@@ -58,6 +58,18 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: receive
+  label: Receive
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: channels
+  label: Channels
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 inputs:
 - label: tx
@@ -69,6 +81,8 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
+  hide: ${ not receive }
 - id: async_msgs
   domain: message
   optional: true
@@ -79,6 +93,8 @@ asserts:
 - ${ tx_gain_db is None or -200 <= tx_gain_db <= 200 }
 - ${ -200 <= rx_gain_db <= 200 }
 - ${ tx_channel in range(64) and rx_channel in range(64) }
+- ${ channels in range(1, 9) }
+- ${ transmit or receive }
 
 templates:
   imports: from gnuradio import dfrc
@@ -95,6 +111,8 @@ templates:
         tx_antenna=${tx_antenna},
         rx_antenna=${rx_antenna},
         transmit=${transmit},
+        receive=${receive},
+        channels=${channels},
     )
   callbacks:
   - set_tx_gain_db(${tx_gain_db})
@@ -123,6 +141,8 @@ documentation: |-
     TX Gain, RX Gain: None is a low transmit gain. A Pluto's runs from -89.75 to 0. They can change while
       running; a gain out of range is then refused with a warning.
     TX Channel, RX Channel, TX Antenna, RX Antenna: not for a Pluto. An empty antenna is the driver's default.
+    Receive: No opens the transmitter alone, as a HackRF needs.
+    Channels: how many receivers, from RX Channel on. With two, a B210 also gets its second transmitter, which sends zeros.
 
   While it runs, only these can change: TX Gain, RX Gain.
 

@@ -175,6 +175,23 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: clock_offset_ppm
+  label: Clock Offset (ppm)
+  category: Flaws
+  dtype: real
+  default: '0'
+  hide: part
+- id: clock_drift_ppb_per_s
+  label: Clock Drift (ppb/s)
+  category: Flaws
+  dtype: real
+  default: '0'
+  hide: part
+- id: channels
+  label: Channels
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 inputs:
 - label: tx
@@ -185,6 +202,7 @@ outputs:
 - label: rx
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
 - id: async_msgs
   domain: message
   optional: true
@@ -218,6 +236,8 @@ asserts:
 - ${ warm_up_s is None or 1e-6 <= warm_up_s <= 1e6 }
 - ${ gain_steps is None or all(len(step) == 3 and step[0] >= 0 for step in gain_steps) }
 - ${ seed >= 0 and seed % 1 == 0 }
+- ${ channels in range(1, 9) }
+- ${ abs(clock_offset_ppm) <= 1000 and abs(clock_drift_ppb_per_s) <= 1000 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -285,6 +305,9 @@ templates:
         gain_steps=${gain_steps},
     % endif
         seed=${seed},
+        clock_offset_ppm=${clock_offset_ppm},
+        clock_drift_ppb_per_s=${clock_drift_ppb_per_s},
+        channels=${channels},
     )
 
 documentation: |-
@@ -325,6 +348,8 @@ documentation: |-
     Warm-up: the time constant with which the drifts die away. With None they go on.
     Gain Steps: a list of (transmitted sample, dB, degrees). Each changes the receiver's gain from there on.
     Seed: for the latency, the noise and the random faults.
+    Clock Offset, Clock Drift: how fast the transmitter's clock is, as with two radios. The scene gives the carrier.
+    Channels: those of the scene's array, or of a half-wave one. Each has its own noise, and a phase from the seed.
 
   No parameter can change while it runs.
 

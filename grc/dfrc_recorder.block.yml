@@ -37,11 +37,17 @@ parameters:
   label: Carrier (Hz)
   dtype: real
   default: '0'
+- id: channels
+  label: Channels
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if channels == 1 else 'none' }
 
 inputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
@@ -53,6 +59,7 @@ asserts:
 - ${ pulses >= 1 and pulses == int(pulses) }
 - ${ 0 <= sample_rate_hz <= 1e12 }
 - ${ 0 <= carrier_hz <= 1e12 }
+- ${ channels in range(1, 9) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -64,7 +71,9 @@ templates:
         aligned=${aligned},
         pulses=${pulses},
         sample_rate_hz=${sample_rate_hz},
-        carrier_hz=${carrier_hz})
+        carrier_hz=${carrier_hz},
+        channels=${channels},
+    )
 
 documentation: |-
   Stores a run as SigMF, with its symbols, bank and gaps, so that a replay gives the same detections. It replaces an older recording of that name. One that is cut short by a kill or a full disk still opens.
@@ -82,6 +91,7 @@ documentation: |-
     Samples Are: frame-aligned after the Pulse Aligner or a Radar Channel; raw before the Pulse Aligner.
     Pulses per CPI: stored for the replay.
     Sample Rate, Carrier: stored for ranges and velocities; 0 is unknown.
+    Channels: how many are interleaved in the one file.
 
   No parameter can change while it runs.
 

@@ -26,11 +26,11 @@ parameters:
   hide: part
 - id: channel
   label: Channel
-  dtype: real
+  dtype: raw
   default: '0'
   hide: part
 - id: channels
-  label: Raw Channels
+  label: Channels in File
   dtype: real
   default: '1'
   hide: part
@@ -44,6 +44,7 @@ outputs:
 - label: samples
   domain: stream
   dtype: complex
+  multiplicity: ${ int(channels) if channel == 'all' and channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
@@ -52,7 +53,7 @@ outputs:
 asserts:
 - ${ bank is None or hasattr(bank, "pri") }
 - ${ len(path) > 0 }
-- ${ 0 <= channel < 4096 and channel == int(channel) }
+- ${ channel == 'all' or (0 <= channel < 4096 and channel == int(channel)) }
 - ${ 1 <= channels <= 4096 and channels == int(channels) }
 
 templates:
@@ -81,8 +82,8 @@ documentation: |-
     Bank: gives the frame length for marking gaps; it may be None. The bank of a recorded run is NAME.dfrc-bank.npz, which a Bank block can load.
     Symbols Output: choose No for a recording that holds no symbols.
     Raw Sample Type: such as ci16 or cf32_be, where the end of a raw file's name does not tell.
-    Channel: which channel, from 0.
-    Raw Channels: how many a raw file interleaves.
+    Channel: which channel, from 0; or 'all', in quotes, for an output each.
+    Channels in File: needed for a raw file that interleaves several, and for 'all'.
     MATLAB Variable: the array to read, if a .mat file has several.
 
   No parameter can change while it runs.

@@ -91,6 +91,9 @@ class UsrpChip(Chip):
 
     carriers, gains = (70e6, 6e9), (0.0, 31.5)
 
+    def get_usrp_info(self, side, _):
+        return {"mboard_id": "B210"}
+
     def set_samp_rate(self, side, rate):
         self.rate[side] = 100e6 / clip(round(100e6 / rate), (4, 512))
 
@@ -205,21 +208,26 @@ class StandInRadio:
         monkeypatch.setattr(driver, "attr_source", partial(self.chips["iio"].read, driver.attr_source))
         monkeypatch.setattr(driver, "get_pluto_uri", mock.Mock(return_value="stand-in"))
 
+    def _open(self, driver, args):
+        """How many channels a block is opened with."""
+        self.chip = self.chips[driver]
+        return args[2] if driver == "soapy" else len(args[1].channels) if driver == "uhd" else 1
+
     def _make_sink(self, real, driver, model, *args):
-        count, self.chip = args[2] if driver == "soapy" else 1, self.chips[driver]
-        self.sink = end = End(real, args, count, 0, self.chip)
-        end.connect((end, count - 1), blocks.null_sink(gr.sizeof_gr_complex) if self.receiver else model)
-        for idle in range(count - 1):
-            end.connect((end, idle), blocks.null_sink(gr.sizeof_gr_complex))
+        self.sink = end = End(real, args, count := self._open(driver, args), 0, self.chip)
+        for port in range(count):
+            used = port == (count - 1 if driver == "soapy" else 0) and not self.receiver
+            end.connect((end, port), model if used else blocks.null_sink(gr.sizeof_gr_complex))
         if driver == "uhd":
             end.message_port_register_hier_out("async_msgs")
             end.msg_connect(model, "async_msgs", end, "async_msgs")
         return end
 
     def _make_source(self, real, driver, model, *args):
-        count, self.chip = args[2] if driver == "soapy" else 1, self.chips[driver]
-        self.source = end = End(real, args, 0, count, self.chip)
-        end.connect(*filter(None, [self._feed]), self.receiver or model, (end, count - 1))
-        for idle in range(count - 1):
-            end.connect(blocks.null_source(gr.sizeof_gr_complex), (end, idle))
+        self.source = end = End(real, args, 0, count := self._open(driver, args), self.chip)
+        if self._feed:
+            end.connect(self._feed, model)
+        for port, channel in enumerate(range(model._channels - count, model._channels)):
+            idle = blocks.null_source(gr.sizeof_gr_complex)
+            end.connect((self.receiver or model, channel) if channel >= 0 else idle, (end, port))
         return end

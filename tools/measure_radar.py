@@ -206,7 +206,7 @@ def behind_a_radio(bank, scene, count, band):
     chain = RadarChain(bank, radar.form, lambda _: radar.cfar, band)
     for number, cpi in enumerate(iter(aligner.next_cpi, None)):
         if not cpi.reason:
-            yield number, chain([Cpi(cpi.frames, cpi.symbols, cancelled=True)])[0].found.detections
+            yield number, chain([Cpi([cpi.frames], cpi.symbols, cancelled=True)])[0].found.detections
 
 
 def manoeuvre_trials(settings, motion, seed, count=5):

@@ -22,6 +22,9 @@ _DESIGN = {
     "Scene": "sim.scene",
     "Target": "sim.scene",
     "paper_scene": "sim.scene",
+    "Calibration": "dsp.angle",
+    "load_calibration": "io.calibration_file",
+    "save_calibration": "io.calibration_file",
     "Plan": "sim.planning",
     "plan": "sim.planning",
     "load_scene": "io.scene_file",
@@ -49,7 +52,7 @@ _BLOCKS = (
     "transmitter",
     "waveform_source",
 )
-_DISPLAYS = ("micro_doppler_display", "range_doppler_display", "status_panel", "target_table")
+_DISPLAYS = ("micro_doppler_display", "plan_view", "range_doppler_display", "status_panel", "target_table")
 _MODULES = _DESIGN | {n: f"blocks.{n}" for n in _BLOCKS} | {n: f"gui.{n}" for n in _DISPLAYS}
 
 __all__ = sorted(_MODULES)

@@ -63,6 +63,11 @@ def radar_and_link(top):
     return {"lines": lines(top.panel), "rows": rows(top.table)}
 
 
+def angle(top):
+    yield lambda: len(marks(top.plan)) == 3 and len(rows(top.table)) == 3 and cpi(top.plan) > 8
+    return {"marks": marks(top.plan), "rows": rows(top.table)}
+
+
 def replay(top):
     yield lambda: cpi(top.table) == 39
     return {"rows": rows(top.table)}

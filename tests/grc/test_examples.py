@@ -69,6 +69,12 @@ def test_smallest_radar(operate):
     assert count_found([(120, 0.3), (300.5, -0.2)], operate("smallest_radar")["marks"]) == 2
 
 
+def test_angle(operate):
+    shown = operate("angle")
+    assert sorted(row[3] for row in shown["rows"]) == pytest.approx([-45, -10, 20], abs=1.5)
+    assert count_found([(308, 846), (-283, 283), (-226, 1280)], shown["marks"], 30, 30) == 3
+
+
 def test_paper_scene(operate):
     shown = operate("paper_scene")
     assert [count_found(PAPER_TARGETS, shown[key]) for key in ("matched", "coherent", "rows")] == [0, 6, 6]

@@ -39,9 +39,11 @@ def build(scripts, monkeypatch, default_bank):
     qt_application()  # first, or pyqtgraph may pick another Qt than GNU Radio's
     pytest.importorskip("pyqtgraph")
 
-    def build(name, feed=None, **parameters):
+    def build(name, feed=None, flaws=None, **parameters):
         with monkeypatch.context() as patch:
-            radio = StandInRadio(patch, default_bank, SCENE, feed, latency=4321.6, sample_rate_hz=2e6)
+            radio = StandInRadio(
+                patch, default_bank, SCENE, feed, latency=4321.6, sample_rate_hz=2e6, **flaws or {}
+            )
             script = load_script(scripts[name])
             graph = getattr(script, scripts[name].stem)(**parameters)
         if hasattr(script, "snippets_main_after_init"):
@@ -82,7 +84,10 @@ def assert_targets(reports):
 
 def test_every_example_is_tried_here():
     assert [path.stem for path in HARDWARE] == [
+        "b210_angle",
         "data_receiver",
+        "pair_receiver",
+        "pair_transmitter",
         "pluto_radar",
         "soapy_radar",
         "usrp_radar",
@@ -102,6 +107,24 @@ def test_usrp_radar(build):
     assert radio.source.calls["set_antenna"] == ("TX/RX", 0)
     assert radio.sink.calls["set_gain"] == (0, 0)
     assert (radio.chip.tracks_iq, radio.chip.carrier) == (False, {"tx": 2.45e9, "rx": 2.45e9})
+
+
+def test_b210_angle(build):
+    graph, radio = build("b210_angle", flaws={"channels": 2}, pulses=PULSES)
+    assert_targets(reports := collect([graph], "detections", 2))
+    assert all(len(found["phase_differences_deg"]) == 1 for found in reports[0]["detections"])
+    assert [end.calls["__init__"][1].channels for end in (radio.sink, radio.source)] == [[0, 1], [0, 1]]
+    assert radio.source.calls["set_clock_rate"] == (16e6, 0)
+    assert radio.source.calls["set_center_freq"] == (2.45e9, 1)
+
+
+def test_the_pair(build, default_bank):
+    graph, radio = build("pair_transmitter")
+    assert (radio.source, radio.sink.calls["__init__"][0]) == (None, "driver=hackrf")
+    feed = dfrc.transmitter(default_bank)
+    graph, radio = build("pair_receiver", feed, {"clock_offset_ppm": -20}, pulses=PULSES)
+    assert_targets(collect([graph], "detections", 2))
+    assert radio.sink is None
 
 
 def test_pluto_radar(build):

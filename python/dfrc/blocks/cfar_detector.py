@@ -9,7 +9,7 @@ from ..dsp.detection.cfar import Cfar
 from ..dsp.detection.extraction import Extractor
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
-from .detections import invalid_report, report
+from .detections import Scales, invalid_report, report
 from .doppler_fft import FORMAT_TAG, describe
 from .frames import FrameBlock, tagged_symbols
 from .settings import Adjustable, setter
@@ -74,4 +74,4 @@ class cfar_detector(FrameBlock, Adjustable):
             else:
                 known = own.astype(np.uint8) if own.min() >= 0 else None  # maps from other blocks carry none
                 found = self._extract(cells.reshape(-1, form.pri), known)
-                self.publish("detections", report(cpi, found, self._units, health.get(row)))
+                self.publish("detections", report(cpi, found, Scales(self._units), health.get(row)))

@@ -16,6 +16,7 @@ _OPTIONAL_NUMBERS = (
     "age_cpis",
     "doppler_rate",
     "acceleration_mps2",
+    "angle_deg",
 )
 
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..dsp.align.clock import widest_carrier_offset
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_choice
 from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PPM
 from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
 from ..dsp.link.symbol_detection import RULES
+from ..dsp.packet.packets import PACKET_ALPHABETS
 from .base import HierBlock
 from .deframer import deframer
 from .symbol_detector import symbol_detector
@@ -56,3 +58,11 @@ class data_receiver(HierBlock):
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
         """Call ``callback`` with each `Packet` on ``pdus``, or each dict on ``status``."""
         self._deframer.subscribe(port, callback)
+
+
+def far_end(bank: Bank, sample_rate_hz: float, carrier_hz: float) -> data_receiver | None:
+    """The Data Receiver of a radar with separate clocks; None if the bank cannot carry packets."""
+    if bank.num_symbols not in PACKET_ALPHABETS:
+        return None
+    reach = widest_carrier_offset(sample_rate_hz, carrier_hz)
+    return data_receiver(bank, max_carrier_offset=reach, sample_rate_hz=sample_rate_hz)

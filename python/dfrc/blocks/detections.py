@@ -1,9 +1,21 @@
 """The detections message."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..dsp.angle import Calibration, phase_differences_deg
+from ..dsp.detection.array import absent_channel, dead_channel
 from ..dsp.detection.extraction import MAX_TARGETS, Extraction
 from ..dsp.units import Units
+
+_SURE_DB, _PLANE_WAVE = 25, 0.8  # a target this strong should have this share of its power in one beam
+
+
+class Scales(NamedTuple):
+    """What turns a target's place on the maps into a place in the world."""
+
+    units: Units
+    calibration: Calibration | None = None
+    bistatic: bool = False
 
 
 def invalid_report(cpi: int, reason: str) -> dict[str, Any]:
@@ -15,24 +27,50 @@ def merge_health(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, An
     return {key: value for key, value in earlier.items() if key != "warning" or not later} | later
 
 
-def report(cpi: int, found: Extraction, units: Units, health: dict[str, Any] | None = None) -> dict[str, Any]:
+def _dead(found: Extraction) -> str:
+    absent = absent_channel(found.detections)
+    return (
+        ""
+        if absent is None
+        else f"{dead_channel(absent)}: it misses the strong targets, so there are no angles"
+    )
+
+
+def array_doubt(found: Extraction, scales: Scales) -> str:
+    """What is wrong with the array, as far as this CPI's strong targets show."""
+    strong = [d.peaks for d in found.detections if d.peaks is not None and d.snr_db > _SURE_DB]
+    fits = [scales.calibration.angle(peaks)[1] for peaks in strong] if scales.calibration else []
+    misfit = "the targets' phases do not fit the calibration: is it for another array, or out of date?"
+    return _dead(found) or misfit * (max(fits, default=1) < _PLANE_WAVE)
+
+
+def report(
+    cpi: int, found: Extraction, scales: Scales, health: dict[str, Any] | None = None
+) -> dict[str, Any]:
     """One CPI's message, with ranges and velocities in SI units where the scales are known."""
     if not found.finite:
         return invalid_report(cpi, "NaN or infinite samples")
+    units, dead = scales.units, _dead(found)
     metres, mps = units.metres_per_bin, units.mps_per_doppler
     detections = []
     for target in found.detections:
         detections.append(detection := target._asdict())
         if metres:
             detection["range_m"] = target.range_bin * metres
+            if scales.bistatic:
+                detection["excess_path_m"] = 2 * detection["range_m"]
         if mps:
             detection["velocity_mps"] = target.doppler * mps
         if target.doppler_rate is not None:
             detection["doppler_rate"] = target.doppler_rate
             if mps2 := units.mps2_per_doppler_rate:
                 detection["acceleration_mps2"] = target.doppler_rate * mps2
+        if target.peaks is not None and not dead:
+            detection["phase_differences_deg"] = phase_differences_deg(target.peaks)
+            if scales.calibration:
+                detection["angle_deg"] = scales.calibration.angle(target.peaks)[0]
     message: dict[str, Any] = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
-    if not found.complete:
-        crowded = f"more than {MAX_TARGETS} peaks: the weakest are left out"
-        message["warning"] = "; ".join(filter(None, [message.get("warning"), crowded]))
+    crowded = "" if found.complete else f"more than {MAX_TARGETS} peaks: the weakest are left out"
+    if dead or crowded:
+        message["warning"] = "; ".join(filter(None, [message.get("warning"), dead, crowded]))
     return message

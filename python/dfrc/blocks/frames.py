@@ -23,14 +23,24 @@ class FrameBlock(Block):
     """
 
     def __init__(
-        self, name: str, unit: int, unit_name: str, unit_symbols: int, outputs: Sequence[tuple[Any, int]]
+        self,
+        name: str,
+        unit: int,
+        unit_name: str,
+        unit_symbols: int,
+        outputs: Sequence[tuple[Any, int]],
+        channels: int = 1,
     ) -> None:
-        """``outputs`` gives each output's type and its items per unit."""
-        inputs = [np.complex64, np.uint8] if unit_symbols else [np.complex64]
+        """``outputs`` gives each one's type and its items per unit. ``channels`` are the first inputs."""
+        inputs = [np.complex64] * channels + [np.uint8] * bool(unit_symbols)
         super().__init__(name, inputs, [dtype for dtype, _ in outputs])
         self._unit, self._unit_name, self._unit_symbols = unit, unit_name, unit_symbols
         self._output_units = [items for _, items in outputs]
-        self._samples, self._symbols = np.empty(unit, np.complex64), np.empty(unit_symbols, np.uint8)
+        self._samples, self._symbols = (
+            np.empty((channels, unit), np.complex64),
+            np.empty(unit_symbols, np.uint8),
+        )
+        self._channels = channels
         self._most = max(1, _CALL_SAMPLES // max([unit, *self._output_units]))  # units a call
         self._enlarge_buffers()
         self._reset()
@@ -57,6 +67,12 @@ class FrameBlock(Block):
         """Fill ``outputs``. Each array has a row per unit, and ``tags`` are (sample offset, key, value)."""
         raise NotImplementedError
 
+    def process_channels(
+        self, channels: list[np.ndarray], symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
+    ) -> None:
+        """The same for a block with several channels. The tags are channel 0's."""
+        self.process_units(channels[0], symbols, tags, outputs)
+
     def on_start(self) -> None:
         self.set_output_multiple(max(self._output_units, default=1))
         self._reset()
@@ -69,45 +85,46 @@ class FrameBlock(Block):
             self.warn(f"left out an incomplete last {self._unit_name} ({self._held} of {self._unit} samples)")
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1, int(self._needs_symbols)][:ninputs]
+        return ([1] * self._channels + [int(self._needs_symbols)])[:ninputs]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        samples, symbols = inputs[0], inputs[1] if self._unit_symbols else self._symbols
-        count = 0 if self._held else min(len(samples) // self._unit, self._most)
+        channels, symbols = inputs[: self._channels], inputs[-1] if self._unit_symbols else self._symbols
+        count = 0 if self._held else min(min(map(len, channels)) // self._unit, self._most)
         if self._unit_symbols:
             count = min(count, len(symbols) // self._unit_symbols)
         if count and outputs:
             count = min(count, len(outputs[0]) // max(self._output_units))
         if count:
-            samples, symbols = samples[: count * self._unit], symbols[: count * self._unit_symbols]
-            self._read_tags(len(samples))
-            self._deliver(count, samples, symbols, outputs)
-            self._consume(len(samples), len(symbols))
+            size, symbols = count * self._unit, symbols[: count * self._unit_symbols]
+            self._read_tags(size)
+            self._deliver(count, [samples[:size] for samples in channels], symbols, outputs)
+            self._consume(size, len(symbols))
             return self._produce(count)
-        if not self._hold(samples, symbols):
+        if not self._hold(channels, symbols):
             return 0
         self._held = self._held_symbols = 0
-        self._deliver(1, self._samples, self._symbols, outputs)
+        self._deliver(1, list(self._samples), self._symbols, outputs)
         return self._produce(1)
 
-    def _hold(self, samples: np.ndarray, symbols: np.ndarray) -> bool:
+    def _hold(self, channels: list[np.ndarray], symbols: np.ndarray) -> bool:
         """Take the next piece of a unit, and return whether that completes it.
 
         GNU Radio ends a sink as soon as any one input is finished and empty. So the symbols wait until the
         samples are all there, and the last sample waits for the symbols.
         """
-        samples = samples[: self._unit - self._held]
-        complete = self._held + len(samples) == self._unit
+        size = min(*map(len, channels), self._unit - self._held)
+        complete = self._held + size == self._unit
         symbols = symbols[: self._unit_symbols - self._held_symbols if complete else 0]
         self._needs_symbols = complete and self._held_symbols + len(symbols) < self._unit_symbols
         if self._needs_symbols:
-            samples = samples[:-1]
-        self._read_tags(len(samples))
-        self._samples[self._held :][: len(samples)] = samples
+            size = max(size - 1, 0)
+        self._read_tags(size)
+        for held, samples in zip(self._samples, channels, strict=True):
+            held[self._held :][:size] = samples[:size]
         self._symbols[self._held_symbols :][: len(symbols)] = symbols
-        self._held += len(samples)
+        self._held += size
         self._held_symbols += len(symbols)
-        self._consume(len(samples), len(symbols))
+        self._consume(size, len(symbols))
         return self._held == self._unit
 
     def _read_tags(self, count: int) -> None:
@@ -116,19 +133,21 @@ class FrameBlock(Block):
             self._tags.append((tag.offset - start + self._held, tag.key, tag.value))
 
     def _deliver(
-        self, count: int, samples: np.ndarray, symbols: np.ndarray, outputs: list[np.ndarray]
+        self, count: int, channels: list[np.ndarray], symbols: np.ndarray, outputs: list[np.ndarray]
     ) -> None:
         tags, self._tags = self._tags, []
         rows = [
             out[: count * n].reshape(count, n) for out, n in zip(outputs, self._output_units, strict=True)
         ]
-        self.process_units(samples.reshape(count, -1), symbols.reshape(count, self._unit_symbols), tags, rows)
+        units = [samples.reshape(count, -1) for samples in channels]
+        self.process_channels(units, symbols.reshape(count, self._unit_symbols), tags, rows)
         self.units_done += count
 
     def _consume(self, samples: int, symbols: int) -> None:
-        self.consume(0, samples)
+        for port in range(self._channels):
+            self.consume(port, samples)
         if self._unit_symbols:
-            self.consume(1, symbols)
+            self.consume(self._channels, symbols)
 
     def _produce(self, count: int) -> int:
         for port, items in enumerate(self._output_units):

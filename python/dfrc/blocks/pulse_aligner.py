@@ -15,6 +15,7 @@ import numpy as np
 import pmt
 
 from ..dsp.align.alignment import DEFAULT_MAX_DELAY, Aligner, Cpi
+from ..dsp.angle import as_channels
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.clutter.canceller import DEFAULT_REACH, Cures
 from ..dsp.units import DEFAULT_PULSES
@@ -34,6 +35,10 @@ class pulse_aligner(HierBlock, Adjustable):
     fixes the samples from the first one received to the first pulse. ``max_delay`` is how long a search may
     take, in samples, before CPIs are given up as invalid. It also does the Clutter Canceller's work, and
     with a ``clutter_band`` of 0 it measures the band.
+
+    Several ``channels`` come first, in and out, and leave with their phases relative to their leakage.
+    With ``separate_clocks`` it takes no symbols, and undoes the transmitter's carrier and sample rate.
+    The ``carrier_hz`` then tells it how far to search.
     """
 
     def __init__(
@@ -49,8 +54,12 @@ class pulse_aligner(HierBlock, Adjustable):
         reach: int = DEFAULT_REACH,
         remove_tones: bool = True,
         blank_bursts: bool = True,
+        channels: int = 1,
+        separate_clocks: bool = False,
+        carrier_hz: float = 0.0,
     ) -> None:
         check_bank(bank)
+        channels, with_symbols = as_channels(channels), with_symbols and not separate_clocks
         self._shared = shared = _Shared(
             functools.partial(
                 Aligner,
@@ -63,6 +72,9 @@ class pulse_aligner(HierBlock, Adjustable):
                 with_symbols,
                 clutter_band=clutter_band,
                 cures=Cures(reach, remove_tones, blank_bursts),
+                channels=channels,
+                separate_clocks=separate_clocks,
+                carrier_hz=carrier_hz,
             )
         )
         self._settings = {
@@ -70,14 +82,15 @@ class pulse_aligner(HierBlock, Adjustable):
             "remove_tones": remove_tones,
             "blank_bursts": blank_bursts,
         }
-        streams = [np.complex64, np.uint8]
-        super().__init__("pulse_aligner", streams if with_symbols else streams[:1], streams)
-        samples, self._source = _sample_sink(shared), _frame_source(shared, bank.pri)
-        self.connect((self, 0), samples)
+        streams = [np.complex64] * channels + [np.uint8]
+        super().__init__("pulse_aligner", streams if with_symbols else streams[:-1], streams)
+        samples, self._source = _sample_sink(shared, channels), _frame_source(shared, bank.pri, channels)
+        for port in range(channels):
+            self.connect((self, port), (samples, port))
         if with_symbols:
-            self.connect((self, 1), _symbol_sink(shared))
-        self.connect((self._source, 0), (self, 0))
-        self.connect((self._source, 1), (self, 1))
+            self.connect((self, channels), _symbol_sink(shared))
+        for port in range(channels + 1):
+            self.connect((self._source, port), (self, port))
         self.message_port_register_hier_in("async")
         self.message_port_register_hier_out("status")
         self.msg_connect(self, "async", samples, "async")
@@ -89,7 +102,8 @@ class pulse_aligner(HierBlock, Adjustable):
     def _apply(self, clutter_band: float, **switches: bool) -> None:
         with self._shared.changed:
             cures = dataclasses.replace(self._shared.make.keywords["cures"], **switches)
-            self._shared.aligner.canceller.adjust(clutter_band, cures)
+            for canceller in self._shared.aligner.cancellers:
+                canceller.adjust(clutter_band, cures)
             self._shared.make = functools.partial(self._shared.make, clutter_band=clutter_band, cures=cures)
 
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
@@ -106,7 +120,8 @@ class pulse_aligner(HierBlock, Adjustable):
         with self._shared.changed:
             make = self._shared.make
             self._shared.make = functools.partial(Aligner, bank, *make.args[1:], **make.keywords)
-            self._shared.aligner.canceller.set_filters(bank)
+            for canceller in self._shared.aligner.cancellers:
+                canceller.set_filters(bank)
 
 
 class _Shared:
@@ -129,8 +144,8 @@ class _Shared:
 
 
 class _sample_sink(Block):
-    def __init__(self, shared: _Shared) -> None:
-        super().__init__("pulse_aligner", [np.complex64], None)
+    def __init__(self, shared: _Shared, channels: int) -> None:
+        super().__init__("pulse_aligner", [np.complex64] * channels, None)
         self._shared = shared
         self._tags_read = -1  # the offset whose tags have been acted on
         self.add_message_input("async", self._note_message)
@@ -152,7 +167,7 @@ class _sample_sink(Block):
         shared, first = self._shared, self.nitems_read(0)
         with shared.changed:
             aligner = shared.aligner
-            count = min(len(inputs[0]), shared.wait_for_room(lambda: aligner.sample_room))
+            count = min(*map(len, inputs), shared.wait_for_room(lambda: aligner.sample_room))
             if aligner.finished:
                 return WORK_DONE
             tags = self.get_tags_in_range(0, first, first + count)
@@ -175,9 +190,9 @@ class _sample_sink(Block):
                         aligner.stream.end + tag.offset - first, 1, pmt.write_string(tag.value)
                     )
             if count:
-                aligner.add_samples(inputs[0][:count])
+                aligner.add_samples(*(samples[:count] for samples in inputs))
             shared.changed.notify_all()
-        self.consume(0, count)
+        self.consume_each(count)
         return 0
 
     def _stamp(self, aligner: Aligner, value: Any) -> None:
@@ -211,15 +226,16 @@ class _symbol_sink(Block):
 
 
 class _frame_source(Block):
-    def __init__(self, shared: _Shared, pri: int) -> None:
-        super().__init__("pulse_aligner", None, [np.complex64, np.uint8])
+    def __init__(self, shared: _Shared, pri: int, channels: int) -> None:
+        super().__init__("pulse_aligner", None, [np.complex64] * channels + [np.uint8])
         self._shared, self._pri = shared, pri
-        self._rest: Cpi | None = None  # what has yet to go out of the current CPI
+        self._cpi: Cpi | None = None
+        self._sent = 0  # of its frames
         self.add_message_output("status")
         self.set_output_multiple(pri)
 
     def on_start(self) -> None:
-        self._rest = None
+        self._cpi = None
         on_status = functools.partial(self.publish, "status")
         self._shared.aligner = self._shared.make(on_status=on_status, on_warning=self.warn)
 
@@ -249,20 +265,20 @@ class _frame_source(Block):
         pri, done = self._pri, 0
         room = len(outputs[0]) // pri
         while done < room and done * pri < _BUFFER_SAMPLES // 2:
-            cpi = self._rest or self._next_cpi(wait=not done)
-            if cpi is None:
-                break
-            if cpi is not self._rest:
-                self._tag(self.nitems_written(0) + done * pri, cpi)
-            count = min(len(cpi.symbols), room - done)
-            outputs[0][done * pri : (done + count) * pri] = cpi.frames[:count].ravel()
-            outputs[1][done : done + count] = cpi.symbols[:count]
-            self._rest = (
-                Cpi(cpi.frames[count:], cpi.symbols[count:], "", {}) if count < len(cpi.symbols) else None
-            )
-            done += count
+            if self._cpi is None or self._sent == len(self._cpi.symbols):
+                self._cpi, self._sent = self._next_cpi(wait=not done), 0
+                if self._cpi is None:
+                    break
+                self._tag(self.nitems_written(0) + done * pri, self._cpi)
+            cpi, rows = self._cpi, slice(self._sent, self._sent + room - done)
+            count = len(symbols := cpi.symbols[rows])
+            for out, frames in zip(outputs, (cpi.frames, *cpi.others), strict=False):
+                out[done * pri : (done + count) * pri] = frames[rows].ravel()
+            outputs[-1][done : done + count] = symbols
+            done, self._sent = done + count, self._sent + count
         if not done:
             return WORK_DONE
-        self.produce(0, done * pri)
-        self.produce(1, done)
+        for port in range(len(outputs) - 1):
+            self.produce(port, done * pri)
+        self.produce(len(outputs) - 1, done)
         return WORK_CALLED_PRODUCE

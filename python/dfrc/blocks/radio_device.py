@@ -12,12 +12,14 @@ from ..drivers.base import Settings, Side
 from ..drivers.pluto import Pluto, WidePluto
 from ..drivers.soapy import Soapy
 from ..drivers.usrp import Usrp
-from ..dsp.checks import InputError, as_choice
+from ..dsp.angle import as_channels
+from ..dsp.checks import InputError, as_choice, warn
 from .base import Block, HierBlock
 
 DRIVERS = {"uhd": Usrp, "soapy": Soapy, "pluto": Pluto, "wide_pluto": WidePluto}
 SILENCE_S = 3.0
 
+_ITEM = gr.sizeof_gr_complex
 _EXACT = 1e-5
 _BUFFER_SAMPLES = 1 << 20
 
@@ -46,6 +48,7 @@ class radio_device(HierBlock):
 
     ``sample_rate_hz`` and ``carrier_hz`` become attributes, as the radio has set them. With ``exact_rate``
     a rate that it has rounded is refused, since the other blocks would be using the wrong one.
+    There is an output for each of ``channels`` receivers from ``rx_channel`` on, unless ``receive`` is off.
     """
 
     def __init__(
@@ -62,32 +65,37 @@ class radio_device(HierBlock):
         rx_antenna: str = "",
         transmit: bool = True,
         exact_rate: bool = True,
+        receive: bool = True,
+        channels: int = 1,
     ) -> None:
         self._kind = as_choice("driver", driver, tuple(DRIVERS))
         tx, rx = (
             Side("transmit", tx_channel, tx_antenna, tx_gain_db),
-            Side("receive", rx_channel, rx_antenna, rx_gain_db),
+            Side("receive", rx_channel, rx_antenna, rx_gain_db, as_channels(channels)),
         )
-        settings = Settings(device, sample_rate_hz, carrier_hz, tx if transmit else None, rx)
+        settings = Settings(
+            device, sample_rate_hz, carrier_hz, tx if transmit else None, rx if receive else None
+        )
         with _driver_errors(driver):
             self._radio = radio = DRIVERS[driver](settings)
         self.sample_rate_hz, self.carrier_hz = radio.sample_rate_hz, radio.carrier_hz
         if exact_rate and abs(radio.sample_rate_hz / sample_rate_hz - 1) > _EXACT:
             raise InputError(f"the radio cannot do {sample_rate_hz:.9g} S/s: use {radio.sample_rate_hz:.9g}")
 
-        super().__init__("radio_device", [np.complex64] * bool(transmit), [np.complex64])
+        super().__init__(
+            "radio_device", [np.complex64] * bool(transmit), [np.complex64] * rx.count * bool(receive)
+        )
         self.message_port_register_hier_out("async_msgs")
-        self.watchdog = _Watchdog(SILENCE_S + radio.start_delay_s)
-        for reader in (self, self.watchdog):
-            self.connect((radio.source, radio.source_ports - 1), reader)
-        for idle in range(radio.source_ports - 1):
-            self.connect((radio.source, idle), blocks.null_sink(gr.sizeof_gr_complex))
-        if transmit:
-            self.connect(self, (radio.sink, radio.sink_ports - 1))
-            for idle in range(radio.sink_ports - 1):
-                self.connect(blocks.null_source(gr.sizeof_gr_complex), (radio.sink, idle))
-        reporter = radio.sink if transmit and radio.reports else self.watchdog
-        self.msg_connect(reporter, "async_msgs", self, "async_msgs")
+        self.watchdog = _Watchdog(SILENCE_S + radio.start_delay_s) if receive else None
+        if self.watchdog:
+            self.connect((radio.source, radio.source_ports - 1), self.watchdog)
+            for port, output in enumerate(range(rx.count - radio.source_ports, rx.count)):
+                self.connect((radio.source, port), (self, output) if output >= 0 else blocks.null_sink(_ITEM))
+        for port in range(radio.sink_ports if transmit else 0):
+            used = port == radio.sink_port % radio.sink_ports
+            self.connect(self if used else blocks.null_source(_ITEM), (radio.sink, port))
+        if reporter := radio.sink if transmit and radio.reports else self.watchdog:
+            self.msg_connect(reporter, "async_msgs", self, "async_msgs")
 
     def arm(self) -> None:
         """Call it just before the start, and a USRP's two streams begin at one time on its clock."""
@@ -107,7 +115,7 @@ class radio_device(HierBlock):
                 if side:
                     self._radio.set_gain(side, gain_db)
         except InputError as error:
-            self.watchdog.warn(f"{error}. The gain stays as it was")
+            (self.watchdog.warn if self.watchdog else warn)(f"{error}. The gain stays as it was")
 
 
 class _Watchdog(Block):

@@ -3,16 +3,20 @@
 import functools
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pmt
 
+from ..dsp.angle import as_channels
 from ..dsp.banks.bank import Bank, check_bank
+from ..dsp.checks import InputError
 from ..io.scene_file import load_scene
+from ..sim.channel import check_scene
 from ..sim.radio import Radio, RadioModel
 from ..sim.radio_settings import with_preset
-from ..sim.scene import Scene
+from ..sim.scene import Array, Scene
 from .base import Block
 from .radio_messages import RX_RATE, RX_TIME, time_value, underflow_message
 
@@ -35,6 +39,7 @@ class radio_model(Block):
     ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments,
     ``flaws`` included, are the fields of `sim.Radio`. With ``preset="ordinary"``, those that are not given
     are as in `Radio.ordinary`. ``model`` holds the latency in use and the faults so far.
+    With several ``channels`` it has an output for each antenna of the scene's array, or of a half-wave one.
     """
 
     @_filled_from_preset
@@ -58,6 +63,7 @@ class radio_model(Block):
         full_scale_db: float | None = None,
         adc_bits: int = 0,
         seed: int = 0,
+        channels: int = 1,
         **flaws: Any,
     ) -> None:
         check_bank(bank)
@@ -82,22 +88,32 @@ class radio_model(Block):
         if isinstance(scene, (str, os.PathLike)):
             scene = load_scene(scene) if scene else None
         self._scene = Scene() if scene is None else scene
+        check_scene(bank, self._scene)
+        self._channels = channels = as_channels(channels)
+        if channels > 1 and self._scene.array is None:
+            self._scene = replace(self._scene, array=Array(channels))
+        if channels not in (1, self._scene.channels):
+            raise InputError(f"the scene's array has {self._scene.channels} channels, not {channels}")
         self.on_start()
-        super().__init__("radio_model", [np.complex64], [np.complex64])
+        super().__init__("radio_model", [np.complex64], [np.complex64] * channels)
         self.add_message_output("async_msgs")
         self.request_input_buffers(_BUFFER_SAMPLES)
 
     def on_start(self) -> None:
-        self.model = RadioModel(self._bank, self._scene, self._radio)
+        self._models = [RadioModel(self._bank, self._scene, self._radio, n) for n in range(self._channels)]
+        self.model = self._models[0]
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self.model.ready else 1]
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not self.model.ready:
-            self.model.send(inputs[0])
+            for model in self._models:
+                model.send(inputs[0])
             self.consume(0, len(inputs[0]))
-        samples, events = self.model.receive(len(outputs[0]))
+        for model, out in zip(self._models, outputs, strict=True):
+            samples, events = model.receive(len(outputs[0]))
+            out[: len(samples)] = samples
         for kind, seconds, fraction in events:
             if kind == "underflow":
                 self.publish("async_msgs", underflow_message(seconds, fraction))
@@ -106,5 +122,4 @@ class radio_model(Block):
                 self.add_item_tag(
                     0, self.nitems_written(0), RX_RATE, pmt.from_double(self._radio.sample_rate_hz)
                 )
-        outputs[0][: len(samples)] = samples
         return len(samples)

@@ -27,6 +27,7 @@ class recorder(HierBlock):
     Pulse Aligner. An older recording is replaced when the flowgraph starts, and a flowgraph that is
     started again records to NAME-2, NAME-3 and so on.
     ``path`` may be a `RecordingWriter`, as from ``write_recording``, which has its own settings.
+    Several ``channels`` are the first inputs, and go into one file.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class recorder(HierBlock):
         pulses: int = DEFAULT_PULSES,
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
+        channels: int = 1,
     ) -> None:
         check_bank(bank, optional=not with_symbols)
         create = functools.partial(
@@ -48,14 +50,17 @@ class recorder(HierBlock):
             carrier_hz=carrier_hz,
             aligned=aligned,
             deferred=True,
+            channels=channels,
         )
         writer = path if isinstance(path, RecordingWriter) else create(path)
-        super().__init__("recorder", [np.complex64, np.uint8][: 2 if with_symbols else 1], [])
+        super().__init__("recorder", [np.complex64] * writer.channels + [np.uint8] * bool(with_symbols), [])
         # Two sinks, because one block with two inputs would end as soon as either did.
         self._take = _Take(writer, create, 2 if with_symbols else 1)
-        self.connect((self, 0), _Samples(self._take))
+        samples = _Samples(self._take)
+        for port in range(writer.channels):
+            self.connect((self, port), (samples, port))
         if with_symbols:
-            self.connect((self, 1), _Symbols(self._take, bank.pri))
+            self.connect((self, writer.channels), _Symbols(self._take, bank.pri))
 
 
 class _Take:
@@ -91,8 +96,8 @@ class _Take:
 
 
 class _Sink(Block):
-    def __init__(self, take: _Take, item_type: type) -> None:
-        super().__init__("recorder", [item_type], None)
+    def __init__(self, take: _Take, inputs: list[type]) -> None:
+        super().__init__("recorder", inputs, None)
         self._take = take
 
     def on_start(self) -> None:
@@ -104,12 +109,12 @@ class _Sink(Block):
 
 class _Samples(_Sink):
     def __init__(self, take: _Take) -> None:
-        super().__init__(take, np.complex64)
+        super().__init__(take, [np.complex64] * take.writer.channels)
         self._rate_hz = 0.0  # as the radio last reported it
         self.request_input_buffers(_BUFFER_SAMPLES)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        writer, count = self._take.writer, len(inputs[0])
+        writer, count = self._take.writer, min(map(len, inputs))
         tags = self.get_tags_in_window(0, 0, count)
         for tag in sorted(tags, key=lambda tag: (tag.offset, not pmt.eq(tag.key, RX_RATE))):
             if pmt.eq(tag.key, INVALID_TAG):
@@ -120,8 +125,8 @@ class _Samples(_Sink):
                 self._rate_hz = pmt.to_double(tag.value)
             elif pmt.eq(tag.key, RX_TIME):
                 self._store_time(tag.offset, tag.value)
-        writer.write(inputs[0])
-        self.consume(0, count)
+        writer.write(*(samples[:count] for samples in inputs))
+        self.consume_each(count)
         return 0
 
     def _store_time(self, sample: int, value: object) -> None:
@@ -138,7 +143,7 @@ class _Samples(_Sink):
 
 class _Symbols(_Sink):
     def __init__(self, take: _Take, pri: int) -> None:
-        super().__init__(take, np.uint8)
+        super().__init__(take, [np.uint8])
         self._pri = pri
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:

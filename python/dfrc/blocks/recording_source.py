@@ -22,6 +22,7 @@ class recording_source(HierBlock):
 
     ``path`` names a recording, as for `open_recording` with its options, or is an open one.
     Lost samples come out as zeros with an invalid tag in each frame of ``bank``.
+    With ``channel="all"`` there is an output for each of the ``channels``, and then the symbols.
     """
 
     def __init__(
@@ -29,7 +30,7 @@ class recording_source(HierBlock):
         path: str | os.PathLike[str] | Recording,
         bank: Bank | None = None,
         datatype: str | None = None,
-        channel: int = 0,
+        channel: int | str = 0,
         with_symbols: bool = False,
         channels: int = 1,
         variable: str = "",
@@ -42,12 +43,16 @@ class recording_source(HierBlock):
         symbols = recording.symbols if with_symbols else None
         if with_symbols and symbols is None:
             raise InputError(f"{recording.name} holds no symbols: replay it without them")
-        super().__init__("recording_source", [], [np.complex64, np.uint8][: 2 if with_symbols else 1])
+        count = len(recording.channels)
+        if channel == "all" and count != channels:
+            raise InputError(f"{recording.name} has {count} channel(s), not {channels}")
+        super().__init__("recording_source", [], [np.complex64] * count + [np.uint8] * bool(with_symbols))
         self.recording = recording
         self._samples = _Samples(recording, bank.pri if bank else _GAP_TAG_SPACING)
-        self.connect(self._samples, (self, 0))
+        for port in range(count):
+            self.connect((self._samples, port), (self, port))
         if symbols is not None:
-            self.connect(SymbolList(symbols), (self, 1))
+            self.connect(SymbolList(symbols), (self, count))
 
     @property
     def progress(self) -> float:
@@ -57,7 +62,7 @@ class recording_source(HierBlock):
 
 class _Samples(Block):
     def __init__(self, recording: Recording, pri: int) -> None:
-        super().__init__("recording_source", None, [np.complex64])
+        super().__init__("recording_source", None, [np.complex64] * len(recording.channels))
         self._recording = recording
         self.progress = 0.0
         invalid = [(mark.samples, mark.reason) for mark in recording.invalid]
@@ -86,7 +91,7 @@ class _Samples(Block):
             if self._recording.fails_checksum():
                 self.warn(f"{self._recording.name} does not match its core:sha512: it was changed or damaged")
             return WORK_DONE
-        self._recording.read_into(start, outputs[0][:count])
+        self._recording.read_into(start, *(out[:count] for out in outputs))
         if self._tags:
             self._add_tags(start, start + count)
         self.progress = (start + count) / total

@@ -1,5 +1,7 @@
 """Tracker: detections in, numbered tracks out."""
 
+import cmath
+import math
 from typing import Any
 
 from ..dsp.banks.bank import Bank, check_bank
@@ -66,10 +68,15 @@ class tracker(MessageConsumer, Adjustable):
             entry["doppler_rate"] = track.doppler_rate
             if self._units.mps2_per_doppler_rate:
                 entry["acceleration_mps2"] = track.doppler_rate * self._units.mps2_per_doppler_rate
+        if track.angle_deg is not None:
+            entry["angle_deg"] = track.angle_deg
+            if "range_m" in entry:
+                place = cmath.rect(entry["range_m"], math.radians(track.angle_deg))
+                entry["x_m"], entry["y_m"] = place.imag, place.real
         return entry
 
 
 def _as_detection(entry: dict[str, Any]) -> Detection:
     detection = Detection(entry["range_bin"], entry["doppler"], entry["snr_db"])
-    detection.doppler_rate = entry.get("doppler_rate")
+    detection.doppler_rate, detection.angle_deg = entry.get("doppler_rate"), entry.get("angle_deg")
     return detection

@@ -20,6 +20,7 @@ COMMANDS = {
     "design": "design a bank of waveforms and filters",
     "simulate": "simulate a scene into a recording",
     "process": "find the targets in a recording",
+    "calibrate": "measure an array's phases from a recording of one mover",
     "send": "turn a file into a recording of pulses",
     "receive": "recover a file from a recording",
     "radio": "run the radar live on a radio, or on a model of one",
@@ -46,7 +47,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     args = parser.parse_args(argv)
-    if "-" in (getattr(args, name, None) for name in ("output", "record", "maps", "plot")):
+    if "-" in (getattr(args, name, None) for name in ("output", "record", "maps", "plot", "packets")):
         parser.error("'-' does not stand for standard output here: give a file's name")
     return args
 

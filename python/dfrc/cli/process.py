@@ -5,6 +5,7 @@ import contextlib
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..blocks.radar_receiver import ALIGNMENTS, radar_receiver
 from ..blocks.recording_source import recording_source
 from ..blocks.symbol_list import SymbolList
 from ..dsp import symbol_fit
+from ..dsp.angle import MAX_CHANNELS
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols, warn
 from ..dsp.maps.doppler import MapFormat
@@ -25,8 +27,9 @@ from ..io.recording import Recording
 from ..io.symbol_file import load_symbols
 from .common import Progress
 from .flowgraph import run_flowgraph
+from .packets import packet_log
 from .recording_options import add_recording_arguments, open_from_arguments
-from .reports import add_receiver_arguments, print_report, receiver_options
+from .reports import add_radio_arguments, add_receiver_arguments, print_report, receiver_options
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".gif")
 
@@ -53,63 +56,93 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--json", action="store_true", help="print a line of JSON per CPI")
     add_receiver_arguments(parser)
+    add_radio_arguments(parser)
+
+
+class Job:
+    """A recording and the receiver for it, with every argument checked."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args, self.recording = args, (recording := open_from_arguments(args))
+        self._bank = bank = _bank(args, recording)
+        recording.check_rows(bank.pri)
+        self.channels = len(recording.channels)
+        if args.channel == "all" and not 2 <= self.channels <= MAX_CHANNELS:
+            raise InputError(
+                f"an array has 2 to {MAX_CHANNELS} channels, but {recording.name} has {self.channels}. "
+                "For a raw file, give their number with --channels"
+            )
+        if args.separate_clocks and args.align == "none":
+            raise InputError("--separate-clocks aligns on the direct path, so it cannot take --align none")
+        if args.packets and not args.separate_clocks:
+            raise InputError("--packets needs --separate-clocks")
+        units = Units(bank.pri, recording.sample_rate_hz, recording.carrier_hz)
+        self.options = options = receiver_options(args, units, recording.pulses)
+        self.form = form = MapFormat(bank.pri, options["pulses"], options["window"], options["padding"])
+        self._align = args.align or ("none" if recording.aligned else "leakage")
+        self._symbols = None if args.separate_clocks else _symbols(args, recording, bank, self._align)
+        if args.separate_clocks and args.sent:
+            warn("--separate-clocks decodes the symbols, so --sent is not used")
+        if recording.num_samples < form.pulses * bank.pri:
+            raise InputError(
+                f"{recording.name} holds {recording.num_samples // bank.pri} pulses of {bank.pri} samples, "
+                f"fewer than one CPI of {form.pulses}: lower --pulses"
+            )
+        if args.maps and args.maps.lower().endswith(_PICTURES):
+            raise InputError("--maps saves numbers, as .npy: for a picture use --plot")
+        for flag in ("maps", "packets"):
+            if output := vars(args)[flag]:
+                _refuse_to_overwrite(
+                    f"--{flag}", output, args.recording, args.bank, args.sent, args.calibration
+                )
+        self._plot = _plot(args, form, units, recording.num_samples // (form.pulses * bank.pri))
+
+    def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
+        args, recording, plot = self._args, self.recording, self._plot
+        receiver = radar_receiver(
+            self._bank,
+            **self.options,
+            align=self._align,
+            with_symbols=self._symbols is not None,
+            sample_rate_hz=recording.sample_rate_hz,
+            carrier_hz=recording.carrier_hz,
+            maps=bool(args.maps or plot),
+            channels=self.channels,
+            calibration=args.calibration,
+            separate_clocks=args.separate_clocks,
+        )
+        graph, source = gr.top_block(), recording_source(recording, self._bank)
+        for port in range(self.channels):
+            graph.connect((source, port), (receiver, port))
+        if self._symbols is not None:
+            graph.connect(SymbolList(self._symbols), (receiver, self.channels))
+        receiver.subscribe("detections", take_report)
+        if plot:
+            receiver.subscribe("detections", plot.add_report)
+            graph.connect(receiver, CallbackSink(np.float32, plot.add_cells))
+        with contextlib.ExitStack() as stack:
+            receiver.subscribe("pdus", stack.enter_context(packet_log(args.packets)))
+            if args.maps:
+                append = stack.enter_context(write_maps(args.maps, self.form.rows, self.form.pri))
+                graph.connect(receiver, CallbackSink(np.float32, append))
+            progress = Progress("processing")
+            run_flowgraph(graph, lambda: progress(source.progress))
+            progress(1.0)
+            if plot:
+                plot.save()
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = open_from_arguments(args)
-    bank = _bank(args, recording)
-    recording.check_rows(bank.pri)
-    units = Units(bank.pri, recording.sample_rate_hz, recording.carrier_hz)
-    options = receiver_options(args, units, recording.pulses)
-    form = MapFormat(bank.pri, options["pulses"], options["window"], options["padding"])
-    align = args.align or ("none" if recording.aligned else "leakage")
-    symbols = _symbols(args, recording, bank, align)
-    if recording.num_samples < form.pulses * bank.pri:
-        raise InputError(
-            f"{recording.name} holds {recording.num_samples // bank.pri} pulses of {bank.pri} samples, "
-            f"fewer than one CPI of {form.pulses}: lower --pulses"
-        )
-
-    counts: Counter[str] = Counter()
-    plot = _plot(args, form, units, recording.num_samples // (form.pulses * bank.pri))
+    job, counts = Job(args), Counter[str]()
 
     def show(report: dict[str, Any]) -> None:
         counts.update(valid=report["valid"], targets=len(report["detections"]))
         counts.update(measured="floor_db" in report, high="floor_db" in report and "warning" in report)
         print_report(report, args.json)
-        if plot:
-            plot.add_report(report)
 
-    with contextlib.ExitStack() as stack:
-        append_maps = None
-        if args.maps:
-            if args.maps.lower().endswith(_PICTURES):
-                raise InputError("--maps saves numbers, as .npy: for a picture use --plot")
-            _refuse_to_overwrite("--maps", args.maps, args.recording, args.bank, args.sent)
-            append_maps = stack.enter_context(write_maps(args.maps, form.rows, form.pri))
-        receiver = radar_receiver(
-            bank,
-            **options,
-            align=align,
-            with_symbols=symbols is not None,
-            sample_rate_hz=recording.sample_rate_hz,
-            carrier_hz=recording.carrier_hz,
-            maps=bool(append_maps or plot),
-        )
-        receiver.subscribe("detections", show)
-        graph, source = gr.top_block(), recording_source(recording, bank)
-        graph.connect(source, receiver)
-        if symbols is not None:
-            graph.connect(SymbolList(symbols), (receiver, 1))
-        for take in filter(None, [append_maps, plot and plot.add_cells]):
-            graph.connect(receiver, CallbackSink(np.float32, take))
-        progress = Progress("processing")
-        run_flowgraph(graph, lambda: progress(source.progress))
-        progress(1.0)
-        if plot:
-            plot.save()
+    job.run(show)
     if counts["valid"] and not counts["targets"]:
-        print(_explain_no_targets(counts, options["clutter_band"]), file=sys.stderr)
+        print(_explain_no_targets(counts, job.options["clutter_band"]), file=sys.stderr)
     return 0
 
 

@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
+from ..blocks.data_receiver import far_end
 from ..blocks.pulse_aligner import pulse_aligner
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.radio_device import RadioSilent, radio_device
 from ..blocks.radio_model import radio_model
 from ..blocks.recorder import recorder
 from ..blocks.transmitter import transmitter
+from ..dsp.angle import as_channels
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
@@ -33,6 +35,7 @@ from ..sim.radio_settings import Radio
 from ..sim.scene import Scene, Target
 from . import radio_check
 from .flowgraph import run_flowgraph
+from .packets import packet_log
 from .radio_arguments import DEFAULT_RATE_HZ
 from .radio_arguments import add_arguments as add_arguments
 from .reports import print_report, receiver_options
@@ -40,6 +43,7 @@ from .reports import print_report, receiver_options
 _TEXT_INTERVAL_S = 1.0
 _CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short
 _NOT_SETTINGS = ("run", "command", "check", "json", "text")
+_MODEL_CLOCK_PPM = 18.0
 _NEWS_SAMPLES = 0.5  # a smaller change of the delay is not printed
 
 
@@ -49,6 +53,7 @@ class _Console:
     def __init__(self, as_json: bool, limit: float, print_reports: bool = True) -> None:
         self._as_json, self._limit, self._print_reports = as_json, limit, print_reports
         self.cpis = self.valid = 0
+        self._slides = False
         self._delay, self._reason = math.inf, ""  # whichever was printed last
 
     @property
@@ -62,14 +67,20 @@ class _Console:
             self.cpis += 1
             self.valid += report["valid"]
 
+    def _is_news(self, delay: float) -> bool:
+        return self._delay == math.inf if self._slides else abs(delay - self._delay) > _NEWS_SAMPLES
+
     def status(self, status: dict[str, Any]) -> None:
         if self.done:
             return
         if not status["locked"] and status["reason"] != self._reason:
             self._delay, self._reason = math.inf, status["reason"]
             _say(f"searching: {self._reason}")
-        elif status["locked"] and abs(status["delay_samples"] - self._delay) > _NEWS_SAMPLES:
+        elif status["locked"] and self._is_news(status["delay_samples"]):
             self._delay, self._reason = status["delay_samples"], ""
+            if "clock_offset_ppm" in status:
+                self._slides = True
+                _say(f"the transmitter's clock is {status['clock_offset_ppm']:+.2f} ppm from this one")
             level = f", leakage {status['leakage_db']:.1f} dBFS" if "leakage_db" in status else ""
             _say(f"aligned: delay {self._delay:.2f} samples{level}")
 
@@ -106,6 +117,9 @@ def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) 
         name: getattr(args, name) for name in ("latency", "timestamps", "fault_interval", "seed", "preset")
     }
     rate = scene.sample_rate_hz or DEFAULT_RATE_HZ
+    settings |= {"channels": args.channels} | (
+        {"clock_offset_ppm": _MODEL_CLOCK_PPM} if args.separate_clocks else {}
+    )
     model = radio_model(bank, scene, sample_rate_hz=rate, **settings | _flaws(args.flaw))
     throttle = blocks.throttle(gr.sizeof_gr_complex, rate)
     throttle.set_max_noutput_items(math.ceil(rate / 20))  # it cannot stop while it sleeps
@@ -117,7 +131,10 @@ def _scene(bank: Bank, args: argparse.Namespace) -> Scene:
     if args.scene:
         scene = load_scene(args.scene)
     else:
-        targets = [Target(0.2 * bank.max_range_bin, 0.3), Target(0.6 * bank.max_range_bin, -0.2)]
+        targets = [
+            Target(0.2 * bank.max_range_bin, 0.3, angle_deg=20),
+            Target(0.6 * bank.max_range_bin, -0.2, angle_deg=-35),
+        ]
         scene = Scene(targets, noise_db=-60)
     rate = (scene.sample_rate_hz or DEFAULT_RATE_HZ) if args.sample_rate is None else args.sample_rate
     carrier = scene.carrier_hz if args.carrier is None else args.carrier
@@ -137,76 +154,103 @@ def _open_device(args: argparse.Namespace) -> radio_device:
         channels[1],
         args.tx_antenna,
         args.rx_antenna,
+        transmit=not args.receive_only,
         exact_rate=False,
+        receive=not args.transmit_only,
+        channels=args.channels,
     )
     if not math.isclose(device.sample_rate_hz, args.sample_rate):
         _say(f"the radio has set the sample rate to {device.sample_rate_hz:.9g}")
     return device
 
 
-def _connect(
-    graph: Any, bank: Bank, radio: _Radio, args: argparse.Namespace, options: dict[str, Any]
-) -> tuple[transmitter, pulse_aligner, radar_receiver]:
-    """Build the radar around a radio."""
-    rate, pulses = radio.sample_rate_hz, options["pulses"]
-    units: dict[str, Any] = {"sample_rate_hz": rate, "carrier_hz": radio.carrier_hz}
-    ahead = 0 if args.radio == "sim" else rate  # a model cannot starve
+def _connect_transmitter(
+    graph: Any, bank: Bank, radio: _Radio, args: argparse.Namespace
+) -> transmitter | None:
+    if args.receive_only and isinstance(radio.transmit, radio_device):  # a model has the other radio too
+        return None
+    ahead = 0 if args.radio == "sim" else radio.sample_rate_hz  # a model cannot starve
     sender = transmitter(bank, as_float("--amplitude", args.amplitude, 1e-6, 1), sample_rate_hz=ahead)
-    cures = {name: options[name] for name in ("clutter_band", "reach", "remove_tones", "blank_bursts")}
-    aligner, receiver = (
-        pulse_aligner(bank, pulses, args.delay, rate, **cures),
-        radar_receiver(bank, **options, **units),
-    )
     graph.connect(sender, radio.transmit)
+    return sender
+
+
+def _connect_receiver(
+    graph: Any,
+    bank: Bank,
+    radio: _Radio,
+    sender: transmitter | None,
+    args: argparse.Namespace,
+    options: dict[str, Any],
+) -> tuple[pulse_aligner, radar_receiver]:
+    rate, pulses, count = radio.sample_rate_hz, options["pulses"], args.channels
+    shared: dict[str, Any] = {"sample_rate_hz": rate, "carrier_hz": radio.carrier_hz or 0, "channels": count}
+    cures = {name: options[name] for name in ("clutter_band", "reach", "remove_tones", "blank_bursts")}
+    aligner = pulse_aligner(bank, pulses, args.delay, separate_clocks=args.separate_clocks, **shared, **cures)
+    receiver = radar_receiver(bank, **options, **shared, calibration=args.calibration)
+    receiver._core.scales = receiver._core.scales._replace(bistatic=args.separate_clocks)
     graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
-    raw, aligned = ((radio.receive, 0), (sender, 1)), ((aligner, 0), (aligner, 1))
-    feeds = [(raw, aligner), (aligned, receiver)]
+    raw = [(radio.receive, port) for port in range(count)] + [(sender, 1)] * (not args.separate_clocks)
+    aligned = [(aligner, port) for port in range(count + 1)]
+    feeds: list[tuple[list, Any]] = [(raw, aligner), (aligned, receiver)]
     if args.record:
         fixed = args.delay is not None  # a replay could not find that delay again
-        feeds.append(
-            (aligned if fixed else raw, recorder(bank, args.record, aligned=fixed, pulses=pulses, **units))
-        )
+        sink = recorder(bank, args.record, not args.separate_clocks, fixed, pulses, **shared)
+        feeds.append((aligned if fixed else raw, sink))
     for outputs, block in feeds:
         for port, output in enumerate(outputs):
             graph.connect(output, (block, port))
-    return sender, aligner, receiver
+    return aligner, receiver
 
 
 def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
     """Check every argument before a device is opened, and load the kernels, which a radio cannot wait for."""
-    model = radio_model(bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5)
-    _connect(gr.top_block(), bank, _Radio(model, model, args.sample_rate, args.carrier), args, options)
+    model = radio_model(
+        bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5, channels=args.channels
+    )
+    graph, radio = gr.top_block(), _Radio(model, model, args.sample_rate, args.carrier)
+    _connect_receiver(graph, bank, radio, _connect_transmitter(graph, bank, radio, args), args, options)
     if args.record:
         check_writable(base_name(args.record) + META)
     graph, sender = gr.top_block(), transmitter(bank, sample_rate_hz=0)
-    receiver = radar_receiver(bank, **options, align="leakage")
+    receiver = radar_receiver(
+        bank, **options, align="leakage", channels=args.channels, separate_clocks=args.separate_clocks
+    )
     reports: list[Any] = []
     receiver.subscribe("detections", reports.append)
-    graph.connect(sender, model, receiver)
-    graph.connect((sender, 1), (receiver, 1))
+    graph.connect(sender, model)
+    for port in range(args.channels):
+        graph.connect((model, port), (receiver, port))
+    if not args.separate_clocks:
+        graph.connect((sender, 1), (receiver, args.channels))
     run_flowgraph(graph, lambda: bool(reports))
 
 
 def _operate(
     graph: Any,
-    sender: transmitter,
+    sender: transmitter | None,
     device: radio_device | None,
     text: bytes | None,
     done: Callable[[float], bool],
 ) -> None:
     """Run until Ctrl-C, or until ``done``, which is given the seconds since the first sample."""
-    queue, finished = {"queued_packets": 0}, False
-    sender.subscribe("status", queue.update)
-    if text is not None:
+    queue, finished, watchdog = {"queued_packets": 0}, False, device.watchdog if device else None
+    if sender and text is not None:
+        sender.subscribe("status", queue.update)
         sender.send(text)
     started = last_sent = time.monotonic()
 
     def tick() -> bool:
         nonlocal last_sent, finished
-        now, first = time.monotonic(), device.watchdog.first if device else started
-        if device and device.watchdog.silent:
+        now, first = time.monotonic(), watchdog.first if watchdog else started
+        if watchdog and watchdog.silent:
             raise RadioSilent
-        if text is not None and now - last_sent >= _TEXT_INTERVAL_S and not queue["queued_packets"]:
+        if (
+            sender
+            and text is not None
+            and now - last_sent >= _TEXT_INTERVAL_S
+            and not queue["queued_packets"]
+        ):
             last_sent = now
             sender.send(text)
         finished = first is not None and done(now - first)
@@ -216,8 +260,24 @@ def _operate(
         device.arm()
     with contextlib.suppress(KeyboardInterrupt):
         run_flowgraph(graph, tick)
-        if device and not finished:  # a source that fails ends its stream
+        if watchdog and not finished:  # a source that fails ends its stream
             raise RadioSilent
+
+
+def _check_roles(args: argparse.Namespace) -> None:
+    args.channels, args.separate_clocks = (
+        as_channels(args.channels),
+        args.separate_clocks or args.receive_only,
+    )
+    if args.check and args.delay is not None:
+        raise InputError("--check measures the leakage, so it takes no --delay")
+    if args.packets and not args.separate_clocks:
+        raise InputError("--packets needs --separate-clocks")
+    if args.receive_only and args.text is not None and args.radio != "sim":
+        raise InputError("--receive-only cannot send --text: give it to the transmitter")
+    for name in ("check", "record", "calibration", "packets") if args.transmit_only else ():
+        if vars(args)[name]:
+            raise InputError(f"--transmit-only receives nothing, so it takes no --{name}")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -227,8 +287,7 @@ def run(args: argparse.Namespace) -> int:
     text = None if args.text is None else os.fsencode(args.text)
     if text and len(text) > MAX_PAYLOAD_BYTES:
         raise InputError(f"--text has {len(text)} bytes, and a packet holds {MAX_PAYLOAD_BYTES}")
-    if args.check and args.delay is not None:
-        raise InputError("--check measures the leakage, so it takes no --delay")
+    _check_roles(args)
 
     graph, device = gr.top_block(), None
     if args.radio == "sim":
@@ -243,9 +302,15 @@ def run(args: argparse.Namespace) -> int:
         _rehearse(bank, args, options)
         device = _open_device(args)
         radio = _Radio(device, device, device.sample_rate_hz, device.carrier_hz)
-    sender, aligner, receiver = _connect(graph, bank, radio, args, options)
-
+    sender = _connect_transmitter(graph, bank, radio, args)
     cpi_seconds, check = options["pulses"] * bank.pri / radio.sample_rate_hz, None
+    if args.transmit_only:
+        for port in range(0 if device else args.channels):
+            graph.connect((radio.receive, port), blocks.null_sink(gr.sizeof_gr_complex))
+        _say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
+        _operate(graph, sender, device, text, lambda elapsed: elapsed >= min(seconds, cpis * cpi_seconds))
+        return 0
+    aligner, receiver = _connect_receiver(graph, bank, radio, sender, args, options)
     if args.check:
         check = radio_check.RadioCheck(cpi_seconds, lambda: measure_flaws(bank, aligner._aligner))
         aligner.subscribe("status", check.status)
@@ -255,11 +320,15 @@ def run(args: argparse.Namespace) -> int:
     console = _Console(args.json, cpis, print_reports=not check)
     aligner.subscribe("status", console.status)
     receiver.subscribe("detections", console.report)
-    try:
-        _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
-    except RadioSilent as error:
-        _say(f"error: {error}")
-        return 1
+    with packet_log(args.packets) as note:
+        if args.separate_clocks and (link := far_end(bank, radio.sample_rate_hz, radio.carrier_hz or 0)):
+            link.subscribe("pdus", note)
+            graph.connect(radio.receive, link)
+        try:
+            _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
+        except RadioSilent as error:
+            _say(f"error: {error}")
+            return 1
     _say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
     if check:
         settings = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}

@@ -3,13 +3,13 @@
 import argparse
 
 from .common import whole
-from .reports import add_receiver_arguments
+from .reports import add_radio_arguments, add_receiver_arguments
 
 DEFAULT_RATE_HZ = 2e6
 
 _RADIOS = {
     "uhd": ("a USRP", "UHD device arguments, such as serial=31A9F2C", "0"),
-    "soapy": ("a full-duplex SoapySDR device", "Soapy device arguments, such as driver=lime", "the lowest"),
+    "soapy": ("a SoapySDR device", "Soapy device arguments, such as driver=lime", "the lowest"),
     "pluto": ("an ADALM-Pluto", "IIO URI, such as usb:1.4.5", "-60"),
 }
 
@@ -62,4 +62,11 @@ def _add_common_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=float, metavar="S", help="stop after S seconds")
     add("--check", action="store_true", help="run for a few seconds, and report on the radio with advice")
     add("--json", action="store_true", help="print a line of JSON per CPI, or the check's report as JSON")
+    add(
+        "--channels", type=whole, default=1, metavar="N", help="receive on this many, for angles (default: 1)"
+    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--transmit-only", action="store_true", help="be the transmitter of a pair of radios")
+    add("--receive-only", action="store_true", help="be its receiver; this implies --separate-clocks")
     add_receiver_arguments(parser)
+    add_radio_arguments(parser)

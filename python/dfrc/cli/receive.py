@@ -71,6 +71,8 @@ class _LinkLog:
 
 def run(args: argparse.Namespace) -> int:
     recording = open_from_arguments(args)
+    if len(recording.channels) > 1:
+        raise InputError("the data link uses one channel: give --channel a number")
     bank = load_bank(args.bank) if args.bank else recording.bank
     if bank is None:
         raise InputError(f"{recording.name} holds no bank: name the sender's with --bank")

@@ -7,6 +7,10 @@ from ..io.recording import Recording, open_recording
 from .common import whole
 
 
+def _channel(text: str) -> int | str:
+    return "all" if text.lower() == "all" else whole(text)
+
+
 def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
     """Add RECORDING, and the options for reading it."""
     parser.add_argument(
@@ -19,7 +23,11 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         "--datatype", metavar="TYPE", help="a raw file's sample type: cf32, ci16, cu8, ci16_be, ..."
     )
     group.add_argument(
-        "--channel", type=whole, default=0, metavar="N", help="the channel to read (default 0)"
+        "--channel",
+        type=_channel,
+        default=0,
+        metavar="N|all",
+        help="the channel to read (default 0), or all of an array's",
     )
     group.add_argument(
         "--channels", type=whole, default=1, metavar="N", help="how many a raw file interleaves"

@@ -15,6 +15,7 @@ _COLUMNS = {
     "snr_db": ".1f",
     "range_m": ".1f",
     "velocity_mps": "+.2f",
+    "angle_deg": "+.1f",
     "doppler_rate": "+.2e",
     "acceleration_mps2": "+.2f",
 }
@@ -66,6 +67,18 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     add("--guard", type=whole, default=0, metavar="N", help="guard cells a side (default: to suit the bank)")
 
 
+def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
+    """Those for what is behind the samples, which a simulated trial has no use for."""
+    add = parser.add_argument_group("several channels, and two radios").add_argument
+    add("--calibration", metavar="CAL.json", help="from 'dfrc calibrate': gives each target's angle")
+    add(
+        "--separate-clocks",
+        action="store_true",
+        help="the transmitter is another radio: lock to its direct path, and decode its symbols and packets",
+    )
+    add("--packets", metavar="PACKETS.jsonl", help="with separate clocks, keep the packets in this file")
+
+
 def receiver_options(
     args: argparse.Namespace, units: Units, recorded_pulses: int | None = None
 ) -> dict[str, Any]:
@@ -100,6 +113,9 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
             keys,
             *([format(d[key], _COLUMNS[key]) if key in d else "" for key in keys] for d in detections),
         ]
-        widths = [max(14, len(key) + 2) for key in keys]
+        if "angle_deg" not in keys and "phase_differences_deg" in detections[0]:
+            phases = (" ".join(f"{each:+4.0f}" for each in d["phase_differences_deg"]) for d in detections)
+            rows = [[*row, text] for row, text in zip(rows, ["phase_differences_deg", *phases], strict=True)]
+        widths = [max(14, 2 + max(map(len, column))) for column in zip(*rows, strict=True)]
         lines += ["".join(map(str.rjust, row, widths)).rstrip() for row in rows]
     print("\n".join(lines))

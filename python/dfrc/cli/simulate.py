@@ -1,4 +1,4 @@
-"""dfrc simulate: run a scene through the real blocks into a recording."""
+"""dfrc simulate: run a scene into a recording."""
 
 import argparse
 import secrets
@@ -7,12 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from gnuradio import gr
 
-from ..blocks.radar_channel import radar_channel
-from ..blocks.recorder import recorder
-from ..blocks.symbol_list import SymbolList
-from ..blocks.waveform_source import waveform_source
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, warn
 from ..io.atomic import replacing
@@ -21,16 +16,16 @@ from ..io.recording_files import base_name
 from ..io.recording_writer import RecordingWriter, write_recording
 from ..io.scene_file import load_scene
 from ..io.symbol_file import load_symbols, save_symbols
-from ..sim.channel import check_scene, simulate
+from ..sim.channel import Channel, check_scene, simulate, transmitted
 from ..sim.echoes import Draw, generator
 from ..sim.scene import Scene
 from ..sim.trials import trial_scene
 from .common import Progress, print_json, size_text, whole
-from .flowgraph import run_flowgraph
 
 MAX_PULSES = 100_000_000
+_BATCH_SAMPLES = 1 << 18
 _LIST_SUFFIX = ".sent.txt"
-_TRUTH_KEYS = ("range_bin", "doppler", "snr_db", "range_rate")
+_TRUTH_KEYS = ("range_bin", "doppler", "snr_db", "range_rate", "angle_deg")
 _OVERRIDES = ("cpis", "pulses", "seed", "frozen", "sample_rate_hz", "carrier_hz")
 
 
@@ -83,6 +78,7 @@ def run(args: argparse.Namespace) -> int:
     about = {
         "bank": bank,
         "pulses": scene.pulses,
+        "channels": scene.channels,
         "sample_rate_hz": scene.sample_rate_hz,
         "carrier_hz": scene.carrier_hz,
         "description": f"A simulated radar scene, seed {scene.seed}",
@@ -91,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
         name = writer.path.stem if writer.raw else base_name(writer.path.name)
         listing = Path(args.output).expanduser().with_name(name + _LIST_SUFFIX)
         is_input = bool(args.sent) and listing.exists() and listing.samefile(args.sent)
-        _check_room(writer.path.parent, len(symbols) * (8 * bank.pri + 6))
+        _check_room(writer.path.parent, len(symbols) * (8 * bank.pri * scene.channels + 6))
         if not is_input:
             save_symbols(symbols, batch.stage(listing))
         writer.write_symbols(symbols)
@@ -124,19 +120,20 @@ def _check_room(folder: Path, size: int) -> None:
 
 
 def _record(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
-    progress = Progress("simulating")
-    graph, sink = gr.top_block(), recorder(bank, writer, with_symbols=False)
-    graph.connect(SymbolList(symbols), waveform_source(bank), radar_channel(bank, scene), sink)
-    run_flowgraph(graph, lambda: progress(writer.num_samples / (len(symbols) * bank.pri)))
-    progress(1.0)
+    channels, progress = [Channel(bank, scene, n) for n in range(scene.channels)], Progress("simulating")
+    step = max(_BATCH_SAMPLES // bank.pri, 1)
+    for first in range(0, len(symbols), step):
+        sent = transmitted(bank, symbols[first : first + step])
+        writer.write(*(channel(sent) for channel in channels))
+        progress((first + step) / len(symbols))
+    writer.write(*(channel.flush() for channel in channels))
 
 
 def _record_trials(bank: Bank, scene: Scene, symbols: np.ndarray, writer: RecordingWriter) -> None:
     progress = Progress("simulating")
     for number, first in enumerate(range(0, len(symbols), scene.pulses)):
-        writer.write(
-            simulate(bank, trial_scene(scene, number), symbols[first : first + scene.pulses]).ravel()
-        )
+        trial, sent = trial_scene(scene, number), symbols[first : first + scene.pulses]
+        writer.write(*(simulate(bank, trial, sent, n) for n in range(scene.channels)))
         progress((first + scene.pulses) / len(symbols))
 
 

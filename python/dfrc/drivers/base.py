@@ -21,10 +21,15 @@ class Side:
     channel: int
     antenna: str
     gain_db: float | None  # None is a low one
+    count: int = 1  # channels, from ``channel`` on
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channel", as_int(f"the {self.name} channel", self.channel, 0, 63))
         as_float(f"the {self.name} gain", self.gain_db or 0, -200, 200)
+
+    @property
+    def channels(self) -> range:
+        return range(self.channel, self.channel + self.count)
 
     def checked_antenna(self, names: Sequence[str]) -> str:
         if self.antenna not in names:
@@ -36,17 +41,19 @@ class Side:
 
 @dataclass(frozen=True)
 class Settings:
-    """``tx`` is None for a radio that only listens."""
+    """``tx`` is None for a radio that only listens, and ``rx`` for one that only sends."""
 
     device: str
     sample_rate_hz: float
     carrier_hz: float
     tx: Side | None
-    rx: Side
+    rx: Side | None
 
     def __post_init__(self) -> None:
         as_float("the sample rate", self.sample_rate_hz, 1, 1e10)
         as_float("the carrier", self.carrier_hz, 1, 1e12)
+        if not (self.tx or self.rx):
+            raise InputError("a radio must transmit, receive or do both")
 
 
 def within(what: str, value: float, spans: Iterable[Span], unit: str) -> float:
@@ -61,12 +68,14 @@ def within(what: str, value: float, spans: Iterable[Span], unit: str) -> float:
 class Driver:
     """An open radio. ``sample_rate_hz`` and ``carrier_hz`` are as it has set them.
 
-    ``sink`` and ``source`` are the driver's blocks, and the ports that carry the signal are their last.
+    ``sink`` and ``source`` are the driver's blocks, and the ports that carry the signal are their last,
+    unless ``sink_port`` says otherwise.
     """
 
     sink: Any = None
-    source: Any
+    source: Any = None
     sink_ports = source_ports = 1
+    sink_port = -1
     reports = False  # whether the sink has the message port "async_msgs"
     start_delay_s = 0.0
 

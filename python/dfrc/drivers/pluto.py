@@ -24,8 +24,8 @@ class Pluto(Driver):
         as_int("the sample rate", within("the sample rate", settings.sample_rate_hz, [_RATES], "S/s"), 1)
         for side in self._sides:
             self._checked_gain(side, side.gain_db)
-            if side.channel or side.antenna:
-                raise InputError("a Pluto has no choice of channel or antenna")
+            if side.channel or side.antenna or side.count > 1:
+                raise InputError("a Pluto has one channel, and no choice of channel or antenna")
 
         self._uri = settings.device or iio.get_pluto_uri()
         if settings.tx:
@@ -35,12 +35,13 @@ class Pluto(Driver):
             self._tune(settings.tx)
         self._accept([settings.sample_rate_hz], [self._transmit_carrier()])
         # Nothing may fail from here on: before GNU Radio 3.10.8, a source that never starts hangs at exit.
-        self.source = iio.fmcomms2_source_fc32(self._uri, [True, True], _BUFFER)
-        self.source.set_gain_mode(0, "manual")
-        self.source.set_quadrature(False)
-        self.source.set_rfdc(True)
-        self.source.set_bbdc(False)
-        self._tune(settings.rx)
+        if settings.rx:
+            self.source = iio.fmcomms2_source_fc32(self._uri, [True, True], _BUFFER)
+            self.source.set_gain_mode(0, "manual")
+            self.source.set_quadrature(False)
+            self.source.set_rfdc(True)
+            self.source.set_bbdc(False)
+            self._tune(settings.rx)
         for side in self._sides:
             self.set_gain(side, side.gain_db)
 

@@ -1,5 +1,6 @@
 """A LimeSDR, a bladeRF or any other SoapySDR device, through gr-soapy."""
 
+import itertools
 from typing import Any
 
 from .base import Driver, Settings, Side, Span, within
@@ -25,19 +26,23 @@ class Soapy(Driver):
             self.sink = make(soapy.sink, self.sink_ports)
             for channel in range(self.sink_ports):
                 self.sink.set_gain(channel, self.sink.get_gain_range(channel).minimum())
-        self.source_ports = settings.rx.channel + 1
-        self.source = make(soapy.source, self.source_ports)
-        for automatic in ("gain", "dc_offset", "iq_balance"):
-            if getattr(self.source, f"has_{automatic}_mode")(settings.rx.channel):
-                getattr(self.source, f"set_{automatic}_mode")(settings.rx.channel, False)
+        if settings.rx:
+            self.source_ports = settings.rx.channels.stop
+            self.source = make(soapy.source, self.source_ports)
+            for channel, automatic in itertools.product(
+                settings.rx.channels, ("gain", "dc_offset", "iq_balance")
+            ):
+                if getattr(self.source, f"has_{automatic}_mode")(channel):
+                    getattr(self.source, f"set_{automatic}_mode")(channel, False)
         for side in self._sides:
-            self._set_rate(self._block(side), side.channel)
+            for channel in side.channels:
+                self._set_rate(self._block(side), channel)
         for side in self._sides:
-            block, channel = self._block(side), side.channel
-            spans = _spans(block.get_frequency_range(channel))
-            block.set_frequency(channel, within("the carrier", settings.carrier_hz, spans, "Hz"))
-            if side.antenna:
-                block.set_antenna(channel, side.checked_antenna(block.list_antennas(channel)))
+            for channel in side.channels:
+                spans = _spans((block := self._block(side)).get_frequency_range(channel))
+                block.set_frequency(channel, within("the carrier", settings.carrier_hz, spans, "Hz"))
+                if side.antenna:
+                    block.set_antenna(channel, side.checked_antenna(block.list_antennas(channel)))
         ends = [(self._block(side), side.channel) for side in self._sides]
         self._accept([b.get_sample_rate(c) for b, c in ends], [b.get_frequency(c) for b, c in ends])
         for side in self._sides:
@@ -55,4 +60,5 @@ class Soapy(Driver):
     def set_gain(self, side: Side, gain_db: float | None) -> None:
         spans = _spans([self._block(side).get_gain_range(side.channel)])
         gain_db = spans[0][0] if gain_db is None else gain_db
-        self._block(side).set_gain(side.channel, within(f"the {side.name} gain", gain_db, spans, "dB"))
+        for channel in side.channels:
+            self._block(side).set_gain(channel, within(f"the {side.name} gain", gain_db, spans, "dB"))

@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_symbols, warn
-from .clutter.canceller import DEFAULT_REACH, Canceller, Cures
+from .clutter.canceller import DEFAULT_REACH, Canceller, Cures, checked_band, verdict
 from .core.parallel import share_out
+from .detection.array import ArrayExtractor
 from .detection.cfar import Cfar
 from .detection.extraction import MAX_TARGETS, Detection, Extraction, Extractor
 from .maps.compression import PulseCompressor
@@ -30,36 +31,44 @@ _KEPT_BANKS = 8  # switching back to one of these costs nothing
 class Cpi(NamedTuple):
     """One CPI, and what is wanted of it."""
 
-    frames: np.ndarray  # pulses × PRI, complex64
+    frames: Sequence[np.ndarray]  # for each channel, pulses × PRI of complex64
     symbols: np.ndarray  # one for each pulse, from `as_symbols`
     valid: bool = True  # if not, it is only mapped, and the next CPI does not follow on from it
     search: bool = True  # look for targets
-    cells: np.ndarray | None = None  # receives the complex map
-    power: np.ndarray | None = None  # receives the map's power; contiguous float32
+    cells: np.ndarray | None = None  # receives channel 0's complex map
+    power: np.ndarray | None = None  # receives the mean power of the channels' maps; contiguous float32
     cancelled: bool = False  # its clutter has been cancelled already, by the aligner
+    referred: bool = False  # likewise, its channels' phases are relative to their leakage
 
 
 class Result(NamedTuple):
     found: Extraction
     health: dict[str, Any]  # the canceller's status keys
-    reason: str  # why the canceller could not clean the CPI, which was then not searched; or ""
+    reason: str  # why the CPI could not be cleaned or searched; or ""
 
 
 class _Lane:
     """The stages that remember nothing from one CPI to the next, with one thread's buffers."""
 
-    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float) -> None:
+    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float, channels: int) -> None:
         self._compress = PulseCompressor(bank)
-        self._transform = DopplerProcessor(bank, form)
-        self._extract = Extractor(bank, form, cfar, clutter_band)
+        self._transforms = [DopplerProcessor(bank, form) for _ in range(channels)]
+        search = bank, form, cfar, clutter_band
+        self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
 
     def __call__(self, cpi: Cpi) -> Extraction:
-        cells = self._transform.from_frames(self._compress, cpi.frames, cpi.symbols)
+        maps: list[np.ndarray] = []
+        for transform, frames in zip(self._transforms, cpi.frames, strict=True):
+            maps.append(transform.from_frames(self._compress, frames, cpi.symbols))
+            if cpi.power is not None:
+                transform.power(cpi.power, 1 / len(cpi.frames), add=len(maps) > 1)
         if cpi.cells is not None:
-            cpi.cells[...] = cells
-        if cpi.power is not None:
-            self._transform.power(cpi.power)
-        return self._extract(cells, cpi.symbols) if cpi.valid and cpi.search else Extraction([])
+            cpi.cells[...] = maps[0]
+        if not (cpi.valid and cpi.search):
+            return Extraction([])
+        if isinstance(self._extract, Extractor):
+            return self._extract(maps[0], cpi.symbols)
+        return self._extract(maps, cpi.symbols, cpi.referred)
 
 
 class RadarChain:
@@ -73,9 +82,10 @@ class RadarChain:
         clutter_band: float,
         threads: int = 1,
         cures: Cures | None = None,
+        channels: int = 1,
     ) -> None:
-        self.bank, self._threads, self._turn = bank, threads, threading.Lock()
-        self.canceller: Canceller | None = None
+        self.bank, self.channels, self._threads, self._turn = bank, channels, threads, threading.Lock()
+        self._cancellers: list[Canceller] = []  # made when a CPI first needs them
         self.configure(form, make_cfar, clutter_band, cures or Cures())
 
     def configure(
@@ -86,34 +96,40 @@ class RadarChain:
         @functools.lru_cache(_KEPT_BANKS)
         def make_lanes(bank: Bank) -> list[_Lane]:
             cfar = make_cfar(bank)
-            return [_Lane(bank, form, cfar, clutter_band) for _ in range(self._threads)]
+            return [_Lane(bank, form, cfar, clutter_band, self.channels) for _ in range(self._threads)]
 
-        lanes = make_lanes(self.bank)
-        canceller = (
-            (self.canceller or Canceller(self.bank, form.pulses, clutter_band, cures))
-            if clutter_band
-            else None
-        )
+        lanes, band = make_lanes(self.bank), checked_band(clutter_band, form.pulses)
         with self._turn:
-            if canceller:
-                canceller.adjust(clutter_band, cures)
-            self.form, self._make_lanes, self._lanes, self.canceller = form, make_lanes, lanes, canceller
+            self.form, self.clutter_band, self._cures = form, band, cures
+            self._make_lanes, self._lanes = make_lanes, lanes
+            self._cancellers = self._cancellers if band else []
+            for canceller in self._cancellers:
+                canceller.adjust(band, cures)
+
+    def reset(self) -> None:
+        """Forget what has been learnt of the clutter."""
+        for canceller in self._cancellers:
+            canceller.reset()
 
     def __call__(self, cpis: Sequence[Cpi]) -> list[Result]:
         notes: list[tuple[dict[str, Any], str]] = []
 
         def cancel_clutter(cpi: Cpi) -> Cpi:
-            canceller = self.canceller
-            if canceller and cpi.valid and not cpi.cancelled:
-                cpi = cpi._replace(frames=canceller(cpi.frames, cpi.symbols), valid=not canceller.reason)
-            elif canceller:
-                canceller.skip()
-            notes.append((canceller.health, canceller.reason) if canceller else ({}, ""))
-            return cpi
+            if not (self.clutter_band and cpi.valid and not cpi.cancelled):
+                for canceller in self._cancellers:
+                    canceller.skip()
+                notes.append(({}, ""))
+                return cpi
+            cancellers = self._cancellers
+            while len(cancellers) < self.channels:
+                cancellers.append(Canceller(self.bank, self.form.pulses, self.clutter_band, self._cures))
+            frames = [cancel(own, cpi.symbols) for cancel, own in zip(cancellers, cpi.frames, strict=True)]
+            notes.append(verdict(cancellers))
+            return cpi._replace(frames=frames, valid=not notes[-1][1])
 
         with self._turn:
             found = share_out(map(cancel_clutter, cpis), self._lanes[: max(len(cpis), 1)])
-        return [Result(each, *note) for each, note in zip(found, notes, strict=True)]
+        return [Result(f, health, why or f.trouble) for f, (health, why) in zip(found, notes, strict=True)]
 
     def set_bank(self, bank: Bank) -> None:
         """Use another bank's filters from the next call. They are prepared in the caller's thread."""
@@ -121,8 +137,8 @@ class RadarChain:
         if not bank.same_signal(self.bank):
             raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
         self.bank, self._lanes = bank, self._make_lanes(bank)
-        if self.canceller:
-            self.canceller.set_filters(bank)
+        for canceller in self._cancellers:
+            canceller.set_filters(bank)
 
 
 class RadarProcessor:
@@ -188,7 +204,7 @@ class RadarProcessor:
             )
         cells = np.empty_like(self._map)
         ((found, self.health, reason),) = self._chain(
-            [Cpi(samples.reshape(shape), sent, search=search, cells=cells)]
+            [Cpi([samples.reshape(shape)], sent, search=search, cells=cells)]
         )
         self._map = self._this_thread.map = cells
         if reason and search:

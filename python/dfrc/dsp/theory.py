@@ -7,10 +7,10 @@ import scipy.fft
 import scipy.linalg
 import scipy.special
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from .banks.bank import Bank
 from .core.interpolation import delay_taps
+from .detection.calibration import independent_cells
 from .detection.cfar import Cfar, noise_correlation
 from .detection.echo import pulse_time
 from .maps.compression import filter_spectra
@@ -36,7 +36,7 @@ class Detectability:
 
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar) -> None:
         self._bank, self._form, self._factor = bank, form, cfar.factor
-        self._training = brentq(lambda n: n * math.log1p(cfar.factor / n) + math.log(cfar.pfa), 1e-3, 1e9)
+        self._training = independent_cells(cfar.factor, cfar.pfa)
         self._turns = 2 * np.pi * (np.arange(form.pulses) - (form.pulses - 1) / 2) / form.rows
         along = scipy.linalg.toeplitz(noise_correlation(bank).take(range(len(_CELLS)), mode="wrap"))
         across = scipy.linalg.toeplitz(np.cos(np.outer(range(len(_CELLS)), self._turns)) @ form.taper**2)

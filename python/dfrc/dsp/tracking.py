@@ -27,6 +27,7 @@ _PEAK_WIDTH = np.array([1.0, 2.0])  # in cells: a window doubles the Doppler lob
 _LEAST_ERROR = 0.15  # in cells: what a neighbour or a model error adds at any SNR
 _FIRST_RATE = np.array([0.7, 0.3])  # in cells per CPI: the spread of a new track's rates
 _SWEEP_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
+_BEAM_DEG, _ANGLE_WANDER = 30.0, 0.5  # two antennas' error at an SNR of −3 dB; a target's change in a CPI
 _MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
 
 _STATE = np.dtype(
@@ -37,6 +38,8 @@ _STATE = np.dtype(
         ("covariance", float, 2),
         ("rate_variance", float, 2),
         ("snr_db", float),
+        ("angle_deg", float),
+        ("angle_variance", float),  # infinite until a detection has an angle
         ("accelerating", bool),  # its last detection had a Doppler rate
         ("number", np.int64),  # 0 until confirmed
         ("born", np.int64),
@@ -62,9 +65,11 @@ class Track(_Estimate):
     """A track after one CPI.
 
     ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one.
+    ``angle_deg`` is None unless some detection had one.
     """
 
     doppler_rate: float | None = None
+    angle_deg: float | None = None
 
 
 class _Measurements(NamedTuple):
@@ -75,6 +80,8 @@ class _Measurements(NamedTuple):
     snr_db: np.ndarray
     sweep: np.ndarray  # the Doppler's rate, or 0
     sweep_variance: np.ndarray  # infinite where it was not measured
+    angle_deg: np.ndarray
+    angle_variance: np.ndarray  # likewise
 
 
 class Tracker:
@@ -148,6 +155,8 @@ class Tracker:
             snr_db,
             sweep,
             np.where(sweep != 0, _LEAST_ERROR**2 + _SWEEP_WIDTH**2 * noise, np.inf),
+            np.nan_to_num(rows[:, 4]),
+            np.where(np.isnan(rows[:, 4]), np.inf, _ANGLE_WANDER**2 + _BEAM_DEG**2 * noise),
         )
 
     def _predict(self, steps: float) -> None:
@@ -161,6 +170,7 @@ class Tracker:
         )
         t["covariance"] += steps * t["rate_variance"] + q * steps**2 / 2
         t["rate_variance"] += q * steps
+        t["angle_variance"] += _ANGLE_WANDER**2 * steps
 
     def _gap(self, to: np.ndarray, start: np.ndarray) -> np.ndarray:
         """``to`` − ``start``, the short way round in Doppler."""
@@ -182,6 +192,7 @@ class Tracker:
         hidden = self._share_merged(hit, gap, variance)
         self._correct(gap, variance)
 
+        self._correct_angle(hit, seen.angle_deg[given[hit]], seen.angle_variance[given[hit]])
         t["snr_db"][hit] = snr_db[given[hit]]
         t["last_hit"][hit] = self._cpi
         t["hits"] += hit
@@ -224,6 +235,14 @@ class Tracker:
         t["covariance"][at] *= 1 - rate_gain
         t["rate_variance"][at] *= 1 - rate_gain
         t["accelerating"][hit] = sweep != 0
+
+    def _correct_angle(self, hit: np.ndarray, angle_deg: np.ndarray, variance: np.ndarray) -> None:
+        """The angle is a random walk, and plays no part in the pairing."""
+        t = self._tracks
+        precision = 1 / t["angle_variance"][hit] + 1 / variance
+        t["angle_deg"][hit] += (angle_deg - t["angle_deg"][hit]) / variance / (precision + 1e-300)
+        with np.errstate(divide="ignore"):
+            t["angle_variance"][hit] = 1 / precision
 
     def _assign(self, measured: np.ndarray, noise: np.ndarray, manoeuvres: np.ndarray) -> np.ndarray:
         """Each track's detection, or −1: the likeliest pairing inside the gates, numbered tracks first."""
@@ -277,7 +296,7 @@ class Tracker:
         t["position_variance"] *= 1 - position_gain
 
     def _start(self, seen: _Measurements) -> None:
-        measured, noise, snr_db, sweep, sweep_variance = seen
+        measured, noise, snr_db, sweep, sweep_variance, angle_deg, angle_variance = seen
         chosen = np.sort(np.argsort(-snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
         self.left_out += len(measured) - len(chosen)
         new = np.zeros(len(chosen), _STATE)
@@ -288,6 +307,7 @@ class Tracker:
         new["accelerating"], new["rate"][:, _DOPPLER] = sweep[chosen] != 0, sweep[chosen]
         new["rate_variance"][new["accelerating"], _DOPPLER] = sweep_variance[chosen][new["accelerating"]]
         new["snr_db"] = snr_db[chosen]
+        new["angle_deg"], new["angle_variance"] = angle_deg[chosen], angle_variance[chosen]
         new["born"] = new["last_hit"] = self._cpi
         new["hits"] = new["looks"] = 1
         self._tracks = np.concatenate([self._tracks, new])
@@ -307,11 +327,13 @@ class Tracker:
         tracks = list(map(Track, *(column.tolist() for column in columns)))
         for index in np.flatnonzero(t["accelerating"]):
             tracks[index].doppler_rate = float(t["rate"][index, _DOPPLER]) / self._pulses**2
+        for index in np.flatnonzero(np.isfinite(t["angle_variance"])):
+            tracks[index].angle_deg = float(t["angle_deg"][index])
         return sorted(tracks)
 
 
 def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
-    """Range, Doppler, SNR, and the Doppler's rate or 0."""
+    """Range, Doppler, SNR, the Doppler's rate or 0, and the angle or NaN."""
     problem = "each detection must be three finite numbers: range_bin, doppler and snr_db"
     try:
         rows = np.array(detections, float) if len(detections) else np.empty((0, 3))
@@ -320,4 +342,7 @@ def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
     if rows.shape[1:] != (3,) or not np.all(np.abs(rows) < 1e15):
         raise InputError(problem)
     rates = [as_float("doppler_rate", getattr(row, "doppler_rate", None) or 0, -1, 1) for row in detections]
-    return np.column_stack([rows, rates])
+    angles = [getattr(row, "angle_deg", None) for row in detections]
+    return np.column_stack(
+        [rows, rates, [np.nan if a is None else as_float("angle_deg", a, -90, 90) for a in angles]]
+    )

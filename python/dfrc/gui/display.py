@@ -8,7 +8,7 @@ from typing import Any
 
 from PyQt5 import QtCore, QtGui, QtWidgets, sip
 
-from ..blocks.consumer import MessageConsumer
+from ..blocks.consumer import MessageConsumer, read_report
 from ..dsp.checks import InputError
 
 GOOD, WARY, BAD, IDLE = "#2fb574", "#c77c02", "#e5534b", "#8b949e"
@@ -58,6 +58,37 @@ class Display(MessageConsumer):
     def on_stop(self) -> None:
         super().on_stop()
         self._stopped = True
+
+
+class ReportDisplay(Display):
+    """Hands the newest message on "reports" to its widget's ``show_report``."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._newest = self._shown = None
+        self.add_bounded_input("reports", self._keep)
+
+    def _keep(self, message: Any) -> None:
+        self._newest = message
+
+    def refresh(self) -> None:
+        if self._newest is not self._shown:
+            self._shown = self._newest
+            self.widget.show_report(read_report(self._shown))
+
+
+def lay_out(
+    widget: QtWidgets.QWidget, title: str, caption: QtWidgets.QLabel, body: QtWidgets.QWidget
+) -> None:
+    """A title and a caption in one line, over the body."""
+    layout = QtWidgets.QGridLayout(widget)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setHorizontalSpacing(12)
+    layout.addWidget(plain_label(title, bold=True), 0, 0)
+    layout.addWidget(caption, 0, 1)
+    layout.addWidget(body, 1, 0, 1, 2)
+    layout.setColumnStretch(1, 1)
+    layout.setRowStretch(1, 1)
 
 
 def plain_label(text: str = "", bold: bool = False) -> QtWidgets.QLabel:

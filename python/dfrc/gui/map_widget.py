@@ -16,7 +16,7 @@ from .display import ALIGN_RIGHT, elastic_label, fill_space, plain_label
 TRAIL_POINTS = 600
 MAX_LABELS = 40
 BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
-_DETECTION, _TRACK = "#ffffff", "#4fe3ff"
+_DETECTION, TRACK_COLOUR = "#ffffff", "#4fe3ff"
 _LEAST_POWER = 1e-30
 _FLOOR_STEP_DB = 3.0  # the automatic floor stays put until the noise has moved this far
 
@@ -92,7 +92,7 @@ class MapWidget(QtWidgets.QWidget):
         self.plot = pg.PlotWidget(viewBox=self.view, background=BACKGROUND, enableMenu=False)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.marks = pg.ScatterPlotItem(size=15, symbol="o", pen=pg.mkPen(_DETECTION, width=1.2), brush=None)
-        self.trails = pg.PlotCurveItem(pen=pg.mkPen(_TRACK), connect="finite", antialias=True)
+        self.trails = pg.PlotCurveItem(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
         self.labels: list[pg.TextItem] = []
         for item in (self.image, self.trails, self.marks):
             self.view.addItem(item, ignoreBounds=item is not self.image)
@@ -197,7 +197,7 @@ class MapWidget(QtWidgets.QWidget):
         self.trails.setData(*np.concatenate(lines).T, connect="finite")
 
         while len(self.labels) < min(len(tracks), MAX_LABELS):
-            self.labels.append(pg.TextItem(color=_TRACK, anchor=(-0.15, 1.05)))
+            self.labels.append(pg.TextItem(color=TRACK_COLOUR, anchor=(-0.15, 1.05)))
             self.view.addItem(self.labels[-1], ignoreBounds=True)
         for index, label in enumerate(self.labels):
             label.setVisible(index < len(tracks))

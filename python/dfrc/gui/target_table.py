@@ -4,17 +4,16 @@ from typing import Any, NamedTuple
 
 from PyQt5 import QtGui, QtWidgets
 
-from ..blocks.consumer import read_report
 from ..dsp.checks import as_float
 from .display import (
     ALIGN_RIGHT,
     IDLE,
-    Display,
+    ReportDisplay,
     caption_colour,
     describe_cpi,
     elastic_label,
     fill_space,
-    plain_label,
+    lay_out,
     set_colour,
 )
 
@@ -32,6 +31,7 @@ _COLUMNS = (
     (_Column("id", "Track", "d"),),
     (_Column("range_m", "Range (m)", ".1f"), _Column("range_bin", "Range (bins)", ".2f")),
     (_Column("velocity_mps", "Speed (m/s)", "+.2f"), _Column("doppler", "Doppler", "+.4f")),
+    (_Column("angle_deg", "Angle (°)", "+.1f"),),
     (_Column("snr_db", "SNR (dB)", ".1f"),),
 )
 # A last column, while any entry has it.
@@ -41,23 +41,13 @@ _ACCELERATION = (
 )
 
 
-class target_table(Display):
+class target_table(ReportDisplay):
     """List the newest message on "reports". A coasting track is grey."""
 
     def __init__(self, refresh_hz: float = 4.0, title: str = "Targets") -> None:
         refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
         super().__init__("target_table")
-        self._newest = self._shown = None
-        self.add_bounded_input("reports", self._keep)
         self.attach(_TableWidget(str(title)), refresh_hz)
-
-    def _keep(self, message: Any) -> None:
-        self._newest = message
-
-    def refresh(self) -> None:
-        if self._newest is not self._shown:
-            self._shown = self._newest
-            self.widget.show_report(read_report(self._shown))
 
 
 class _TableWidget(QtWidgets.QWidget):
@@ -77,14 +67,7 @@ class _TableWidget(QtWidgets.QWidget):
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
         columns.setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
         columns.setDefaultAlignment(ALIGN_RIGHT)
-        layout = QtWidgets.QGridLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setHorizontalSpacing(12)
-        layout.addWidget(plain_label(title, bold=True), 0, 0)
-        layout.addWidget(self.caption, 0, 1)
-        layout.addWidget(self.table, 1, 0, 1, 2)
-        layout.setColumnStretch(1, 1)
-        layout.setRowStretch(1, 1)
+        lay_out(self, title, self.caption, self.table)
 
     def show_report(self, report: dict[str, Any]) -> None:
         entries = report["tracks" if "tracks" in report else "detections"]

@@ -26,7 +26,9 @@ _PIECE_BYTES = 1 << 20
 
 
 class Recording:
-    """One channel of a recording, as complex64. Get one from `open_recording`.
+    """One channel of a recording, or with "all" each of them, as complex64.
+
+    Get one from `open_recording`.
 
     Samples are counted along time: those that were lost (``gaps``) read as zeros, so that the pulse
     count holds. A ``sample_rate_hz`` or ``carrier_hz`` of 0 is unknown. ``aligned`` is False if the
@@ -38,7 +40,7 @@ class Recording:
         name: str,
         metadata: Fields,
         data: files.Member,
-        channel: int,
+        channel: int | str,
         container: files.Folder | files.Archive | None = None,
     ) -> None:
         self.name = name
@@ -48,8 +50,9 @@ class Recording:
         self._channels = as_int(
             "core:num_channels", self._fields.get("core:num_channels", 1), 1, MAX_CHANNELS
         )
-        self._channel = as_int("channel", channel, 0)
-        if self._channel >= self._channels:
+        #: The channels that are read.
+        self.channels = range(self._channels) if channel == "all" else [as_int("channel", channel, 0)]
+        if self.channels[0] >= self._channels:
             raise InputError(f"there is no channel {channel}: it has {self._channels}, numbered from 0")
         self._stride = self._type.size * self._channels
         layout = lay_out(name, metadata, data.size, self._stride)
@@ -82,9 +85,9 @@ class Recording:
         self.read_into(start, samples)
         return samples
 
-    def read_into(self, start: int, out: np.ndarray) -> None:
-        """Fill the contiguous complex64 array ``out`` with the samples from ``start``."""
-        stop = start + len(out)
+    def read_into(self, start: int, out: np.ndarray, *others: np.ndarray) -> None:
+        """Fill contiguous complex64 arrays with the samples from ``start``, of one channel after another."""
+        stop, outs = start + len(out), (out, *others)
         if not 0 <= start <= stop <= self.num_samples:
             raise InputError(f"{self.name} has {self.num_samples} samples: cannot read {start} to {stop}")
         index = bisect.bisect_right(self._segments, start, key=lambda segment: segment.samples.stop)
@@ -92,24 +95,26 @@ class Recording:
         while at < stop:
             kept, position = self._segments[index]
             first, last = min(max(at, kept.start), stop), min(kept.stop, stop)
-            out[at - start : first - start] = 0
+            for each in outs:
+                each[at - start : first - start] = 0
             if first < last:
                 self._read_stored(
-                    position + (first - kept.start) * self._stride, out[first - start : last - start]
+                    position + (first - kept.start) * self._stride,
+                    [each[first - start : last - start] for each in outs],
                 )
             at, index = last, index + 1
 
-    def _read_stored(self, position: int, out: np.ndarray) -> None:
+    def _read_stored(self, position: int, outs: list[np.ndarray]) -> None:
         if self._type.component == np.float32 and self._channels == 1:
-            self._data.read_into(position, out.view(np.uint8))
+            self._data.read_into(position, outs[0].view(np.uint8))
             return
-        piece = _PIECE_BYTES // self._stride
-        for first in range(0, len(out), piece):
-            target = out[first : first + piece]
-            stored = np.empty(len(target) * self._stride, np.uint8)
+        piece = max(_PIECE_BYTES // self._stride, 1)
+        for first in range(0, len(outs[0]), piece):
+            stored = np.empty(min(piece, len(outs[0]) - first) * self._stride, np.uint8)
             self._data.read_into(position + first * self._stride, stored)
             components = stored.view(self._type.component).reshape(-1, self._channels, 2)
-            self._type.convert(components[:, self._channel], target)
+            for channel, out in zip(self.channels, outs, strict=False):
+                self._type.convert(components[:, channel], out[first : first + piece])
 
     def fails_checksum(self) -> bool:
         """Whether the data differs from its ``core:sha512``. Over 32 MiB it is not checked."""
@@ -156,7 +161,7 @@ class Recording:
 def open_recording(
     path: str | os.PathLike[str],
     datatype: str | None = None,
-    channel: int = 0,
+    channel: int | str = 0,
     channels: int = 1,
     variable: str | None = None,
 ) -> Recording:

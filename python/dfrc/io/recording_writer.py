@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import __version__
+from ..dsp.angle import as_channels
 from ..dsp.banks.bank import MAX_SYMBOLS, Bank
 from ..dsp.checks import InputError, as_float, as_int, as_symbols
 from . import recording_files as files
@@ -47,19 +48,21 @@ class RecordingWriter:
         aligned: bool = True,
         description: str = "",
         deferred: bool = False,
+        channels: int = 1,
     ) -> None:
         self.path = _output_path(path)
         if self.path.name.lower().endswith(files.ARCHIVE):
             raise InputError(f"cannot record live into the archive {path}: end its name in {files.META}")
         self.raw = not self.path.name.endswith(files.META)
         self.num_samples = self.num_symbols = 0
-        self._shown_as = self.path
+        self._shown_as, self.channels = self.path, as_channels(channels)
         self._alphabet = bank.num_symbols if bank else MAX_SYMBOLS
         self._rate = as_float("sample_rate_hz", sample_rate_hz, 0, _MAX_HZ)
         carrier_hz = as_float("carrier_hz", carrier_hz, 0, _MAX_HZ)
         self._tuning = {"core:frequency": carrier_hz} if carrier_hz else {}
         optional = {
             "core:sample_rate": self._rate,
+            "core:num_channels": self.channels * (self.channels > 1),
             "core:description": description,
             "dfrc:pulses": None if pulses is None else as_int("pulses", pulses, 1),
             "dfrc:bank": bank and self._part(files.BANK).name,
@@ -136,10 +139,14 @@ class RecordingWriter:
             while len(rest):
                 rest = rest[self._streams[suffix].write(rest) :]
 
-    def write(self, samples: ArrayLike) -> None:
-        values = np.ascontiguousarray(samples, _SAMPLE).reshape(-1)
+    def write(self, samples: ArrayLike, *others: ArrayLike) -> None:
+        """Append as many samples to each channel."""
+        if 1 + len(others) != self.channels:
+            raise InputError(f"the recording has {self.channels} channel(s), not {1 + len(others)}")
+        together = np.stack([samples, *others], axis=-1) if others else samples
+        values = np.ascontiguousarray(together, _SAMPLE).reshape(-1)
         self._append(files.DATA, values.view(np.uint8))
-        self.num_samples += len(values)
+        self.num_samples += len(values) // self.channels
 
     def write_symbols(self, symbols: ArrayLike) -> None:
         values = as_symbols(symbols, self._alphabet, self.num_symbols).tobytes()
@@ -182,7 +189,8 @@ class RecordingWriter:
                 stack.enter_context(stream)
             if self._failed:
                 data = self._part(files.DATA)
-                os.truncate(data, data.stat().st_size // _SAMPLE.itemsize * _SAMPLE.itemsize)
+                stride = _SAMPLE.itemsize * self.channels
+                os.truncate(data, data.stat().st_size // stride * stride)
                 return
             for stream in self._streams.values():
                 os.fsync(stream.fileno())

@@ -15,7 +15,14 @@ from .text import spreadsheet_text
 
 FORMAT_VERSION = 1
 _REPORT_KEYS = ("format_version", "cpi", "valid", "reason", "warning")
-_HEALTH_KEYS = ("floor_db", "near_floor_db", "image_db", "carrier_offset", "carrier_offset_hz")  # not in CSV
+_HEALTH_KEYS = (
+    "clock_offset_ppm",
+    "floor_db",
+    "near_floor_db",
+    "image_db",
+    "carrier_offset",
+    "carrier_offset_hz",
+)  # not in CSV
 _ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its place
     "id",
     "range_bin",
@@ -28,6 +35,10 @@ _ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its pla
     "coasting",
     "doppler_rate",
     "acceleration_mps2",
+    "angle_deg",
+    "x_m",
+    "y_m",
+    "excess_path_m",
 )
 _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 
@@ -35,7 +46,7 @@ _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 def json_line(report: dict[str, Any]) -> str:
     kind = "tracks" if "tracks" in report else "detections"
     line = _known({**report, "format_version": FORMAT_VERSION}, _REPORT_KEYS + _HEALTH_KEYS)
-    line[kind] = [_known(entry, _ENTRY_KEYS) for entry in report[kind]]
+    line[kind] = [_known(entry, (*_ENTRY_KEYS, "phase_differences_deg")) for entry in report[kind]]
     return json.dumps(line, allow_nan=False, default=str) + "\n"
 
 

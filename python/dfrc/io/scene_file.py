@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..dsp.checks import InputError, as_int
-from ..sim.scene import Clutter, Radar, Replay, Scene, Target
+from ..sim.scene import Array, Clutter, Radar, Replay, Scene, Target
 from .text import quoted, read_text
 
 if sys.version_info >= (3, 11):
@@ -31,7 +31,9 @@ def field_names(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-_SETTINGS = [name for name in field_names(Scene) if name not in ("targets", "clutter", "radar", "replay")]
+_SETTINGS = [
+    name for name in field_names(Scene) if name not in ("targets", "clutter", "radar", "replay", "array")
+]
 _KEYS = {
     "the top of the file, before any table": [
         "format_version",
@@ -40,13 +42,15 @@ _KEYS = {
         "clutter",
         "radar",
         "replay",
+        "array",
     ],
     "a [[target]] table": field_names(Target),
     "a [[clutter]] table": field_names(Clutter),
     "the [radar] table": field_names(Radar),
     "the [replay] table": ["path", "gain_db", "start_bin"],
+    "the [array] table": field_names(Array),
 }
-_TOP_KEYS, _TARGET_KEYS, _CLUTTER_KEYS, _RADAR_KEYS, _REPLAY_KEYS = _KEYS.values()
+_TOP_KEYS, _TARGET_KEYS, _CLUTTER_KEYS, _RADAR_KEYS, _REPLAY_KEYS, _ARRAY_KEYS = _KEYS.values()
 
 
 def load_scene(path: str | os.PathLike[str]) -> Scene:
@@ -67,6 +71,10 @@ def load_scene(path: str | os.PathLike[str]) -> Scene:
             with _within("[radar]"):
                 check_keys(document["radar"], _RADAR_KEYS, [("peak_power_w",)])
                 settings["radar"] = Radar(**document["radar"])
+        if "array" in document:
+            with _within("[array]"):
+                check_keys(document["array"], _ARRAY_KEYS)
+                settings["array"] = Array(**document["array"])
         if "replay" in document:
             with _within("[replay]"):
                 settings["replay"] = _replay(document["replay"], Path(path).parent)

@@ -3,7 +3,7 @@
 from .._lazy import lazy_names
 
 _MODULES = {
-    **dict.fromkeys(("Clutter", "Radar", "Replay", "Scene", "Target", "paper_scene"), "scene"),
+    **dict.fromkeys(("Array", "Clutter", "Radar", "Replay", "Scene", "Target", "paper_scene"), "scene"),
     **dict.fromkeys(("Channel", "simulate"), "channel"),
     **dict.fromkeys(("Radio", "RadioModel"), "radio"),
 }

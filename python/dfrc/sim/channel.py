@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError, as_symbols
+from ..dsp.checks import InputError, as_int, as_symbols
 from .clutter import ClutterEchoes, ReplayEchoes
 from .echoes import Draw, EchoSum, Slice, generator
-from .scene import MAX_CLUTTER_GATES, MAX_TARGETS, Scene, Target
+from .scene import MAX_CLUTTER_GATES, MAX_TARGETS, Array, Scene, Target
 from .targets import TargetEchoes
 
 _BATCH_SAMPLES = 1 << 16
@@ -40,13 +40,15 @@ class Channel:
     target whose range changes, the last `lookahead` samples come with the next call or from `flush`.
     """
 
-    def __init__(self, bank: Bank, scene: Scene) -> None:
+    def __init__(self, bank: Bank, scene: Scene, channel: int = 0) -> None:
+        """``channel`` is an antenna of the scene's array."""
         check_bank(bank)
         check_scene(bank, scene)
+        self._channel = channel = as_int("channel", channel, 0, scene.channels - 1)
         self._bank = bank
         self._sent = 0
         self._total = EchoSum(bank.pri)
-        self._noise = generator(scene.seed, Draw.NOISE)
+        self._noise = generator(scene.seed, Draw.NOISE, *[channel] * bool(channel))
         self._targets: list[TargetEchoes] = []
         self._patches: list[ClutterEchoes] = []
         self._latest = scene
@@ -82,17 +84,25 @@ class Channel:
     def _adopt(self, scene: Scene) -> None:
         bank, pulse = self._bank, self._sent // self._bank.pri
         targets, patches = dict(enumerate(self._targets)), dict(enumerate(self._patches))
-        self._scene = scene
+        self._scene, array, channel = scene, scene.array or Array(), self._channel
         self._targets = [
-            TargetEchoes(bank, scene, t, i, pulse, targets.get(i)) for i, t in enumerate(scene.targets)
+            TargetEchoes(bank, scene, t, i, pulse, targets.get(i), array.steering(channel, t.angle_deg))
+            for i, t in enumerate(scene.targets)
         ]
         self._patches = [
-            ClutterEchoes(bank, scene, c, i, patches.get(i)) for i, c in enumerate(scene.clutter)
+            ClutterEchoes(bank, scene, c, i, patches.get(i), array.steering(channel, c.angle_deg))
+            for i, c in enumerate(scene.clutter)
         ]
         points = list(self._targets)
         if scene.leakage_db is not None:
             points.append(
-                TargetEchoes(bank, scene, Target(scene.leakage_bin, 0, scene.leakage_db), MAX_TARGETS)
+                TargetEchoes(
+                    bank,
+                    scene,
+                    Target(scene.leakage_bin, 0, scene.leakage_db),
+                    MAX_TARGETS,
+                    steering=array.leakage(channel),
+                )
             )
         self.lookahead = max((point.precursor for point in points), default=0)
         self._sources: list[TargetEchoes | ClutterEchoes | ReplayEchoes] = [*points, *self._patches]
@@ -127,9 +137,9 @@ def transmitted(bank: Bank, symbols: np.ndarray) -> np.ndarray:
     return frames
 
 
-def simulate(bank: Bank, scene: Scene, symbols: ArrayLike) -> np.ndarray:
+def simulate(bank: Bank, scene: Scene, symbols: ArrayLike, channel: int = 0) -> np.ndarray:
     """The frames received (pulses × PRI, complex64) when ``symbols`` are sent at a peak amplitude of 1."""
     check_bank(bank)
-    channel = Channel(bank, scene)
-    received = channel(transmitted(bank, as_symbols(symbols, bank.num_symbols)))
-    return np.concatenate([received, channel.flush()]).reshape(-1, bank.pri)
+    air = Channel(bank, scene, channel)
+    received = air(transmitted(bank, as_symbols(symbols, bank.num_symbols)))
+    return np.concatenate([received, air.flush()]).reshape(-1, bank.pri)

@@ -39,15 +39,23 @@ class ClutterEchoes:
     """
 
     def __init__(
-        self, bank: Bank, scene: Scene, clutter: Clutter, index: int, before: "ClutterEchoes | None" = None
+        self,
+        bank: Bank,
+        scene: Scene,
+        clutter: Clutter,
+        index: int,
+        before: "ClutterEchoes | None" = None,
+        steering: complex = 1,
     ) -> None:
         units = scene.units(bank)
         self._bank, self._frozen = bank, scene.frozen
         self._gates, self._band = clutter.gates(bank, units), clutter.band(units)
         overlapping = min(len(self._gates), bank.pulse_length)
-        self._scale = np.sqrt(
-            10 ** ((clutter.cnr_db + scene.noise_db) / 10) / overlapping / pulse_power(bank)
-        ) * np.sqrt(_texture(clutter, len(self._gates), scene.seed, index))
+        self._scale = (
+            steering
+            * np.sqrt(10 ** ((clutter.cnr_db + scene.noise_db) / 10) / overlapping / pulse_power(bank))
+            * np.sqrt(_texture(clutter, len(self._gates), scene.seed, index))
+        )
         self._identity = (self._band, len(self._gates), scene.seed, index)
         if before is not None and before._identity == self._identity:
             self._process: ClutterProcess = before._process

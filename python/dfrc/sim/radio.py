@@ -21,6 +21,7 @@ from .transmit_chain import TransmitChain
 
 _RANDOM_LATENCY_PRIS = 50
 _RANDOM_FAULT_PRIS = 20
+_SLIDE, _SLIDING_RUN = 70, 1 << 16  # the most that a clock slides in a run, and that run
 _START_S = 1  # the radio's clock at the first sample received
 _LOG_LENGTH = 4096
 
@@ -39,13 +40,18 @@ class RadioModel:
     ``latency`` is the one in use. ``fault_count`` counts the faults, and ``fault_log`` holds the latest.
     """
 
-    def __init__(self, bank: Bank, scene: Scene, radio: Radio) -> None:
+    def __init__(self, bank: Bank, scene: Scene, radio: Radio, channel: int = 0) -> None:
+        """The models of an array's channels run in step, each with its own noise and phase."""
         check_scene(bank, scene)
         leakage_db = radio.leakage_db if scene.leakage_db is None else scene.leakage_db
-        self._channel = Channel(bank, replace(scene, noise=False, leakage_db=leakage_db))
+        self._channel = Channel(bank, replace(scene, noise=False, leakage_db=leakage_db), channel)
         self._radio, self._pri = radio, bank.pri
         timing, *seeds = np.random.SeedSequence([radio.seed, scene.seed]).spawn(3)
-        self._transmitter, self._receiver = TransmitChain(radio), ReceiveChain(radio, scene, seeds)
+        phase_deg = 0.0
+        if channel:
+            seeds[0], start = np.random.SeedSequence([radio.seed, scene.seed, channel]).spawn(2)
+            phase_deg = np.random.default_rng(start).uniform(-180, 180)
+        self._transmitter, self._receiver = TransmitChain(radio), ReceiveChain(radio, scene, seeds, phase_deg)
         self._random = np.random.default_rng(timing)
         latency = self._random.uniform(0, _RANDOM_LATENCY_PRIS * bank.pri)
         self.latency = float(latency if radio.latency is None else radio.latency)
@@ -54,7 +60,9 @@ class RadioModel:
 
         self._echoes = StreamWindow(np.complex64)
         self._shifter = Shifter(round(self.latency) - self.latency)
-        self._margin = HALF_TAPS if self._shifter.fraction else 0
+        self._slides = bool(radio.clock_offset_ppm or radio.clock_drift_ppb_per_s)
+        self._margin = HALF_TAPS + _SLIDE * self._slides if self._shifter.fraction or self._slides else 0
+        self._slid = 0  # the whole samples of the transmitter's lead that are in the position
         self._position = -round(self.latency)  # in the echoes, of the next sample to be received
         self._clock = 0  # samples since the first one received, those lost in overflows included
         self._silence = 0  # samples to receive before the echoes go on
@@ -75,7 +83,7 @@ class RadioModel:
         return Event(kind, _START_S + int(seconds), float(fraction))
 
     def send(self, transmitted: np.ndarray) -> None:
-        self._echoes.forget(self._position - HALF_TAPS)
+        self._echoes.forget(self._position - HALF_TAPS - _SLIDE)
         echoes = self._channel(self._transmitter(transmitted))
         self._echoes.extend(len(echoes))[:] = echoes
 
@@ -98,13 +106,21 @@ class RadioModel:
             self._silence -= count
         else:
             count = min(count, self._fault.sample - self._position) if self._fault else count
-            samples = self._shifter.read(self._echoes, self._position, 0, np.empty(count, np.complex64))
+            count = min(count, _SLIDING_RUN) if self._slides else count
+            shifter = self._sliding_shifter(count) if self._slides else self._shifter
+            samples = shifter.read(self._echoes, self._position, 0, np.empty(count, np.complex64))
             sent = np.arange(self._position, self._position + count)
             self._position += count
         samples = self._receiver(samples, self._clock, sent)
         self._clock += count
         events, self._events = self._events, []
         return samples, events
+
+    def _sliding_shifter(self, count: int) -> Shifter:
+        rate = self._radio.sample_rate_hz
+        first, last = rate * self._radio.clock_lead_s(np.array([self._clock, self._clock + count]) / rate)
+        self._position, self._slid = self._position + round(first) - self._slid, round(first)
+        return Shifter(self._shifter.fraction + first - self._slid, (last - first) / count, cutoff=0.5)
 
     def _apply(self, fault: Fault) -> None:
         timed = self._radio.timestamps

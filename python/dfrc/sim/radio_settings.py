@@ -88,6 +88,10 @@ class Radio:
     warm_up_s: float | None = None  # the time constant with which the three drifts die away. None: never
     gain_steps: Sequence[GainStep] = ()
 
+    # Two radios. The transmitter's clock is this fast, which moves its carrier too if the scene gives one.
+    clock_offset_ppm: float = 0.0
+    clock_drift_ppb_per_s: float = 0.0
+
     def __post_init__(self) -> None:
         if not isinstance(self.faults, Sequence) or isinstance(self.faults, str):
             raise InputError(f"faults must be a list of (kind, sample, count), not {self.faults!r}")
@@ -130,11 +134,17 @@ class Radio:
         as_float("amplifier_memory_s", self.amplifier_memory_s, 0, 1)
 
     def _check_drift(self) -> None:
+        as_float("clock_offset_ppm", self.clock_offset_ppm, -1000, 1000)
+        as_float("clock_drift_ppb_per_s", self.clock_drift_ppb_per_s, -1000, 1000)
         as_float("offset_hz", self.offset_hz, -self.sample_rate_hz / 2, self.sample_rate_hz / 2)
         for name in ("offset_drift_hz_per_s", "gain_drift_db_per_s", "phase_drift_deg_per_s"):
             as_float(name, getattr(self, name), -_MAX_DRIFT, _MAX_DRIFT)
         if self.warm_up_s is not None:
             as_float("warm_up_s", self.warm_up_s, 1e-6, 1e6)
+
+    def clock_lead_s(self, time_s: Any) -> Any:
+        """How far the transmitter's clock has run ahead of the receiver's."""
+        return (1e-6 * self.clock_offset_ppm + 0.5e-9 * self.clock_drift_ppb_per_s * time_s) * time_s
 
     @classmethod
     def ordinary(cls, **changes: Any) -> "Radio":

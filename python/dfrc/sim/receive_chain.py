@@ -14,13 +14,15 @@ from .scene import MAX_LEVEL_DB, Scene
 class _Gain:
     """The complex gain common to all paths: the synthesisers' offset, the warm-up and the steps."""
 
-    def __init__(self, radio: Radio) -> None:
-        self._radio = radio
-        steps = np.array([(-math.inf, 0, 0), *radio.gain_steps])
+    def __init__(self, radio: Radio, carrier_hz: float, phase_deg: float) -> None:
+        self._radio, self._carrier_hz = radio, carrier_hz
+        steps = np.array([(-math.inf, 0, phase_deg), *radio.gain_steps])
         self._step_samples = steps[:, 0]
         self._step_db, self._step_deg = steps[:, 1:].cumsum(axis=0).T
         drifts = radio.offset_drift_hz_per_s, radio.gain_drift_db_per_s, radio.phase_drift_deg_per_s
-        self.varies = bool(radio.offset_hz or any(drifts) or radio.gain_steps)
+        self.varies = bool(
+            radio.offset_hz or any(drifts) or radio.gain_steps or phase_deg or radio.clock_lead_s(1)
+        )
 
     def __call__(self, clock: int, sent: np.ndarray) -> np.ndarray:
         """The gain of each sample, for the arguments of `ReceiveChain.__call__`."""
@@ -35,6 +37,7 @@ class _Gain:
         step = np.searchsorted(self._step_samples, sent, "right") - 1 if radio.gain_steps else 0
         level_db = radio.gain_drift_db_per_s * drifted + self._step_db[step]
         cycles = radio.offset_hz * time + radio.offset_drift_hz_per_s * integral
+        cycles += self._carrier_hz * radio.clock_lead_s(time)
         cycles += (radio.phase_drift_deg_per_s * drifted + self._step_deg[step]) / 360
         level_db = np.clip(level_db, -MAX_LEVEL_DB, MAX_LEVEL_DB).astype(np.float32)
         phase = 2 * np.pi * (cycles - np.rint(cycles)).astype(np.float32)
@@ -44,8 +47,10 @@ class _Gain:
 class ReceiveChain:
     """Phase noise, thermal noise, the gain, the IQ image, the DC offset and the ADC, in that order."""
 
-    def __init__(self, radio: Radio, scene: Scene, seeds: Sequence[np.random.SeedSequence]) -> None:
-        self._radio, self._gain = radio, _Gain(radio)
+    def __init__(
+        self, radio: Radio, scene: Scene, seeds: Sequence[np.random.SeedSequence], phase_deg: float
+    ) -> None:
+        self._radio, self._gain = radio, _Gain(radio, scene.carrier_hz, phase_deg)
         self._noise, self._phase = (np.random.default_rng(seed) for seed in seeds)
         self._unit = 10 ** (scene.noise_db / 20)
         self._deviation = np.float32(scene.noise * self._unit / math.sqrt(2))

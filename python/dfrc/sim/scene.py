@@ -3,6 +3,7 @@
 Levels are power per sample over the noise, at the receiver's input, for pulses sent at a peak amplitude of 1.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.constants import Boltzmann, speed_of_light
 
+from ..dsp.angle import MAX_CHANNELS
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.units import DEFAULT_PULSES, Units
@@ -115,6 +117,7 @@ class Target:
     doppler_rate: float = 0.0  # cycles per pulse per pulse
     range_acceleration: float | None = None  # bins per pulse per pulse. None: as the SI fields say, or else 0
     acceleration_mps2: float | None = None  # positive when the closing speed grows
+    angle_deg: float = 0.0  # from broadside, for a scene with an `Array`
 
     def __post_init__(self) -> None:
         _check(self, "range_bin", as_float, 0, MAX_DELAY)
@@ -128,6 +131,7 @@ class Target:
         _check(self, "rcs_m2", as_float, 1e-20, 1e20, optional=True)
         _check(self, "doppler_rate", as_float, -1, 1)
         _check(self, "range_acceleration", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
+        _check(self, "angle_deg", as_float, -90, 90)
         _check(self, "acceleration_mps2", as_float, optional=True)
         _check_alternatives(self)
 
@@ -148,8 +152,10 @@ class Clutter:
     stop_m: float | None = None
     shape: float | None = None  # of the gamma distribution of the gates' mean powers; the less, the spikier
     texture_bins: int = 1  # how many neighbouring gates share one mean power
+    angle_deg: float = 0.0  # of the whole patch
 
     def __post_init__(self) -> None:
+        _check(self, "angle_deg", as_float, -90, 90)
         _check(self, "cnr_db", _as_level)
         _check(self, "doppler_band", as_float, 0, 0.5)
         _check(self, "start_bin", as_int, 0, MAX_DELAY)
@@ -211,6 +217,26 @@ class Radar:
         return np.clip(snr_db, -MAX_LEVEL_DB, MAX_LEVEL_DB)
 
 
+@dataclass(frozen=True)
+class Array:
+    """A line of receive antennas. The leakage reaches each with a phase of its own, which never changes."""
+
+    channels: int = 2
+    spacing_wavelengths: float = 0.5
+
+    def __post_init__(self) -> None:
+        _check(self, "channels", as_int, 1, MAX_CHANNELS)
+        _check(self, "spacing_wavelengths", as_float, 0.01, 100)
+
+    def steering(self, channel: int, angle_deg: float) -> complex:
+        return cmath.exp(
+            2j * math.pi * channel * self.spacing_wavelengths * math.sin(math.radians(angle_deg))
+        )
+
+    def leakage(self, channel: int) -> complex:
+        return cmath.exp(2.4j * channel**2)  # any will do, if it is no plane wave
+
+
 @dataclass(frozen=True, eq=False)
 class Replay:
     """A measured scene: pulse m is convolved with row m of ``profiles``, which repeat at their end."""
@@ -254,6 +280,7 @@ class Scene:
     carrier_hz: float = 0.0
     radar: Radar | None = None
     replay: Replay | None = None
+    array: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "targets", _as_tuple("targets", self.targets, Target, MAX_TARGETS))
@@ -268,9 +295,13 @@ class Scene:
             _check(self, name, as_int, 1, 1 << 40)
         for name in ("sample_rate_hz", "carrier_hz"):
             _check(self, name, as_float, 1e-3 if getattr(self, name) else 0, 1e16)
-        for name, kind in (("radar", Radar), ("replay", Replay)):
+        for name, kind in (("radar", Radar), ("replay", Replay), ("array", Array)):
             if not isinstance(getattr(self, name), (kind, type(None))):
                 raise InputError(f"{name} must be a {kind.__name__} or None")
+
+    @property
+    def channels(self) -> int:
+        return self.array.channels if self.array else 1
 
     def units(self, bank: Bank) -> Units:
         return Units(bank.pri, self.sample_rate_hz, self.carrier_hz)

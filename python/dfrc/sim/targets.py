@@ -27,12 +27,13 @@ class TargetEchoes:
         index: int,
         since: int = 0,
         before: "TargetEchoes | None" = None,
+        steering: complex = 1,
     ) -> None:
         self._bank, self._scene, self._index, self._since = bank, scene, index, since
         self._target = scene.in_bins(target, bank)
         self._motion = scene.motion(target, bank)
         self._unit_power = 10 ** (scene.noise_db / 10) / pulse_power(bank)
-        self._gone = False
+        self._gone, self._steering = False, steering
         if target.phase_rad is None:
             self._cycles = generator(scene.seed, Draw.PHASE, index).random()
         else:
@@ -61,7 +62,7 @@ class TargetEchoes:
         elapsed = sent.pulses - self._since
         ranges = motion.after(elapsed).range_bin
         power = self._unit_power * 10 ** (self._scene.snr_db(self._target, ranges) / 10)
-        turn = np.exp(2j * np.pi * ((self._cycles + motion.cycles(elapsed)) % 1))
+        turn = self._steering * np.exp(2j * np.pi * ((self._cycles + motion.cycles(elapsed)) % 1))
         rows = sent.samples * (np.sqrt(power * self._fluctuation(sent.pulses)) * turn)[:, None]
         if not self._scene.frozen:
             from_centre = sent.offset + np.arange(rows.shape[1]) - (bank.pulse_length - 1) / 2

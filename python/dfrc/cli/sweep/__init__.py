@@ -73,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
     scene = load_scene(args.scene)
     if not scene.targets:
         raise InputError(f"{args.scene} has no target whose SNR could be swept")
+    if scene.channels > 1:
+        warn("a sweep uses only channel 0 of the scene's array")
     scene = dataclasses.replace(at_snr(scene, 0), cpis=1, seed=scene.seed if args.seed is None else args.seed)
     setups = {name: _set_up(name, scene, args) for name in args.bank}
     folder = Path(args.output)

@@ -57,10 +57,9 @@ def run_batch(bank: Bank, scene: Scene, options: dict[str, Any], snr_db: float, 
 
 def _detect(radar: RadarProcessor, scene: Scene) -> tuple[int, list[dict[str, float]]]:
     """(which CPI is the trial, its reports). It is the first, unless the canceller is still learning."""
-    if canceller := radar._chain.canceller:
-        canceller.reset()
+    radar._chain.reset()
     for cpi, (frames, symbols) in zip(range(_MAX_LEAD_IN), cpis(radar.bank, scene), strict=False):
-        (result,) = radar._chain([Cpi(frames, symbols)])
+        (result,) = radar._chain([Cpi([frames], symbols)])
         if result.reason != LEARNING:
             return cpi, [report._asdict() for report in result.found.detections]
     raise InputError(f"the clutter canceller is still learning after {_MAX_LEAD_IN} CPIs: use more pulses")

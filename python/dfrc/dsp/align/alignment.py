@@ -3,23 +3,29 @@
 Pulse m starts at ``origin + m·PRI`` in the stream, plus a fraction of a sample. The leakage gives the origin
 and is checked in every pulse. When a check fails, the CPI is held back while the search runs, and is then
 tried once more with the new origin. So CPI n always holds pulses nM to nM + M − 1.
+
+Channels share the origin, which channel 0 gives. With separate clocks it slides, and frames are resampled.
 """
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..angle import MAX_CHANNELS, as_channels
 from ..banks.bank import Bank
 from ..checks import InputError, as_float, as_int, warn
-from ..clutter.canceller import Canceller, Cures
+from ..clutter.canceller import Canceller, Cures, verdict
 from ..core.interpolation import HALF_TAPS
 from ..core.stream_window import Shifter
+from ..detection.array import dead_channel
 from ..maps.floor import high_floor
 from ..units import DEFAULT_PULSES
+from . import clock
 from .clipping import is_clipped
+from .clock import ClockFinder, ClockFollower, Offsets, widest_carrier_offset
 from .follower import RadioFollower
 from .inputs import PATIENCE, AlignerInputs, Wait
 from .search import LEAST_LOOK, LOOK, SPARE_FRAMES, LeakageSearch, Lock
@@ -40,22 +46,29 @@ _SYMBOLS_BEHIND = 1 << 16
 _HOP = LOOK // 4  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
+_CLOCK_ATTEMPTS, _CLOCK_SLACK = 4, 0.003  # samples
+_DEAD = 0.1  # of the loudest channel's power
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
 _ADVICE = {
     NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is "
     "sending with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
     WRONG_SYMBOLS: "the leakage does not carry the symbols given as sent, so the CPIs are invalid",
+} | {
+    dead_channel(n): f"{dead_channel(n)}, or hears too little leakage, so the CPIs are invalid. Check its "
+    "antenna, cable and gain, or use one channel"
+    for n in range(MAX_CHANNELS)
 }
 
 
 class Cpi(NamedTuple):
     """``reason`` says why the frames, which are then zeros, cannot be trusted; it is "" if they can."""
 
-    frames: np.ndarray
+    frames: np.ndarray  # of channel 0
     symbols: np.ndarray
     reason: str
     health: dict[str, Any]  # as in the status
+    others: Sequence[np.ndarray] = ()  # the frames of channels 1, 2, …
 
 
 class Aligner(AlignerInputs):
@@ -77,10 +90,17 @@ class Aligner(AlignerInputs):
         cures: Cures | None = None,
         on_status: Callable[[dict[str, Any]], None] = lambda status: None,
         on_warning: Callable[[str], None] = warn,
+        channels: int = 1,
+        separate_clocks: bool = False,
+        carrier_hz: float = 0.0,
     ) -> None:
+        if delay is not None and (separate_clocks or as_channels(channels) > 1):
+            raise InputError(
+                "separate clocks and several channels need the leakage, so they take no fixed delay"
+            )
         if delay is not None and not with_symbols:
             raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
-        super().__init__(bank, sample_rate_hz, with_symbols)
+        super().__init__(bank, sample_rate_hz, with_symbols, channels := as_channels(channels))
         self._pri, self._peak = bank.pri, np.abs(bank.waveforms).max()
         self._pulses = as_int("pulses", pulses, 1, MAX_CPI_SAMPLES // bank.pri)
         self._span = self._pulses * bank.pri
@@ -90,12 +110,20 @@ class Aligner(AlignerInputs):
 
         self.finished = False
         self._ready: Cpi | None = None
-        self._frames = np.empty((self._pulses + 1, bank.pri), np.complex64)
+        self._frames = np.empty((channels, self._pulses + 1, bank.pri), np.complex64)
         decoder = EchoDecoder(bank)
-        self.canceller = Canceller(bank, self._pulses, clutter_band, cures)
+        self.cancellers = [Canceller(bank, self._pulses, clutter_band, cures) for _ in range(channels)]
+        self._followers = [
+            RadioFollower(
+                bank, canceller, None if with_symbols or n else decoder, remove_leakage, channels > 1
+            )
+            for n, canceller in enumerate(self.cancellers)
+        ]
+        self.canceller, self._follower = self.cancellers[0], self._followers[0]
         self._search = LeakageSearch(bank, self.stream, decoder, self.canceller.others)
-        own = None if with_symbols else decoder
-        self._follower, self._dc = RadioFollower(bank, self.canceller, own, remove_leakage), 0j
+        reach = widest_carrier_offset(sample_rate_hz, as_float("carrier_hz", carrier_hz, 0))
+        self._find_clock = ClockFinder(bank, reach) if separate_clocks else None
+        self._clock = ClockFollower(self._span)
 
         self._lock: Lock | None = None  # the latest, even if it no longer holds
         self._origin = round(self._delay or 0)
@@ -123,7 +151,7 @@ class Aligner(AlignerInputs):
     @property
     def dc(self) -> complex:
         """The constant in the stream."""
-        return self._dc + self.canceller.mixer.dc
+        return self._follower.dc
 
     @property
     def leakage_level(self) -> float:
@@ -146,8 +174,9 @@ class Aligner(AlignerInputs):
         first, stream = self._cpi * pulses, self.stream
         stream.forget(start - 2 * pri - HALF_TAPS)
         late_reports = round(_REPORT_LATENCY_S * stream.sample_rate_hz) * (lock is None and stream.timed)
-        self._await_samples(start + span + pri + HALF_TAPS + min(late_reports, 4 * PATIENCE))
-        if stream.end < start + span - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
+        slid = math.ceil(abs(self._shifter.stretch or 0) * span) + 2 * bool(self._find_clock)
+        self._await_samples(start + span + pri + HALF_TAPS + slid + min(late_reports, 4 * PATIENCE))
+        if stream.end < start + span - slid - min(_SHORTFALL, pri - self._bank.pulse_length + 1):
             return self._finish(stream.end - start)
         self._await_symbols(first + pulses + 1, start + span)
         if self._with_symbols and self._sent.end < first + pulses:
@@ -162,32 +191,63 @@ class Aligner(AlignerInputs):
         # A slip in the last frame shows only in the pulse after it.
         followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
         followed &= self._sent.end > first + pulses or not self._with_symbols
-        frames = self._shifter.read(stream, start, self._dc, self._frames[: pulses + followed])
-        symbols = self._sent.read(first, len(frames))
+        symbols, frames = self._sent.read(first, pulses + followed), self._read(pulses + followed)
         if lock is None:
-            cleaned = self.canceller(frames[:pulses], symbols[:pulses])
+            cleaned = [self.canceller(frames[0][:pulses], symbols[:pulses])]
         else:
-            symbols, fault = self._follower.check(frames, symbols)
-            reason = self._reason
-            if fault is None:
-                cleaned, fault = self._follower.clean(self._cpi, frames[:pulses], symbols)
-                reason = SLIP if reason == SLIP else GAIN_STEP
+            frames, symbols, fault = self._check(frames, symbols)
+            reason, cleaned = self._reason, []
+            for follower, own in zip(self._followers, frames, strict=True) if fault is None else ():
+                own, step = follower.clean(self._cpi, own[:pulses], symbols)
+                cleaned.append(own)
+                fault, reason = step if fault is None else fault, SLIP if reason == SLIP else GAIN_STEP
             if fault is not None:
                 return self._reject(reason) if start < lock.start else self._lose(start + fault * pri)
-            self._place(self._origin, self._shifter.fraction + self._follower.lateness)
-        self._inspect(stream.read(start, span))
-        reason = self.canceller.reason
-        return self._deliver(np.zeros_like(cleaned) if reason else cleaned, symbols[:pulses], reason)
+            cleaned = [
+                f.commit(own, symbols[:pulses]) for f, own in zip(self._followers, cleaned, strict=True)
+            ]
+            if not self._find_clock:
+                self._place(self._origin, self._shifter.fraction + self._follower.lateness)
+        reason = self._inspect([channel.read(start, span) for channel in stream.channels])
+        return self._deliver([0 * own for own in cleaned] if reason else cleaned, symbols[:pulses], reason)
 
-    def _place(self, origin: int, fraction: float) -> None:
+    def _read(self, count: int) -> list[np.ndarray]:
+        channels = zip(self._followers, self.stream.channels, self._frames, strict=True)
+        return [each.read(stream, self._shifter, self._start, out[:count]) for each, stream, out in channels]
+
+    def _check(
+        self, frames: list[np.ndarray], sent: np.ndarray
+    ) -> tuple[list[np.ndarray], np.ndarray, int | None]:
+        """(frames, symbols, the first faulty pulse). If the clock was far off, they are read again."""
+        symbols, fault = self._follower.check(frames[0], sent)
+        for attempt in range(_CLOCK_ATTEMPTS) if self._find_clock else ():
+            if fault is not None:
+                break
+            reading = self._follower.reading
+            good = max(abs(reading.lateness), abs(reading.drift) / 3) < max(
+                4 * reading.lateness_error, _CLOCK_SLACK
+            )
+            late, stretch = self._clock.correct(reading, good := good or attempt == _CLOCK_ATTEMPTS - 1)
+            self._place(self._origin, self._shifter.fraction + late, (self._shifter.stretch or 0) + stretch)
+            if good:
+                break
+            frames = self._read(len(frames[0]))
+            symbols, fault = self._follower.check(frames[0], sent)
+        for follower, own in zip(self._followers[1:], frames[1:], strict=True):
+            if fault is None:
+                symbols, fault = follower.check(own[: len(symbols)], symbols)
+        return frames, symbols, fault
+
+    def _place(self, origin: int, fraction: float, stretch: float | None = None) -> None:
         self._origin = origin + round(fraction)
-        if fraction != self._shifter.fraction:
-            self._shifter = Shifter(fraction - round(fraction))
+        stretch = self._shifter.stretch if stretch is None else stretch
+        if (fraction, stretch) != (self._shifter.fraction, self._shifter.stretch):
+            self._shifter = Shifter(fraction - round(fraction), stretch)
 
-    def _inspect(self, samples: np.ndarray) -> None:
-        """Say how sound a CPI was, given its raw samples."""
-        self._clipping = is_clipped(samples)
-        self._health = self.canceller.health
+    def _inspect(self, channels: list[np.ndarray]) -> str:
+        """Say how sound a CPI was, given its raw samples. Returns why it is invalid, if it is."""
+        self._clipping = any(map(is_clipped, channels))
+        self._health, reason = verdict(self.cancellers)
         if self._clipping:
             self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
             if "warning" in self._health:
@@ -200,6 +260,9 @@ class Aligner(AlignerInputs):
             self._health["carrier_offset"] = self._follower.turn
             if prf := self.stream.sample_rate_hz / self._pri:
                 self._health["carrier_offset_hz"] = self._follower.turn * prf
+        if self._shifter.stretch is not None:
+            self._health["clock_offset_ppm"] = 1e6 * (1 / (1 + self._shifter.stretch) - 1)
+        return reason
 
     def _lose(self, position: int) -> None:
         self._look, self._reason = position, DISTURBED
@@ -227,12 +290,15 @@ class Aligner(AlignerInputs):
             return self._adopt(lock)
         else:
             self._failed_power, self._skips = power, min(self._failures // 4, _MAX_SKIPS)
+        if not self._lock and len(stream.channels) > 1:
+            levels = [np.var(each.read(position, frames.size)) for each in stream.channels]
+            self._reason = dead_channel(0) if _DEAD * max(levels) > levels[0] else self._reason
         self._failures += 1
         self._look = position + _HOP * pri
         if self._lock is None and self._delay is not None:
             self._keep_delay("no leakage was found")
         elif self._failures == 2 * LOOK // _HOP:
-            self._reason = self._reason if self._reason == WRONG_SYMBOLS else NO_LEAKAGE
+            self._reason = self._reason if self._reason in _ADVICE else NO_LEAKAGE
             self._on_status(self._status(""))
 
     def _find(self, position: int) -> Lock | None:
@@ -244,13 +310,31 @@ class Aligner(AlignerInputs):
         most = min((stream.end - position) // pri - SPARE_FRAMES, LOOK)
         if most < LEAST_LOOK:
             return None
+        if self._find_clock:
+            self._await_samples(position + (clock.PULSES + SPARE_FRAMES) * pri)
+            pulses = min((stream.end - position) // pri - SPARE_FRAMES, clock.PULSES)
+            self._search.offsets = self._find_clock(stream, position + pri, pulses)
+            if self._search.offsets is None:
+                return None
         lock = self._search.find(position, most, self._lookup)
+        if lock and not self._hear_all(lock):
+            return None
         if lock is None or lock.pulse is not None or not self._with_symbols:
             return lock
         if self._reason == WRONG_SYMBOLS:
             return None
         self._reason = WRONG_SYMBOLS  # they may only be late: wait for more, and look again
         return self._find(position)
+
+    def _hear_all(self, lock: Lock) -> bool:
+        """Read the leakage that channel 0 has found in the other channels. Returns whether each has it."""
+        self._readings = [(lock.reading, self._search.dc)]
+        for number, channel in enumerate(self.stream.channels[1:], 1):
+            self._readings.append(self._search.read_channel(channel, lock))
+            if (reading := self._readings[-1][0]).first_fault(reading.scatter) is not None:
+                self._reason = dead_channel(number)
+                return False
+        return True
 
     def _lookup(self, decoded: np.ndarray, position: int) -> tuple[int, np.ndarray] | None:
         sent = self._sent.read(self._sent.start, self._sent.end - self._sent.start)
@@ -267,6 +351,10 @@ class Aligner(AlignerInputs):
             origin = self._search.transmission_start(lock.start) - self._cpi * self._span
         else:
             origin = lock.start - round((lock.start - self._origin) / self._pri) * self._pri
+        offsets = self._search.offsets or Offsets()
+        if self._find_clock:  # the next CPI starts far from the look, and the pulses have slid since
+            slid = lock.fraction + offsets.stretch * (origin + self._cpi * self._span - lock.start)
+            origin, lock = origin + round(slid), lock._replace(fraction=slid - round(slid))
         moved = origin - self._origin + lock.fraction - self._shifter.fraction
         if self._lock is None and self._delay is not None and abs(moved) > 0.5:
             return self._keep_delay(f"the leakage is at {origin + lock.fraction:.2f} samples")
@@ -277,15 +365,19 @@ class Aligner(AlignerInputs):
         # What has been learnt holds for one fraction of a sample, so that stays unless it measurably differs.
         differs = abs(part := moved - round(moved)) > min(max(0.02, 2 * lock.reading.lateness_error), 0.15)
         self._place(self._origin + round(moved), self._shifter.fraction + differs * part)
-        self._follower.lock(lock.reading)
-        self.canceller.mixer.dc += (self._dc - self._search.dc) * (self._lock is not None)
-        self._lock, self._dc = lock, self._search.dc
+        if self._find_clock:
+            self._place(origin, lock.fraction, offsets.stretch)
+            self._clock.lock()
+        for follower, (reading, dc) in zip(self._followers, self._readings, strict=True):
+            follower.lock(reading, dc, offsets.carrier * self._pri)
+        self._lock = lock
         self._look, self._failures, self._skips = None, 0, 0
         self._warned -= set(_ADVICE.values())
 
     def _keep_delay(self, finding: str) -> None:
         self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
-        self._look, self._dc = None, self._search.dc
+        self._look = None
+        self._follower.keep_dc(self._search.dc)
 
     def _flush(self) -> None:
         """The samples have ended during a search: account for the whole CPIs among them."""
@@ -310,17 +402,21 @@ class Aligner(AlignerInputs):
         if reason in (SLIP, DISTURBED) and self.stream.underflowed(self._start - self._span, 3 * self._span):
             reason = UNDERFLOW
         symbols = self._sent.read(self._cpi * self._pulses, self._pulses)
-        self.canceller.skip(symbols if self._with_symbols else None)
+        for canceller in self.cancellers:
+            canceller.skip(symbols if self._with_symbols else None)
         self._health = {}
-        return self._deliver(self._frames[: self._pulses], symbols, reason)
+        return self._deliver(list(self._frames[:, : self._pulses]), symbols, reason)
 
-    def _deliver(self, frames: np.ndarray, symbols: np.ndarray, reason: str) -> None:
+    def _deliver(self, frames: list[np.ndarray], symbols: np.ndarray, reason: str) -> None:
         self._invalid += bool(reason)
         self._on_status(self._status(reason) | self._health)
         self._cpi += 1
+        if self._shifter.stretch is not None:
+            self._place(self._origin, self._shifter.fraction + self._shifter.stretch * self._span)
+            self._clock.advance()
         self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
         self.stream.forget_flaws(self._start - self._span)
-        self._ready = Cpi(frames, symbols.copy(), reason, self._health)
+        self._ready = Cpi(frames[0], symbols.copy(), reason, self._health, frames[1:])
 
     def _status(self, reason: str) -> dict[str, Any]:
         locked = self._look is None

@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 from ..banks.bank import Bank
 from ..clutter.mixer import Gain
 from ..core.spectrum import hann, median
-from .monitor import Reading
+from .monitor import Probe
 
 _SURPRISE = 16  # variances
 _FADING = 1.2  # of the past's certainty, a CPI
@@ -47,13 +47,13 @@ class GainFollower(Gain):
         self.slow = np.exp(-self._design @ coefficients).astype(np.complex64)
         self.fast = np.exp(-coefficients[1] * self._fast_time).astype(np.complex64)
 
-    def begin(self, cpi: int, reading: Reading) -> None:
-        """Start a CPI from a reading of its raw frames."""
+    def begin(self, cpi: int, probe: Probe, first: complex, turn: float) -> None:
+        """Start a CPI from a rough reading: the gain in its ``first`` pulse, and the cycles a pulse."""
         ahead = np.linalg.matrix_power(_NEXT, cpi - self._cpi)
         self._state, self._doubt = ahead @ self._state, _FADING * ahead @ self._doubt @ ahead.T
-        self._cpi, self._probe = cpi, reading.probe
-        slope = 2j * np.pi * reading.turn * self._pulses
-        self._set(np.array([np.log(reading.gain) + slope * (0.5 - 0.5 / self._pulses), slope, 0]))
+        self._cpi, self._probe = cpi, probe
+        slope = 2j * np.pi * turn * self._pulses
+        self._set(np.array([np.log(first) + slope * (0.5 - 0.5 / self._pulses), slope, 0]))
 
     def _read(self, frames: np.ndarray, symbols: np.ndarray, scene: np.ndarray) -> np.ndarray:
         """Each pulse's log of the leakage, and tilt of its peak, without the still scene's sidelobes."""

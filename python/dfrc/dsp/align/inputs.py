@@ -19,9 +19,9 @@ class Wait(Exception):
 class AlignerInputs:
     """Set ``samples_ended`` and ``symbols_ended`` when each input ends."""
 
-    def __init__(self, bank: Bank, sample_rate_hz: float, with_symbols: bool) -> None:
+    def __init__(self, bank: Bank, sample_rate_hz: float, with_symbols: bool, channels: int) -> None:
         self._bank, self._with_symbols = bank, with_symbols
-        self.stream = ReceivedStream(as_float("sample_rate_hz", sample_rate_hz, 0), bank.pri)
+        self.stream = ReceivedStream(as_float("sample_rate_hz", sample_rate_hz, 0), bank.pri, channels)
         self.samples_ended, self.symbols_ended = False, not with_symbols
         self._sent = StreamWindow(np.uint8)
         self._wanted = 0  # the position up to which samples are needed
@@ -35,9 +35,9 @@ class AlignerInputs:
     def symbol_room(self) -> int:
         return max(self._sent.start + _SYMBOLS_HELD - self._sent.end, 0)
 
-    def add_samples(self, samples: np.ndarray) -> None:
+    def add_samples(self, *channels: np.ndarray) -> None:
         self.stream.repay(self.stream.owed)
-        self.stream.append(samples)
+        self.stream.append(*channels)
 
     def add_symbols(self, symbols: np.ndarray) -> None:
         checked = as_symbols(symbols, self._bank.num_symbols, self._sent.end)

@@ -52,7 +52,7 @@ class Leakage:
         changed = np.max(news * self._share**2) > _SURPRISE * noise
         self._count = 1 if changed else min(self._count + 1, _MEMORY)
         self._mean += (scene - self._mean) / self._count
-        peak = self._band @ self._mean / self._band.sum()
+        self.peak = peak = self._band @ self._mean / self._band.sum()
         edge, rest = (scipy.fft.ifft((self._mean - peak) * band) for band in (self._edge, 1 - self._edge))
         profile = scipy.fft.ifft(self._mean * self._band)
         # The distortion spreads over a pulse length, like weak clutter. It stays, for the CFAR to adapt to.

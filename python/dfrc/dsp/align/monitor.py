@@ -30,6 +30,13 @@ def quiet_band(bank: Bank) -> tuple[np.ndarray, int]:
     return band / band.mean(), width // 2 + 1
 
 
+def unturned(frames: np.ndarray, turn: float) -> np.ndarray:
+    """The frames without the part of a carrier offset, in cycles per pulse, that happens inside each."""
+    return frames * np.exp(-2j * np.pi * turn * np.arange(frames.shape[1]) / frames.shape[1]).astype(
+        np.complex64
+    )
+
+
 class Probe:
     """An early, a prompt and a late gate on range 0, behind the filters X* / (|X|² + loading·mean|X|²)."""
 
@@ -82,6 +89,10 @@ class Reading:
         self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))
         lateness = ((gates[:, 2] - gates[:, 0]) / self.gain).real / probe.slope
         self.lateness = float(weights @ lateness)  # in samples, and linear while it is small
+        times = (clear - weights @ clear) / pulses
+        self.drift = float(
+            times @ (lateness - self.lateness) / (times @ times + 1e-30)
+        )  # over all the pulses
         #: A cautious standard error of that, which takes clutter to be correlated over five pulses.
         self.lateness_error = float(np.std(lateness) * np.sqrt(7.5 / pulses))
         # Oscillators wander, and a fault changes more than the phase. So each pulse's own phase is left out.

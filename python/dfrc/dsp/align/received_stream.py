@@ -18,13 +18,14 @@ _MAX_LEVEL = 1e15  # beyond this, powers overflow single precision
 
 
 class ReceivedStream(StreamWindow):
-    """Samples that time stamps show to be lost count as zeros: `owed` of them are still to be added."""
+    """Channel 0 of ``channels``. Samples that time stamps show to be lost are zeros, `owed` or added."""
 
-    def __init__(self, sample_rate_hz: float, granule: int) -> None:
+    def __init__(self, sample_rate_hz: float, granule: int, channels: int = 1) -> None:
         """Flaws less than ``granule`` samples apart are recorded as one."""
         super().__init__(np.complex64)
         self.sample_rate_hz = sample_rate_hz
         self.owed = 0
+        self.channels: list[StreamWindow] = [self, *(StreamWindow(np.complex64) for _ in range(channels - 1))]
         self._granule = granule
         self._flaws: deque[tuple[int, int, str]] = deque()
         self._underflows: deque[tuple[tuple[int, float] | None, int]] = deque(maxlen=_MAX_REPORTS)
@@ -34,20 +35,26 @@ class ReceivedStream(StreamWindow):
     def timed(self) -> bool:
         return self._stamp is not None and self.sample_rate_hz > 0
 
-    def append(self, samples: np.ndarray) -> None:
-        added = self.extend(len(samples))
-        added[:] = samples
-        if not peak_level(added) < _MAX_LEVEL:
-            bad = np.flatnonzero(~(np.abs(added.view(np.float32)) < _MAX_LEVEL)) // 2
-            added[bad] = 0
-            for run in np.split(bad, np.flatnonzero(np.diff(bad) > self._granule) + 1):
-                self.flag(self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, NOT_FINITE)
+    def append(self, *channels: np.ndarray) -> None:
+        for channel, samples in zip(self.channels, channels, strict=True):
+            added = channel.extend(len(samples))
+            added[:] = samples
+            if not peak_level(added) < _MAX_LEVEL:
+                bad = np.flatnonzero(~(np.abs(added.view(np.float32)) < _MAX_LEVEL)) // 2
+                added[bad] = 0
+                for run in np.split(bad, np.flatnonzero(np.diff(bad) > self._granule) + 1):
+                    self.flag(self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, NOT_FINITE)
 
     def repay(self, most: int) -> None:
         """Add up to ``most`` of the zeros that are owed."""
-        count = min(self.owed, most)
-        self.extend(count).fill(0)
-        self.owed -= count
+        if count := min(self.owed, most):
+            for channel in self.channels:
+                channel.extend(count).fill(0)
+            self.owed -= count
+
+    def forget(self, before: int) -> None:
+        for channel in self.channels:
+            StreamWindow.forget(channel, before)
 
     def position_at(self, seconds: int, fraction: float) -> int | None:
         """The position of a time on the radio's clock. Whole seconds stay apart, to keep the precision."""

@@ -17,7 +17,8 @@ from ..banks.bank import Bank
 from ..core.spectrum import hann, strongest_turn
 from ..core.stream_window import Shifter, StreamWindow
 from ..interference.remover import InterferenceRemover
-from .monitor import LOADINGS, Probe, Reading, quiet_band
+from .clock import Offsets
+from .monitor import LOADINGS, Probe, Reading, quiet_band, unturned
 from .symbols import EchoDecoder
 
 LOOK, LEAST_LOOK = 48, 5  # pulses
@@ -45,6 +46,7 @@ class Lock(NamedTuple):
     fraction: float
     pulse: int | None  # None if the symbols were decoded, and not found among those sent
     reading: Reading
+    symbols: np.ndarray
 
 
 def still_response(bank: Bank, frames: np.ndarray, symbols: np.ndarray, first: int, count: int) -> np.ndarray:
@@ -67,6 +69,11 @@ def still_response(bank: Bank, frames: np.ndarray, symbols: np.ndarray, first: i
     return solve_toeplitz((own[lags], own[-lags]), cross[first + lags])
 
 
+def dc_offset(stream: StreamWindow, position: int, pulses: int, pri: int) -> complex:
+    mean = stream.read(position, pulses * pri).reshape(-1, pri).mean(axis=0)
+    return complex(np.median(mean.real), np.median(mean.imag))
+
+
 def _is_monotonous(symbols: np.ndarray) -> bool:
     """Whether the symbols change too seldom to tell a delay from one that is a PRI longer."""
     inner = symbols[len(symbols) // 6 : len(symbols) - len(symbols) // 6]
@@ -83,6 +90,8 @@ class LeakageSearch:
         self.dc, self._others, self._loudest = 0j, others, np.inf
         band, width = quiet_band(bank)
         self._lobe = scipy.fft.ifft(band).take(np.arange(1 - 2 * width, 2 * width), mode="wrap")
+        #: Those of a transmitter with its own clock, which every look undoes.
+        self.offsets: Offsets | None = None
         self._lead: int | None = None  # of the leakage over the strongest path, at the last lock
 
     @cached_property
@@ -91,8 +100,26 @@ class LeakageSearch:
 
     def _frames(self, start: int, pulses: int, fraction: float = 0.0) -> np.ndarray:
         frames = np.empty((pulses, self._bank.pri), np.complex64)
-        frames = self._others.without_tones(Shifter(fraction).read(self._stream, start, self.dc, frames))
-        return frames * (np.abs(frames) <= self._loudest)  # no burst may outweigh the echoes
+        shifter = Shifter(fraction, self.offsets.stretch if self.offsets else None)
+        frames = self._others.without_tones(shifter.read(self._stream, start, self.dc, frames))
+        return self._mixed(frames * (np.abs(frames) <= self._loudest))  # no burst may outweigh the echoes
+
+    def _mixed(self, frames: np.ndarray) -> np.ndarray:
+        if not self.offsets:
+            return frames
+        turn = self.offsets.carrier * self._bank.pri
+        return unturned(frames, turn) * np.exp(-2j * np.pi * turn * np.arange(len(frames))[:, None]).astype(
+            "c8"
+        )
+
+    def read_channel(self, stream: StreamWindow, lock: Lock) -> tuple[Reading, complex]:
+        """(the reading, the DC offset) of another channel's stream, where this one's has the leakage."""
+        frames = np.empty((len(lock.symbols), self._bank.pri), np.complex64)
+        dc = dc_offset(stream, lock.start, *frames.shape)
+        Shifter(lock.fraction, self.offsets.stretch if self.offsets else None).read(
+            stream, lock.start, dc, frames
+        )
+        return Reading(lock.reading.probe, self._mixed(frames), lock.symbols, lock.reading.turn), dc
 
     def find(self, position: int, pulses: int, lookup: Lookup) -> Lock | None:
         """Look at ``pulses`` pulses after ``position``, or at half of them if a fault may lie in the rest."""
@@ -105,8 +132,7 @@ class LeakageSearch:
     def _look(self, position: int, pulses: int, lookup: Lookup) -> Lock | None:
         pri, decoder = self._bank.pri, self._decoder
         position += pri
-        mean = self._stream.read(position, pulses * pri).reshape(-1, pri).mean(axis=0)
-        self.dc = complex(np.median(mean.real), np.median(mean.imag))
+        self.dc = dc_offset(self._stream, position, pulses, pri)
         self._loudest = np.inf
         self._others.look_for_tones(self._stream.read(position, pulses * pri).reshape(-1, pri))
         self._loudest = (
@@ -130,12 +156,12 @@ class LeakageSearch:
                     break
             quiet = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
             level = abs(reading.gain) ** 2 * np.mean(np.abs(self._bank.waveforms) ** 2)
-            is_target = abs(reading.turn) >= _MAX_TURN and level <= _STRONG * quiet
+            is_target = abs(reading.turn) >= _MAX_TURN and level <= _STRONG * quiet and not self.offsets
             if real and reading.first_fault(reading.scatter) is None and not is_target:
                 self._lead = lead
                 if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
                     pulse = (lookup(symbols, start) or (pulse,))[0]
-                return Lock(start, fraction, pulse, reading)
+                return Lock(start, fraction, pulse, reading, symbols)
         return None
 
     def _paths(self, anchor: int, rise: int, symbols: np.ndarray) -> tuple[int, float, list[int]]:

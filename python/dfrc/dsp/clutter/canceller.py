@@ -236,3 +236,11 @@ class Canceller:
             templates.adjust(mirror, self.coherent(self._still), constant)
         templates.learn(residual, visible)
         return residual
+
+
+def verdict(cancellers: list[Canceller]) -> tuple[dict[str, Any], str]:
+    """(health, reason) of the last CPI of several channels: those of the one that is worst off."""
+    worst = max(
+        cancellers, key=lambda c: (bool(c.reason), "warning" in c.health, c.health.get("floor_db", 0))
+    )
+    return worst.health, worst.reason

@@ -107,16 +107,22 @@ class Mixer:
 
         ``sums`` holds X_k(0) of each pulse. What follows that has been taken for still echoes already.
         """
-        rest, weights = residual.rest, residual.weights
+        rest, weights, ripple = residual.rest, residual.weights, gain.fast - gain.fast.mean()
         terms = np.array([np.ones(len(rest)), gain.slow * gain.fast.mean()])
         ridge = np.diag(1e-4 * np.abs(terms) ** 2 @ weights)
         terms -= np.outer(terms @ (weights * sums.conj()), sums) / (weights @ np.abs(sums) ** 2 + 1e-30)
-        means = rest.mean(axis=1)
-        match = terms.conj() @ means
-        steps = np.linalg.solve((terms.conj() * weights) @ terms.T + ridge, match)
-        fit = steps @ terms * weights
-        if np.vdot(match, steps).real * (weights @ weights) <= _SIGNIFICANT * power(means - fit).sum():
+        # With a large carrier offset, most of the receiver's DC is a ripple across each frame.
+        size = math.sqrt(power(ripple).mean()) + 1e-30
+        terms = np.hstack([terms, [0 * gain.slow, size * gain.slow]])
+        means = np.append(rest.mean(axis=1), rest @ ripple.conj() / (size * len(ripple)))
+        match, both = terms.conj() @ means, np.tile(weights, 2)
+        steps = np.linalg.solve((terms.conj() * both) @ terms.T + ridge, match)
+        fit = (steps @ terms * both).astype(np.complex64)
+        if (
+            np.vdot(match, steps).real * (weights @ weights)
+            <= _SIGNIFICANT * power(means - fit)[: len(rest)].sum()
+        ):
             return 0j
-        rest -= fit.astype(np.complex64)[:, None]
+        rest -= fit[: len(rest), None] + fit[len(rest) :, None] * (ripple / np.float32(size))
         self.dc += steps[1]
         return complex(steps[0])

@@ -1,13 +1,17 @@
 """The recent part of an endless stream, addressed by absolute position."""
 
+import functools
+import math
 from typing import Any
 
 import numpy as np
+from scipy.special import i0
 
 from ..jit import kernel
-from .interpolation import delay_taps
+from .interpolation import HALF_TAPS, delay_taps
 
 _TILE = 2048  # floats: a tile of the output and its input stay in the level 1 cache
+_RUN, _PHASES = 256, 256
 
 
 class StreamWindow:
@@ -60,20 +64,59 @@ def _correlate(values: np.ndarray, taps: np.ndarray, offset: np.ndarray, out: np
                 )
 
 
-class Shifter:
-    """Reads a complex64 stream ``fraction`` of a sample later than the position asked for."""
+@functools.cache
+def _stretching_taps(cutoff: float) -> np.ndarray:
+    """A low-pass filter for each of _PHASES delays a sample, up to two samples."""
+    lags = np.arange(1 - HALF_TAPS, HALF_TAPS + 1) - np.arange(2 * _PHASES)[:, None] / _PHASES
+    taps = np.sinc(2 * cutoff * lags) * i0(7 * np.sqrt(np.maximum(1 - (lags / HALF_TAPS) ** 2, 0)))
+    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
 
-    def __init__(self, fraction: float) -> None:
-        self.fraction = fraction
-        self._first, taps = delay_taps(fraction)
-        self._taps = (taps / taps.sum()).astype(np.float32)
+
+@kernel
+def _stretch(
+    values: np.ndarray, table: np.ndarray, first: float, stretch: float, offset: np.ndarray, out: np.ndarray
+) -> None:
+    """`_correlate` with taps that fade from one delay to the next across each run of samples."""
+    later = np.empty(2 * _RUN, np.float32)
+    for start in range(0, len(out) // 2, _RUN):
+        run, delays = out[2 * start : 2 * (start + _RUN)], first + stretch * np.array([start, start + _RUN])
+        whole = math.floor(delays.min())
+        for end, target in enumerate((run, later[: len(run)])):
+            row, part = divmod((delays[end] - whole) * _PHASES, 1.0)
+            taps = table[int(row)] + np.float32(part) * (table[int(row) + 1] - table[int(row)])
+            _correlate(values[2 * (start + whole) :], taps, offset, target)
+        for n in range(len(run)):
+            run[n] += np.float32(n // 2) / np.float32(_RUN) * (later[n] - run[n])
+
+
+class Shifter:
+    """Reads a complex64 stream ``fraction`` of a sample later than the position asked for.
+
+    With a ``stretch`` it also takes steps of 1 + ``stretch`` samples. No interpolator is exact at the band's
+    edge, and its error would come and go as the delay slides, so all beyond ``cutoff`` is then left out.
+    """
+
+    def __init__(self, fraction: float, stretch: float | None = None, cutoff: float = 0.45) -> None:
+        self.fraction, self.stretch, self._cutoff = fraction, stretch, cutoff
+
+    @functools.cached_property
+    def _filter(self) -> tuple[int, np.ndarray]:
+        first, taps = delay_taps(self.fraction)
+        return first, (taps / taps.sum()).astype(np.float32)
 
     def read(self, stream: StreamWindow, start: int, offset: complex, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, which is contiguous, with the samples from ``start`` on, less ``offset``."""
-        samples, flat = stream.read(start + self._first, out.size + len(self._taps) - 1), out.reshape(-1)
-        if len(self._taps) == 1:
+        flat, offsets = out.reshape(-1), np.full(_TILE // 2, offset, np.complex64).view(np.float32)
+        if self.stretch is not None:
+            margin = math.ceil(abs(self.fraction) + abs(self.stretch) * (out.size + _RUN)) + 1
+            samples = stream.read(start + 1 - HALF_TAPS - margin, out.size + 2 * (HALF_TAPS + margin))
+            delays = _stretching_taps(self._cutoff), self.fraction + margin, self.stretch
+            _stretch(samples.view(np.float32), *delays, offsets, flat.view(np.float32))
+            return out
+        first, taps = self._filter
+        samples = stream.read(start + first, out.size + len(taps) - 1)
+        if len(taps) == 1:
             np.subtract(samples, np.complex64(offset), out=flat)
         else:
-            offsets = np.full(_TILE // 2, offset, np.complex64).view(np.float32)
-            _correlate(samples.view(np.float32), self._taps, offsets, flat.view(np.float32))
+            _correlate(samples.view(np.float32), taps, offsets, flat.view(np.float32))
         return out

@@ -6,6 +6,7 @@ leaves fewer independent training cells, so those factors would give too many fa
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import betaincinv
 
 _DRAWS = 4096
 
@@ -84,3 +85,14 @@ def threshold_factor(
     ratio = powers[:, 0] / statistic
     order = np.argsort(-ratio)
     return float(np.interp(pfa, np.cumsum(np.exp(-log_density[order])) / _DRAWS, ratio[order]))
+
+
+def independent_cells(factor: float, pfa: float) -> float:
+    """The N for which a cell-averaging CFAR has pfa = (1 + factor / N)^−N."""
+    return float(brentq(lambda n: n * np.log1p(factor / n) + np.log(pfa), 1e-3, 1e9))
+
+
+def looks_factor(factor: float, pfa: float, looks: int) -> float:
+    """The ``ca`` factor for the mean power of several channels, from that for one, by the F distribution."""
+    cells = independent_cells(factor, pfa)
+    return float(cells * (1 / betaincinv(looks * cells, looks, pfa) - 1))

@@ -9,12 +9,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from ..banks.bank import Bank
 from ..checks import InputError, as_choice, as_float, as_int
 from ..jit import brief_kernel, kernel
 from ..maps.compression import filter_spectra
-from .calibration import threshold_factor, training_lags
+from .calibration import looks_factor, threshold_factor, training_lags
 
 KINDS = ("ca", "go", "so", "os")
 MAX_TRAIN = 256
@@ -202,11 +203,12 @@ def _noise_profile(bank: Bank) -> np.ndarray:
 class Cfar:
     """A CFAR test whose false-alarm probability per cell is ``pfa`` for the noise behind ``bank``.
 
-    ``train`` and ``guard`` count the cells on each side; 0 chooses them to suit the bank.
+    ``train`` and ``guard`` count the cells on each side; 0 chooses them to suit the bank. With several
+    ``looks``, each cell is the mean power of so many channels, and the kind must be "ca".
     """
 
     def __init__(
-        self, bank: Bank, pfa: float = 1e-6, kind: str = "ca", train: int = 0, guard: int = 0
+        self, bank: Bank, pfa: float = 1e-6, kind: str = "ca", train: int = 0, guard: int = 0, looks: int = 1
     ) -> None:
         self.pfa = as_float("pfa", pfa, 1e-15, 0.1)
         self.kind = as_choice("cfar", kind, KINDS)
@@ -221,6 +223,9 @@ class Cfar:
             raise InputError(f"the CFAR window of {span} cells is longer than the PRI of {bank.pri} samples")
         self.rank = max(1, round(_OS_QUANTILE * 2 * self.train))
         self.factor = threshold_factor(kind, self.pfa, self.train, self.guard, self.rank, correlation)
+        self._usual = float(gammainccinv(looks, self.pfa) / looks)  # the factor if the noise were known
+        if looks > 1:
+            self.factor = looks_factor(self.factor, self.pfa, looks)
         # The factor on a side's median that noise practically never reaches, however short the window.
         alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
         # The ratio of the sides' means that marks a clutter edge: about three standard deviations.
@@ -243,7 +248,7 @@ class Cfar:
                 self._flatten,
                 window,
                 (self.factor, *self._safeguards),
-                -math.log(self.pfa),
+                self._usual,
                 peaks_only,
                 found,
             )

@@ -110,6 +110,12 @@ def _manoeuvres(target: np.ndarray) -> bool:
     return target[SWEEP] != 0 or target[WALK] != 0
 
 
+@brief_kernel
+def unit_response(shape: Shape, target: np.ndarray, row: int, first: int, out: np.ndarray) -> None:
+    """A target's response for a peak of 1, from that row and bin on."""
+    _response(shape, 1.0, target, _nodes(shape.coarse_nodes, _manoeuvres(target)), row, first, out)
+
+
 @kernel
 def _reach(envelope: np.ndarray, least: float) -> int:
     reach = 1

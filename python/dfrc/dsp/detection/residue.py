@@ -153,6 +153,15 @@ def _vertex(line: np.ndarray, place: int) -> float:
 
 
 @brief_kernel
+def move_to_summit(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
+    """Put a target on the top of its hill, unless that is so high that it is someone else's."""
+    row, column = _summit(cells, round(target[ROW]), round(target[RANGE]))
+    if abs(cells[row, column]) < highest:
+        target[RANGE], target[ROW] = _vertex(cells[row], column), _vertex(cells[:, column], row)
+        target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
+
+
+@brief_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
 
@@ -172,9 +181,5 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
             extended[t] |= abs(line[column % shape.pri]) > max(_peak(table[t]) / 4, table[t, THRESHOLD])
     for t in range(len(table)):
         if keep[t] and extended[t]:
-            target = table[t]
-            row, column = _summit(cells, round(target[ROW]), round(target[RANGE]))
-            if abs(cells[row, column]) < 3 * _peak(target):  # a higher one is someone else's
-                target[RANGE], target[ROW] = _vertex(cells[row], column), _vertex(cells[:, column], row)
-                target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
+            move_to_summit(cells, table[t], 3 * _peak(table[t]))
     return keep

@@ -110,11 +110,12 @@ def _weight_rows(rows: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None
 
 
 @kernel
-def _power(cells: np.ndarray, out: np.ndarray) -> None:
+def add_power(cells: np.ndarray, weight: np.float32, out: np.ndarray) -> None:
+    """out += weight·|cells|²"""
     for d in range(len(out)):
         row, powers = cells[d], out[d]
         for n in range(len(powers)):
-            powers[n] = row[n].real * row[n].real + row[n].imag * row[n].imag
+            powers[n] += weight * (row[n].real * row[n].real + row[n].imag * row[n].imag)
 
 
 def power(cells: np.ndarray) -> np.ndarray:
@@ -146,9 +147,11 @@ class DopplerProcessor:
         compress(frames, symbols, self._buffer, self._weights)
         return self._transform()
 
-    def power(self, out: np.ndarray) -> None:
-        """Write the last map's power into ``out``, which is contiguous float32."""
-        _power(self._buffer, out.reshape(len(self._buffer), -1))
+    def power(self, out: np.ndarray, share: float = 1.0, add: bool = False) -> None:
+        """Put a ``share`` of the last map's power in ``out``, which is contiguous float32, or ``add`` it."""
+        if not add:
+            out.fill(0)
+        add_power(self._buffer, np.float32(share), out.reshape(len(self._buffer), -1))
 
     def _transform(self) -> np.ndarray:
         self._buffer[len(self._weights) :] = 0

@@ -17,6 +17,7 @@ from . import reed_solomon
 FORMAT_VERSION = 1
 MAX_PAYLOAD_BYTES = 4096
 SEQUENCE_MODULUS = 1 << 16
+PACKET_ALPHABETS = (2, 4, 8, 16, 32, 64, 128, 256)
 
 SYNC_WORD = bytes.fromhex("034776c7272895b0")
 HEADER_BYTES = 8
@@ -83,7 +84,7 @@ WHITENING = to_bits(
 
 def bits_per_symbol(num_symbols: int) -> int:
     """log2 K, for a K that can carry packets."""
-    if num_symbols not in (2, 4, 8, 16, 32, 64, 128, 256):
+    if num_symbols not in PACKET_ALPHABETS:
         raise InputError(
             f"packets need a bank of 2, 4, 8, 16, 32, 64, 128 or 256 waveforms, not {num_symbols}"
         )

@@ -1,0 +1,180 @@
+"""Targets on the maps of several channels, with each one's complex peak in every channel.
+
+Channel 0 gives the targets that it can see alone, which are fitted and subtracted in all channels. The sum of
+the powers that are left then gives the weaker ones. None of this needs a calibration.
+"""
+
+import numpy as np
+import scipy.linalg
+from scipy.ndimage import maximum_filter1d
+
+from ..banks.bank import Bank
+from ..core.spectrum import median
+from ..maps.doppler import MapFormat, add_power, power
+from . import fitting, residue
+from .cfar import Cfar, noise_correlation
+from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW
+from .extraction import MAX_TARGETS, Detection, Extraction, Extractor
+
+_ALONE = 0.1  # the share of the false alarms that channel 0 may have by itself
+_ROWS = 9  # of the patch on which a peak is measured
+_LOADING = 0.002  # of the noise, for what the model of a response lacks
+_SKIRT = 0.05  # from one row to the next
+_NEIGHBOURS = 4  # main-lobe widths
+_SILENT = 1e-4  # of the other channels' noise
+_STRONG, _ABSENT = 1000, 0.01  # over the noise; and of the strongest channel's power
+_SAMPLED_CELLS = 8192
+
+
+def dead_channel(number: int) -> str:
+    return f"channel {number} is dead"
+
+
+class ArrayExtractor:
+    """An instance belongs to one thread."""
+
+    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float, channels: int) -> None:
+        alone = Cfar(bank, max(_ALONE * cfar.pfa, 1e-15), cfar.kind, cfar.train, cfar.guard)
+        self._form, self._channels = (
+            form,
+            [Extractor(bank, form, alone, clutter_band) for _ in range(channels)],
+        )
+        self._single, self._summed = (
+            Cfar(bank, max((1 - _ALONE) * cfar.pfa, 1e-15), "ca", cfar.train, cfar.guard, looks=looks)
+            for looks in (1, channels)
+        )
+        self._shape = shape = self._channels[0].shape
+        self._sum = np.zeros((form.rows, form.pri), np.complex64)
+        self._power = np.zeros(self._sum.shape, np.float32)
+        self._rows = np.arange(min(_ROWS * form.padding, form.rows))
+        self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
+        turns = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
+        self._across = scipy.linalg.toeplitz(turns @ form.taper**2)
+        along = scipy.linalg.toeplitz(noise_correlation(bank)[self._columns])
+        self._along = np.linalg.inv(along + _LOADING * np.eye(len(along))).T
+
+    def __call__(self, maps: list[np.ndarray], symbols: np.ndarray, referred: bool) -> Extraction:
+        """Unless the phases are already ``referred`` to the leakage, that is done here if there is one."""
+        form, lead = self._form, self._channels[0]
+        sample = np.sort(
+            [power(cells[::2, :: form.cells // (2 * _SAMPLED_CELLS) + 1]).ravel() for cells in maps]
+        )
+        if not np.isfinite(sample).all():
+            return Extraction([], finite=False)
+        noise = sample[:, sample.shape[1] // 2].astype(float) / np.log(2)
+        if noise.min() <= _SILENT * noise.max() and noise.max():
+            return Extraction([], trouble=dead_channel(int(noise.argmin())))
+        scale = 1 / np.sqrt(noise + 1e-36).astype(complex)
+        if not referred:
+            leakage = np.array([cells[form.rows // 2, 0] for cells in maps]) * scale
+            clutter = median(power(maps[0][form.rows // 2] * scale[0]))
+            scale *= np.exp(-1j * np.angle(leakage)) if power(leakage).max() > _STRONG + 100 * clutter else 1
+
+        found = lead(maps[0], symbols)
+        if not found.finite:
+            return found
+        strong = lead.targets.copy()
+        peaks = self._peaks(maps, strong, noise[0])
+        residuals = [lead.residual(maps[0])]
+        for channel, cells, own in zip(self._channels[1:], maps[1:], peaks[1:], strict=True):
+            residuals.append(channel.subtract(cells, symbols, lead, own))
+        sizes = np.sqrt(np.mean(power(peaks * scale[:, None]), axis=0))
+        weak = self._weak_targets(residuals, np.abs(scale) ** 2, strong, sizes)
+        if weak is None:
+            return Extraction([], finite=False)
+
+        detections = []
+        for detection, index in zip(found.detections, lead.reported, strict=True):
+            own = peaks[:, index] * scale
+            gain_db = 10 * np.log10(power(own).mean() / (power(own[0]) + 1e-30) + 1e-30)
+            detections.append(Detection(*detection[:2], float(detection.snr_db + gain_db)))
+            detections[-1].doppler_rate, detections[-1].peaks = detection.doppler_rate, own
+        for target, own in zip(weak, self._peaks(residuals, weak, noise[0]).T * scale, strict=True):
+            snr_db = 20 * np.log10(target[REAL] / target[NOISE])
+            if faint := lead.as_detection(target, float(snr_db)):
+                faint.peaks = own
+                detections.append(faint)
+        return Extraction(
+            sorted(detections), complete=found.complete and len(strong) + len(weak) < MAX_TARGETS
+        )
+
+    def _peaks(self, maps: list[np.ndarray], targets: np.ndarray, noise: float) -> np.ndarray:
+        """Channels × targets, by generalised least squares on a patch around each.
+
+        Knowing the noise's correlation wins back most of the window's loss. Rows in clutter count for less.
+        """
+        shape, form, count = self._shape, self._form, len(targets)
+        if not count:
+            return np.zeros((len(maps), 0), complex)
+        tops = np.rint(targets[:, ROW]).astype(int) - len(self._rows) // 2
+        firsts = np.rint(targets[:, RANGE]).astype(int) - len(self._columns) // 2
+        rows = ((tops[:, None] + self._rows) % form.rows)[:, :, None]
+
+        def unit(target: int, patch: int) -> np.ndarray:
+            cells = np.empty((len(self._rows), len(self._columns)), complex)
+            fitting.unit_response(shape, targets[target], tops[patch], firsts[patch], cells)
+            return cells
+
+        aside = np.outer([-1, 1], np.arange(8) + 3 * shape.range_width + 2).astype(int)
+        beside = power(
+            maps[0][
+                rows[..., None], (np.rint(targets[:, RANGE, None, None, None]).astype(int) + aside) % form.pri
+            ]
+        )
+        levels = beside.mean(axis=3).min(axis=2)
+        excess = np.maximum(levels / (noise + 1e-36) - 3, 0)
+        for _ in range(2):  # the skirt of the clutter goes on under the noise
+            excess = np.maximum(excess, _SKIRT * maximum_filter1d(excess, 3, axis=1))
+        covariance = self._across + (_LOADING + excess[:, :, None]) * np.eye(len(self._rows))
+        units = np.array([unit(t, t) for t in range(count)])
+        weights = (np.linalg.solve(covariance, units) @ self._along).conj()
+        columns = ((firsts[:, None] + self._columns) % form.pri)[:, None]
+        matches = np.einsum("trc,ntrc->tn", weights, [cells[rows, columns] for cells in maps])
+        coupling = np.diag(np.einsum("trc,trc->t", weights, units) * (1 + 1e-6))
+        for t, other in np.argwhere(self._distances(targets, targets) < _NEIGHBOURS):
+            if t != other:
+                coupling[t, other] = np.sum(weights[t] * unit(other, t))
+        return np.linalg.solve(coupling, matches).T
+
+    def _distances(self, targets: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """In main-lobe widths."""
+        shape, apart = self._shape, targets[:, None, :2] - others[:, :2]
+        rows = (apart[..., ROW] + shape.rows / 2) % shape.rows - shape.rows / 2
+        return np.hypot(apart[..., RANGE] / shape.range_width, rows / shape.doppler_width)
+
+    def _weak_targets(
+        self, residuals: list[np.ndarray], weights: np.ndarray, strong: np.ndarray, sizes: np.ndarray
+    ) -> np.ndarray | None:
+        """Their table, on the map of the channels' RMS, whose thermal noise is 1. None if it holds NaN."""
+        self._power.fill(0)
+        for cells, weight in zip(residuals, weights, strict=True):
+            add_power(cells, np.float32(weight / len(weights)), self._power)
+        np.sqrt(self._power, out=self._sum.real)
+        crossings = self._summed.scan(self._sum, peaks_only=True)
+        if not np.isfinite(crossings.total_power):
+            return None
+        peaks = crossings.table[:MAX_TARGETS].copy()
+        # What stands above the thermal noise may be the same in every channel, and then does not average.
+        shared = np.maximum(1 - 1 / np.maximum(peaks[:, 3], 1e-30), 0) ** 2
+        peaks[:, 2] *= 1 + shared * (self._single.factor / self._summed.factor - 1)
+        peaks[:, 2:] = np.sqrt(peaks[:, 2:])
+        table, count = np.zeros((len(strong) + len(peaks) + 1, FIELDS)), len(strong)
+        table[:count] = strong
+        table[:count, REAL], table[:count, IMAG] = sizes, 0
+        haze = self._channels[0].haze * weights[0]
+        while (index := residue.next_peak(self._sum, self._shape, table[: count + 1], peaks, haze)) < len(
+            peaks
+        ):
+            spot = table[count]
+            residue.move_to_summit(self._sum, spot, np.inf)
+            count += not (self._distances(table[:count], spot[None]) < 1.2).any()
+            peaks = peaks[index + 1 :]
+        return table[len(strong) : count]
+
+
+def absent_channel(detections: list[Detection]) -> int | None:
+    """A channel that misses all of the strong targets, if there is one."""
+    powers = [power(each.peaks) for each in detections if each.peaks is not None]
+    shares = [each / each.max() for each in powers if each.max() > _STRONG]
+    absent = np.flatnonzero(np.max(shares, axis=0) < _ABSENT) if shares else np.zeros(0)
+    return int(absent[0]) if len(absent) else None

@@ -1,0 +1,100 @@
+"""Plan View: where the targets are, seen from above. The array lies along the bottom edge."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from PyQt5 import QtWidgets
+
+# isort: split
+import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
+
+from ..dsp.checks import as_float
+from .display import (
+    IDLE,
+    WARY,
+    ReportDisplay,
+    caption_colour,
+    describe_cpi,
+    elastic_label,
+    fill_space,
+    lay_out,
+    set_colour,
+)
+from .map_widget import BACKGROUND, MAX_LABELS, TRACK_COLOUR, TRAIL_POINTS, label_axis
+
+_SPOKES_DEG = range(-60, 61, 30)
+
+
+class plan_view(ReportDisplay):
+    """Draw the newest message on "reports". A ``max_range`` of 0 grows to hold the farthest target."""
+
+    def __init__(self, max_range: float = 0.0, refresh_hz: float = 10.0, title: str = "Plan view") -> None:
+        max_range, refresh_hz = (
+            as_float("max_range", max_range, 0),
+            as_float("refresh_hz", refresh_hz, 0.1, 100),
+        )
+        super().__init__("plan_view")
+        self.attach(_PlanWidget(max_range, str(title)), refresh_hz)
+
+
+def _place(distance: Any, angle_deg: Any) -> tuple[Any, Any]:
+    return distance * np.sin(np.radians(angle_deg)), distance * np.cos(np.radians(angle_deg))
+
+
+def _joined(lines: Any) -> np.ndarray:
+    """Several lines of (x, y) points as the two rows of one broken curve."""
+    return np.array([point for line in lines for point in (*line, (np.nan, np.nan))]).reshape(-1, 2).T
+
+
+class _PlanWidget(QtWidgets.QWidget):
+    def __init__(self, max_range: float, title: str) -> None:
+        super().__init__()
+        self._grows, self._trails = not max_range, dict[int, deque]()
+        self.caption, self.plot = elastic_label(), pg.PlotWidget(background=BACKGROUND, enableMenu=False)
+        self.plot.setAspectLocked()
+        self._grid = pg.PlotCurveItem(pen=pg.mkPen("#39424e"), connect="finite", antialias=True)
+        self.trails = pg.PlotCurveItem(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
+        self.marks = pg.ScatterPlotItem(size=10, pen=None, brush=TRACK_COLOUR)
+        self._spokes = [pg.TextItem(f"{angle}°", IDLE, anchor=(0.5, 1)) for angle in _SPOKES_DEG]
+        self.labels = [pg.TextItem("", TRACK_COLOUR, anchor=(-0.2, 1)) for _ in range(MAX_LABELS)]
+        for item in (self._grid, self.trails, self.marks, *self._spokes, *self.labels):
+            self.plot.addItem(item)
+        self._set_reach(max_range or 1)
+        fill_space(self.plot, 320, 200)
+        lay_out(self, title, self.caption, self.plot)
+
+    def _set_reach(self, reach: float) -> None:
+        self._reach, arc = reach, np.linspace(-90, 90, 61)
+        rings = [np.transpose(_place(reach * share / 4, arc)) for share in range(1, 5)]
+        self._grid.setData(*_joined([*rings, *([(0, 0), _place(reach, a)] for a in (-90, *_SPOKES_DEG, 90))]))
+        for label, angle in zip(self._spokes, _SPOKES_DEG, strict=True):
+            label.setPos(*_place(1.02 * reach, angle))
+        self.plot.setRange(xRange=(-reach, reach), yRange=(0, 1.1 * reach))
+
+    def show_report(self, report: dict[str, Any]) -> None:
+        entries = report["tracks" if "tracks" in report else "detections"]
+        placed = [entry for entry in entries if "angle_deg" in entry]
+        blind = bool(entries) and not placed
+        self.caption.setText(describe_cpi(report) + "; no angles: the receiver needs a calibration" * blind)
+        set_colour(self.caption, WARY if blind else caption_colour(report))
+        key, unit = ("range_m", "m") if all("range_m" in entry for entry in placed) else ("range_bin", "bins")
+        points = [_place(entry[key], entry["angle_deg"]) for entry in placed]
+        if placed:
+            label_axis(self.plot.getAxis("bottom"), f"Along the array ({unit})")
+            label_axis(self.plot.getAxis("left"), f"Ahead ({unit})")
+            if self._grows and (farthest := max(entry[key] for entry in placed)) > self._reach:
+                step = 10 ** math.floor(math.log10(farthest))
+                self._set_reach(step * math.ceil(1.1 * farthest / step))
+        self.marks.setData(pos=np.reshape(points, (-1, 2)))
+        tracks = {entry["id"]: point for entry, point in zip(placed, points, strict=True) if "id" in entry}
+        self._trails = {number: self._trails.get(number, deque(maxlen=TRAIL_POINTS)) for number in tracks}
+        for number, point in tracks.items():
+            self._trails[number].append(point)
+        self.trails.setData(*_joined(self._trails.values()))
+        for label, (number, point) in zip(self.labels, tracks.items(), strict=False):
+            label.setText(str(number))
+            label.setPos(*point)
+        for label in self.labels[len(tracks) :]:
+            label.setText("")

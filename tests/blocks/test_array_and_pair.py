@@ -1,0 +1,113 @@
+"""Several channels and separate clocks, in flowgraphs and behind a literal radio."""
+
+import literal
+import numpy as np
+import pytest
+from array_tools import calibration_of, from_radio
+from flawed_radio import WALLS, WEAK, literal_radio
+from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.dsp.core.stream_window import Shifter, StreamWindow
+from gnuradio.dfrc.dsp.packet.packets import encode_packet
+from gnuradio.dfrc.io.recording import open_recording
+from scipy.ndimage import map_coordinates
+from scipy.signal import resample_poly
+
+
+def test_a_calibration_holds_after_restarts(default_bank):
+    calibration = calibration_of(default_bank, 2)
+    targets = [dfrc.Target(3 + 100 * n, 0.3 - 0.2 * n, 0, angle_deg=a) for n, a in enumerate([50, -50, 5])]
+    for seed, faults in ((1, []), (2, [("slip", 80_000, 17)])):
+        reports = from_radio(default_bank, targets, 4, seed, 2, calibration, faults=faults)
+        valid = [report for report in reports if report["valid"]]
+        assert len(valid) == 4 - len(faults)
+        for report in valid:
+            assert [found["angle_deg"] for found in report["detections"]] == pytest.approx(
+                [50, -50, 5], abs=2
+            )
+
+
+@pytest.mark.parametrize(("ppm", "faults"), [(25, []), (-25, [("overflow", 250_000, 1234)])])
+def test_one_receiver_with_its_own_clock_gives_targets_and_packets(default_bank, ppm, faults):
+    targets, sent = [dfrc.Target(*target) for target in WEAK], encode_packet(b"Hello", 4)
+    clock = {"clock_offset_ppm": ppm, "clock_drift_ppb_per_s": 5, "leakage_db": 45, "faults": faults}
+    *reports, packet = from_radio(default_bank, targets, 7, 1, separate_clocks=True, sent=sent, **clock)
+    assert packet.payload == b"Hello"
+    valid = [report for report in reports if report["valid"]]
+    assert len(valid) >= len(reports) - len(faults) >= 5
+    for report in valid:
+        assert literal.match(report["detections"], WEAK, 0.5) == (3, 0)
+        assert report["clock_offset_ppm"] == pytest.approx(ppm, abs=0.1)
+        assert report["carrier_offset_hz"] == pytest.approx(ppm * 2450 + 2, abs=5)
+        assert report["near_floor_db"] < 1.5
+    assert valid[0]["detections"][1]["excess_path_m"] == pytest.approx(60.4 * 149.9, abs=70)
+
+
+def received(bank, channels, symbols=None, **options):
+    graph, receiver, reports = gr.top_block(), dfrc.radar_receiver(bank, 128, 1e-8, 0.02, **options), []
+    receiver.subscribe("detections", reports.append)
+    for port, samples in enumerate(channels):
+        graph.connect(blocks.vector_source_c(samples), (receiver, port))
+    if symbols is not None:
+        graph.connect(blocks.vector_source_b(symbols.tolist()), (receiver, len(channels)))
+    graph.run()
+    return reports
+
+
+def test_separate_clocks_behind_a_literal_radio(default_bank):
+    rng = np.random.default_rng(0)
+    heard = literal_radio(
+        rng, default_bank, rng.integers(4, size=520), [(7.7, 0, 20), *WEAK], 35, image_db=-99
+    )
+    fine, time = resample_poly(heard - (12 - 9j), 4, 1, window=("kaiser", 9)), np.arange(len(heard))
+    slid = map_coordinates(fine, [4 * time * (1 - 22e-6)], order=5) * np.exp(
+        -2j * np.pi * 22e-6 * 1225 * time
+    )
+    reports = received(default_bank, [slid + 0.01 * slid.conj() + 20], separate_clocks=True)
+    assert [literal.match(report["detections"], WEAK, 0.5) for report in reports] == [(3, 0)] * 4
+
+
+@pytest.mark.parametrize(("align", "dead", "level"), [("leakage", 0, 1), ("leakage", 1, 1), ("none", 1, 0)])
+def test_a_dead_channel_is_named(default_bank, capfd, align, dead, level):
+    rng = np.random.default_rng(0)
+    channels = [literal_radio(rng, default_bank, symbols := rng.integers(4, size=260), WALLS)] * 2
+    channels[dead] = level * literal.noise(rng, len(channels[0]))
+    reports = received(default_bank, channels, symbols, align=align, channels=2)
+    assert {report["reason"] for report in reports} == {f"channel {dead} is dead"}
+    assert f"channel {dead} is dead" in capfd.readouterr().err
+
+
+def test_a_calibration_must_fit_and_may_be_ambiguous(default_bank):
+    calibration = dfrc.Calibration(0.8, [0, 10], 2.45e9)
+    with pytest.raises(dfrc.InputError, match="array of 2 channels, but the receiver has 3"):
+        dfrc.radar_receiver(default_bank, channels=3, calibration=calibration)
+    with pytest.raises(dfrc.InputError, match="for a carrier of 2.45e"):
+        dfrc.radar_receiver(default_bank, channels=2, calibration=calibration, carrier_hz=5.8e9)
+    with pytest.warns(dfrc.DfrcWarning, match="ambiguous: a target beyond ±39°"):
+        dfrc.radar_receiver(default_bank, channels=2, calibration=calibration)
+
+
+def test_channels_are_recorded_interleaved_and_replayed(tmp_path):
+    data, path = literal.noise(np.random.default_rng(0), (3, 70_001)).astype(np.complex64), tmp_path / "a"
+    graph, sink = gr.top_block(), dfrc.recorder(None, path, with_symbols=False, channels=3)
+    for port, samples in enumerate(data):
+        graph.connect(blocks.vector_source_c(samples), (sink, port))
+    graph.run()
+    np.testing.assert_array_equal(np.fromfile(f"{path}.sigmf-data", np.complex64), data.T.ravel())
+    np.testing.assert_array_equal(open_recording(path, channel=2).read(), data[2])
+    graph, source = gr.top_block(), dfrc.recording_source(path, channel="all", channels=3)
+    sinks = [blocks.vector_sink_c() for _ in data]
+    for port, sink in enumerate(sinks):
+        graph.connect((source, port), sink)
+    graph.run()
+    np.testing.assert_array_equal([sink.data() for sink in sinks], data)
+
+
+@pytest.mark.parametrize("stretch", [60e-6, -25e-6, 0.0])
+def test_a_stretched_read_is_the_signal_at_those_times(stretch):
+    def signal(time):
+        return np.exp(2j * np.pi * 0.3 * time) + np.exp(-2j * np.pi * 0.11 * time)
+
+    stream = StreamWindow(np.complex64)
+    stream.extend(60_000)[:] = signal(np.arange(60_000))
+    read = Shifter(-0.3, stretch).read(stream, 100, 1j, np.empty(50_001, np.complex64))
+    np.testing.assert_allclose(read, signal(99.7 + np.arange(50_001) * (1 + stretch)) - 1j, atol=5e-4)
