@@ -26,13 +26,20 @@ parameters:
   hide: part
 - id: channel
   label: Channel
-  dtype: raw
+  dtype: real
   default: '0'
   hide: part
 - id: channels
   label: Channels in File
   dtype: real
   default: '1'
+  hide: part
+- id: all_channels
+  label: All Channels
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 - id: variable
   label: MATLAB Variable
@@ -44,7 +51,7 @@ outputs:
 - label: samples
   domain: stream
   dtype: complex
-  multiplicity: ${ int(channels) if channel == 'all' and channels in range(1, 9) else 1 }
+  multiplicity: ${ int(channels) if all_channels and channels in range(1, 9) else 1 }
 - label: symbols
   domain: stream
   dtype: byte
@@ -53,7 +60,7 @@ outputs:
 asserts:
 - ${ bank is None or hasattr(bank, "pri") }
 - ${ len(path) > 0 }
-- ${ channel == 'all' or (0 <= channel < 4096 and channel == int(channel)) }
+- ${ 0 <= channel < 4096 and channel == int(channel) }
 - ${ 1 <= channels <= 4096 and channels == int(channels) }
 
 templates:
@@ -63,7 +70,7 @@ templates:
         path=${path},
         bank=${bank},
         datatype=${datatype},
-        channel=${channel},
+        channel=${ "'all'" if all_channels == 'True' else channel },
         channels=${channels},
         variable=${variable},
         with_symbols=${with_symbols})
@@ -82,8 +89,9 @@ documentation: |-
     Bank: gives the frame length for marking gaps; it may be None. The bank of a recorded run is NAME.dfrc-bank.npz, which a Bank block can load.
     Symbols Output: choose No for a recording that holds no symbols.
     Raw Sample Type: such as ci16 or cf32_be, where the end of a raw file's name does not tell.
-    Channel: which channel, from 0; or 'all', in quotes, for an output each.
-    Channels in File: needed for a raw file that interleaves several, and for 'all'.
+    Channel: which channel, from 0.
+    All Channels: gives an output for each instead.
+    Channels in File: needed for a raw file that interleaves several, and for All Channels.
     MATLAB Variable: the array to read, if a .mat file has several.
 
   No parameter can change while it runs.

@@ -35,7 +35,7 @@ def from_radio(
     """The reports of a Radar Receiver behind the ordinary radio, in a room. Packets are reported last."""
     radio = {"leakage_db": 55} | radio
     walls = [dfrc.Target(r, 0, db + radio["leakage_db"] - 60, angle_deg=r % 50) for r, _, db in WALLS]
-    scene = dfrc.Scene([*targets, *walls], sample_rate_hz=2e6, carrier_hz=CARRIER_HZ)
+    scene = dfrc.Scene([*walls, *targets], sample_rate_hz=2e6, carrier_hz=CARRIER_HZ)
     model = dfrc.radio_model(
         bank, scene, preset="ordinary", sample_rate_hz=2e6, seed=seed, channels=channels, **radio
     )

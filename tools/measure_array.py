@@ -40,7 +40,8 @@ def angles() -> None:
         ahead, aside = (np.sqrt(np.mean(error[np.abs(truth) == a] ** 2)) for a in (0, 50))
         over = 10 * np.log10(np.mean(error**2 / bound))
         print(
-            f"| {snr_db.mean():.0f} dB | {ahead:.2f}° | {aside:.2f}° | {np.abs(error).max():.1f}° | {over:.1f} dB |"
+            f"| {snr_db.mean():.0f} dB | {ahead:.2f}° | {aside:.2f}° "
+            f"| {np.abs(error).max():.1f}° | {over:.1f} dB |"
         )
 
 
@@ -74,7 +75,8 @@ def pair() -> None:
                 [literal.match(r["detections"], [(5, -0.17), (260, 0.3)])[0] / 2 for r in valid] or [0]
             )
             print(
-                f"| {width_hz:g} Hz | {direct_db} dB | {len(valid)} of {len(reports)} | {floor:+.1f} dB | {found:.0%} |"
+                f"| {width_hz:g} Hz | {direct_db} dB | {len(valid)} of {len(reports)} "
+                f"| {floor:+.1f} dB | {found:.0%} |"
             )
 
 

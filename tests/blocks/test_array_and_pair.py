@@ -42,13 +42,13 @@ def test_one_receiver_with_its_own_clock_gives_targets_and_packets(default_bank,
     assert valid[0]["detections"][1]["excess_path_m"] == pytest.approx(60.4 * 149.9, abs=70)
 
 
-def received(bank, channels, symbols=None, **options):
+def received(bank, streams, symbols=None, **options):
     graph, receiver, reports = gr.top_block(), dfrc.radar_receiver(bank, 128, 1e-8, 0.02, **options), []
     receiver.subscribe("detections", reports.append)
-    for port, samples in enumerate(channels):
+    for port, samples in enumerate(streams):
         graph.connect(blocks.vector_source_c(samples), (receiver, port))
     if symbols is not None:
-        graph.connect(blocks.vector_source_b(symbols.tolist()), (receiver, len(channels)))
+        graph.connect(blocks.vector_source_b(symbols.tolist()), (receiver, len(streams)))
     graph.run()
     return reports
 

@@ -131,6 +131,7 @@ def test_everything_public_that_takes_a_bank_refuses_anything_else(wrong, tmp_pa
         if not (inspect.isclass(item) and issubclass(item, Exception))
     ]
     takers = [(item, parameters) for item, parameters in takers if "bank" in parameters]
+    takers = [taker for taker in takers if taker[0] is not dfrc.Plan]  # a result, which only `plan` makes
     assert len(takers) > 20
     for item, parameters in takers:
         with pytest.raises(dfrc.InputError, match="bank must be a Bank"):

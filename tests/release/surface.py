@@ -206,7 +206,8 @@ def radar_messages(bank):
 def crowded_messages(bank):
     """A map with more targets than a report holds takes too long, so this asks the maker of reports."""
     found = SimpleNamespace(detections=[], finite=True, complete=False)
-    report = import_module("gnuradio.dfrc.blocks.detections").report(0, found, dfrc.dsp.Units(bank.pri))
+    module, units = import_module("gnuradio.dfrc.blocks.detections"), dfrc.dsp.Units(bank.pri)
+    report = module.report(0, found, module.Scales(units) if hasattr(module, "Scales") else units)
     yield from keys("crowded detections", report)
 
 

@@ -95,7 +95,7 @@ class RadioFollower:
         leakage = self._leakage(canceller.scene)
         if self._remove_leakage:
             cleaned -= canceller.coherent(leakage)[symbols]
-        phase = np.exp(-1j * np.angle(self._leakage.peak)) if self._refer else self._phase
+        phase = np.exp(-1j * self._leakage.phase) if self._refer else self._phase
         cleaned *= np.complex64(self.level * phase)
         return cleaned
 

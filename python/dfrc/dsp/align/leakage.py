@@ -15,6 +15,7 @@ from .monitor import quiet_band
 _ECHO = 20  # in power, over the skirt, whose own crests reach half of that
 _SURPRISE = 20  # times the noise
 _WOBBLE = 5  # likewise: the most of a change in the gain that may stay, which is too little to detect
+_FLANK = 0.3  # of the peak
 _MEMORY = 16  # CPIs
 
 
@@ -44,6 +45,13 @@ class Leakage:
         self._near = np.arange(-12 * self._width, 12 * self._width) % bank.pri
         self._mean, self._count = np.zeros(bank.pri, complex), 0
         self._share = np.ones(bank.pri)
+        early = int(np.argmax(np.abs(scipy.fft.fft(self._band)) < _FLANK * bank.pri))
+        self._flank = self._band * np.exp(-2j * np.pi * early * scipy.fft.fftfreq(bank.pri))
+
+    @property
+    def phase(self) -> float:
+        """The leakage's, plus a constant. It is read on the rising flank, which near echoes hardly reach."""
+        return float(np.angle(self._flank @ self._mean))
 
     def __call__(self, scene: np.ndarray) -> np.ndarray:
         """The part of a CPI's still ``scene``, a spectrum, that is leakage."""
@@ -52,7 +60,7 @@ class Leakage:
         changed = np.max(news * self._share**2) > _SURPRISE * noise
         self._count = 1 if changed else min(self._count + 1, _MEMORY)
         self._mean += (scene - self._mean) / self._count
-        self.peak = peak = self._band @ self._mean / self._band.sum()
+        peak = self._band @ self._mean / self._band.sum()
         edge, rest = (scipy.fft.ifft((self._mean - peak) * band) for band in (self._edge, 1 - self._edge))
         profile = scipy.fft.ifft(self._mean * self._band)
         # The distortion spreads over a pulse length, like weak clutter. It stays, for the CFAR to adapt to.

@@ -98,7 +98,7 @@ class Extractor:
             self._row_share, targets = lead._row_share, self.targets
             targets[:] = lead.targets
             targets[:, REAL], targets[:, IMAG] = peaks.real + 1e-30, peaks.imag
-            haunting = np.isin(targets[:, RANGE], lead._subtracted[:, RANGE])
+            haunting = lead._ghosts_left(lead.targets) < lead._ghosts_left(lead.targets, targets[:0])
             self._subtract_ghosts(cells, symbols, np.where(haunting, 0, np.inf))
         return self.residual(cells)
 
