@@ -20,13 +20,15 @@ def test_the_stock_chain_makes_the_same_maps_as_ours_for_one_waveform(default_ba
 
 def test_every_chain_runs_and_gets_a_row():
     cases = [case for case in bench._CASES if case.symbols <= 4 and case.build is not chains.gr_radar_os_cfar]
-    rows = bench._measure(cases, "50x540", 300_000, 1)
+    rows = bench._measure(cases, "50x540", 1_500_000, 1)
     assert [row["chain"] for row in rows] == [case.name for case in cases]
-    assert all(row["ratio"] == pytest.approx(row["msps"] / rows[0]["msps"]) for row in rows)
+    assert all(
+        row["ratio"] == pytest.approx(row["msps"] / rows[cases.index(bench._STOCK)]["msps"]) for row in rows
+    )
     assert 1 < max(row["peak_mb"] for row in rows) < 400
 
 
 def test_a_chain_that_finds_nothing_is_not_timed(default_bank, tmp_path):
     work = make_workload("link", default_bank, 50, 2 * 50 * 540, tmp_path / "no_targets.cf32")
-    with pytest.raises(RuntimeError, match="did not do its work"):
-        chains.detections(work)()
+    with pytest.raises(chains.ChainFailed, match="found 0 of the 10 targets"):
+        bench._time(bench._CASES[0], work)

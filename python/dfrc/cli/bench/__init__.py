@@ -14,7 +14,7 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,68 +33,91 @@ class Case(NamedTuple):
     symbols: int
     workload: str
     build: Callable[[Workload], chains.Run]
+    share: float = 1  # of the samples: the slower chains get shorter files
 
 
-_CASES = (
-    Case("stock C++ chain", 1, "echoes", chains.stock),
-    Case("bare FFTW, one core", 1, "echoes", chains.bare_fftw),
-    *(Case("Filter Bank", k, "echoes", chains.filters) for k in (4, 256)),
-    *(Case("Filter Bank and Doppler FFT", k, "echoes", chains.maps) for k in (4, 256)),
-    *(Case("file to detections", k, "echoes", chains.detections) for k in (4, 256)),
-    *(Case("with aligner and canceller", k, "radio", chains.aligned_and_cancelled) for k in (4, 256)),
-    Case("the same, in 70 dB of clutter", 4, "clutter", chains.aligned_and_cancelled),
-    Case("data receiver", 16, "link", chains.link),
-    Case("OS-CFAR Detector", 4, "maps", chains.os_cfar),
-    Case("gr-radar 2-D OS-CFAR", 1, "few maps", chains.gr_radar_os_cfar),
+_STOCK = Case("stock C++ chain", 1, "echoes", chains.stock)
+_QUICK_CASES = (
+    Case("raw samples to detections", 4, "radio", chains.detections),
+    Case("  in 70 dB of moving clutter", 4, "clutter", chains.detections, 1 / 4),
+    *(Case("aligned file to detections", k, "echoes", chains.detections) for k in (4, 256)),
+    _STOCK,
 )
+_CASES = (
+    *_QUICK_CASES[:2],
+    Case("  with a tone and bursts", 4, "interference", chains.detections, 1 / 8),
+    Case("  on two channels", 4, "array", chains.detections, 1 / 4),
+    Case("  with separate clocks", 4, "pair", chains.detections, 1 / 4),
+    *_QUICK_CASES[2:],
+    *(Case("Filter Bank and Doppler FFT", k, "echoes", chains.maps) for k in (4, 256)),
+    *(Case("Filter Bank", k, "echoes", chains.filters) for k in (4, 256)),
+    Case("data receiver", 16, "link", chains.link, 1 / 4),
+    Case("OS-CFAR Detector", 4, "maps", chains.os_cfar, 1 / 4),
+    Case("bare FFTW, one core", 1, "echoes", chains.bare_fftw),
+    Case(
+        "gr-radar 2-D OS-CFAR", 1, "few maps", chains.gr_radar_os_cfar, 0
+    ),  # it sorts a window for each cell
+)
+_LEAST_CPIS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    add("--quick", action="store_true", help="the main chains at 128x1024 alone, in well under a minute")
     add("--json", action="store_true", help="print the results as JSON")
     add("--size", choices=_SIZES, action="append", help="pulses x PRI; may be repeated (default: all)")
-    add(
-        "--samples",
-        type=whole,
-        default=1 << 26,
-        metavar="N",
-        help="samples in the longest run (default: 2^26)",
-    )
+    add("--samples", type=whole, default=1 << 26, metavar="N", help="in the longest run (default: 2^26)")
     add("--rounds", type=whole, default=3, metavar="N", help="runs of each chain (default: 3)")
 
 
 def run(args: argparse.Namespace) -> int:
     samples, rounds = as_int("--samples", args.samples, 1, 1e9), as_int("--rounds", args.rounds, 1, 100)
-    peer = importlib.util.find_spec("gnuradio.radar") is not None
-    cases = [case for case in _CASES if peer or case.build is not chains.gr_radar_os_cfar]
-    if not peer:
+    cases: Sequence[Case] = _QUICK_CASES if args.quick else _CASES
+    sizes = ["128x1024"] if args.quick else _SIZES
+    if not args.quick and importlib.util.find_spec("gnuradio.radar") is None:
         print("gr-radar is not installed, so its OS-CFAR is left out.", file=sys.stderr)
+        cases = tuple(case for case in cases if case.build is not chains.gr_radar_os_cfar)
     machine = {
         "cpu": _cpu_name(),
         "cores": os.cpu_count(),
         "gnuradio": gr.version(),
         "python": platform.python_version(),
     }
-    results = [row for size in args.size or _SIZES for row in _measure(cases, size, samples, rounds)]
+    try:
+        results = [row for size in args.size or sizes for row in _measure(cases, size, samples, rounds)]
+    except chains.ChainFailed as error:
+        print(f"dfrc: error: {error}", file=sys.stderr)
+        return 1
     if args.json:
         print_json({"machine": machine, "rounds": rounds, "results": results})
         return 0
     print("{cpu}, {cores} cores, GNU Radio {gnuradio}, Python {python}".format(**machine))
-    print(f"{'pulses x PRI':<14}{'chain':<30}{'K':>4}{'MS/s':>9}{'x stock':>9}{'peak MB':>9}")
+    print(
+        f"{'pulses x PRI':<14}{'chain':<30}{'K':>4}{'MS/s':>8}{'x stock':>9}{'peak MB':>9}"
+        "  ms a CPI: median, worst"
+    )
     for row in results:
-        print("{size:<14}{chain:<30}{symbols:>4}{msps:>9.1f}{ratio:>9.2f}{peak_mb:>9.0f}".format(**row))
-    print("Peak memory is what each chain adds to the Python process.")
+        times = "{median_cpi_ms:>18.1f}{worst_cpi_ms:>7.0f}" if "worst_cpi_ms" in row else ""
+        print(
+            ("{size:<14}{chain:<30}{symbols:>4}{msps:>8.1f}{ratio:>9.2f}{peak_mb:>9.0f}" + times).format(
+                **row
+            )
+        )
+    print("The stock chain stops at the map. Peak memory is what each chain adds to the Python process.")
     return 0
 
 
-def _measure(cases: list[Case], size: str, samples: int, rounds: int) -> list[dict[str, Any]]:
+def _measure(cases: Sequence[Case], size: str, samples: int, rounds: int) -> list[dict[str, Any]]:
     pulses, pri = _SIZES[size]
-    speeds: dict[Case, list[float]] = {case: [] for case in cases}
-    memory: dict[Case, float] = {}
+    runs: dict[Case, list[dict[str, float]]] = {case: [] for case in cases}
     with tempfile.TemporaryDirectory(prefix="dfrc-bench-") as folder:
         print(f"{size}: writing the test signals", file=sys.stderr)
-        files, lengths = {}, {_file_of(case): _length(case, samples) for case in cases}
-        if (needed := 8 * sum(lengths.values())) > shutil.disk_usage(folder).free:
+        least = _LEAST_CPIS * pulses * pri
+        files, lengths = (
+            {},
+            {_file_of(c): max(int(c.share * samples), least * bool(c.share), 1) for c in cases},
+        )
+        if (needed := 9 * sum(lengths.values())) > shutil.disk_usage(folder).free:
             raise InputError(f"the test signals need {needed / 1e9:.1f} GB in {folder}: lower --samples")
         for (kind, symbols), length in lengths.items():
             path = Path(folder, f"{kind}-{symbols}.cf32")
@@ -104,25 +127,21 @@ def _measure(cases: list[Case], size: str, samples: int, rounds: int) -> list[di
         for number in range(rounds + 1):  # round 0 fills the caches, and does not count
             print(f"{size}: round {number} of {rounds}", file=sys.stderr)
             for case in cases:
-                work = files[_file_of(case)]
-                _reset_peak_memory()
-                before = _peak_memory_mb()
-                with _without_log_lines():
-                    seconds = _time(case.build(work))
-                speeds[case].append(work.samples / seconds / 1e6)
-                memory[case] = _peak_memory_mb() - before
-    medians = {case: statistics.median(runs[1:]) for case, runs in speeds.items()}
+                try:
+                    runs[case] += [_time(case, files[_file_of(case)])] * bool(number)
+                except chains.ChainFailed as error:
+                    raise chains.ChainFailed(f"{size}, {case.name.strip()}: {error}") from None
+    medians = {
+        case: {key: statistics.median(run[key] for run in own) for key in own[0]}
+        for case, own in runs.items()
+    }
     return [
-        {
-            "size": size,
-            "chain": case.name,
-            "symbols": case.symbols,
-            "msps": medians[case],
-            "ratio": medians[case] / medians[cases[0]],
-            "runs_msps": speeds[case][1:],
-            "peak_mb": memory[case],
+        {"size": size, "chain": case.name, "symbols": case.symbols, **figures}
+        | {
+            "ratio": figures["msps"] / medians[_STOCK]["msps"],
+            "runs_msps": [run["msps"] for run in runs[case]],
         }
-        for case in cases
+        for case, figures in medians.items()
     ]
 
 
@@ -131,15 +150,24 @@ def _file_of(case: Case) -> tuple[str, int]:
     return case.workload, max(case.symbols, 4)
 
 
-def _length(case: Case, samples: int) -> int:
-    """The slower chains get shorter files. gr-radar, which sorts a window for every cell, gets one map."""
-    return {"echoes": samples, "few maps": 1}.get(case.workload, samples // 2)
-
-
-def _time(run_chain: chains.Run) -> float:
-    start = time.perf_counter()
-    run_chain()
-    return time.perf_counter() - start
+def _time(case: Case, work: Workload) -> dict[str, float]:
+    _reset_peak_memory()
+    before = _peak_memory_mb()
+    with _without_log_lines():
+        chain, start = case.build(work), time.perf_counter()
+        cpi_seconds = chain()
+    figures = {
+        "msps": work.samples / (time.perf_counter() - start) / 1e6,
+        "peak_mb": _peak_memory_mb() - before,
+    }
+    if isinstance(chain, chains.Checked):
+        chain.check()
+    if cpi_seconds:
+        figures |= {
+            "median_cpi_ms": 1e3 * statistics.median(cpi_seconds),
+            "worst_cpi_ms": 1e3 * max(cpi_seconds),
+        }
+    return figures
 
 
 @contextlib.contextmanager

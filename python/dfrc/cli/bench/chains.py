@@ -1,9 +1,12 @@
 """What the benchmark times. Each function builds a chain, and returns the call that runs it to its end."""
 
 import json
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from gnuradio import blocks, fft, gr
 
 from ...blocks.cfar_detector import cfar_detector
@@ -17,17 +20,22 @@ from ...dsp.clutter.canceller import LEARNING
 from ...dsp.core.fft import FftPlan, aligned_zeros
 from ...dsp.maps.compression import filter_spectra
 from ...dsp.maps.doppler import slow_time_window
+from ...io.recording import open_recording
+from ...sim.scoring import assign
 from ..flowgraph import run_flowgraph
-from .workloads import CLUTTER_BAND, Workload
+from .workloads import CLUTTER_BAND, RAW, STILL_BAND, Workload
 
-Run = Callable[[], None]
+Run = Callable[
+    [], list[float] | None
+]  # gives the seconds that the aligner took for each CPI, if there is one
 _STOCK_BUFFER_CPIS = 4
+_LEAST_VALID, _LEAST_FOUND = 0.85, 0.95
 
 
-def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True, source: Any = None) -> Run:
-    """Fed by the stock File Source, like the stock chain, unless another ``source`` is given."""
+def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True) -> Run:
+    """Fed by the stock File Source, like the stock chain."""
     graph = gr.top_block()
-    graph.connect(source or blocks.file_source(gr.sizeof_gr_complex, str(work.path)), first, *rest)
+    graph.connect(blocks.file_source(gr.sizeof_gr_complex, str(work.path)), first, *rest)
     if symbols:
         graph.connect(SymbolList(work.symbols), (first, 1))
     return lambda: run_flowgraph(graph)
@@ -77,48 +85,77 @@ def maps(work: Workload) -> Run:
     return _graph(work, filter_bank(work.bank), transform, blocks.null_sink(gr.sizeof_float))
 
 
-def _checked(run: Run, block: Any, port: str, worked: Callable[[list[Any]], bool]) -> Run:
-    """A chain that skipped its work would look fast, so its messages must show that it did not."""
-    messages: list[Any] = []
-    block.subscribe(port, lambda message: messages.append(json.dumps(message)))
-
-    def run_and_check() -> None:
-        run()
-        if not worked([json.loads(message) for message in messages[-20:]]):
-            raise RuntimeError(f"the benchmark's {block.name()} did not do its work")
-
-    return run_and_check
+class ChainFailed(RuntimeError):
+    """A chain that skipped its work would look fast."""
 
 
-def _found_targets(reports: list[Any]) -> bool:
-    reports = [report for report in reports if report.get("reason") != LEARNING]
-    return sum(len(report["detections"]) >= 3 for report in reports) > len(reports) / 2
+@dataclass(frozen=True)
+class Checked:
+    """A run, and the check that follows it once the clock has stopped."""
+
+    run: Run
+    check: Callable[[], None]
+
+    def __call__(self) -> list[float] | None:
+        return self.run()
 
 
-def detections(work: Workload, **options: Any) -> Run:
+def _reports_of(block: Any) -> list[str]:
+    lines: list[str] = []
+    block.subscribe("detections", lambda report: lines.append(json.dumps(report)))
+    return lines
+
+
+def _check_targets(work: Workload, lines: list[str]) -> None:
+    reports = [report for report in map(json.loads, lines) if report.get("reason") != LEARNING]
+    valid = [report["detections"] for report in reports if report["valid"]]
+    found = sum(bool(each) for detections in valid for each in assign(work.targets, detections))
+    if len(lines) < len(work.symbols) // work.pulses - 1 or len(valid) < _LEAST_VALID * len(reports):
+        raise ChainFailed(f"only {len(valid)} of {len(work.symbols) // work.pulses} CPIs were valid")
+    if found < _LEAST_FOUND * len(work.targets) * max(len(valid), 1):
+        raise ChainFailed(f"it found {found} of the {len(work.targets) * len(valid)} targets in valid CPIs")
+
+
+def detections(work: Workload) -> Run:
     """The flowgraph of ``dfrc process --json``."""
-    receiver = radar_receiver(work.bank, work.pulses, **options)
-    return _checked(
-        _graph(work, receiver, source=recording_source(work.path, work.bank)),
-        receiver,
-        "detections",
-        _found_targets,
+    raw, pair = work.kind in RAW, work.kind == "pair"
+    receiver = radar_receiver(
+        work.bank,
+        work.pulses,
+        clutter_band=CLUTTER_BAND if work.kind == "clutter" else STILL_BAND * raw,
+        align="leakage" if raw else "none",
+        channels=work.channels,
+        separate_clocks=pair,
     )
+    graph, source = gr.top_block(), recording_source(open_recording(work.path, None, "all", work.channels))
+    for port in range(work.channels):
+        graph.connect((source, port), (receiver, port))
+    if not pair:
+        graph.connect(SymbolList(work.symbols), (receiver, work.channels))
+    lines, times = _reports_of(receiver), []
+    receiver.subscribe("status", lambda status: times.append(time.perf_counter()))
 
+    def run() -> list[float]:
+        run_flowgraph(graph)
+        return np.diff(times).tolist()
 
-def aligned_and_cancelled(work: Workload) -> Run:
-    return detections(work, align="leakage", clutter_band=CLUTTER_BAND)
+    return Checked(run, lambda: _check_targets(work, lines))
 
 
 def link(work: Workload) -> Run:
-    receiver = data_receiver(work.bank)
-    run = _graph(work, receiver, symbols=False)
-    return _checked(run, receiver, "status", lambda statuses: any(s.get("locked") for s in statuses))
+    receiver, locked = data_receiver(work.bank), []
+    receiver.subscribe("status", lambda status: locked.append(status.get("locked")))
+
+    def check() -> None:
+        if not any(locked):
+            raise ChainFailed("it never locked")
+
+    return Checked(_graph(work, receiver, symbols=False), check)
 
 
 def os_cfar(work: Workload) -> Run:
-    detector = cfar_detector(work.bank, work.pulses, cfar="os")
-    return _checked(_graph(work, detector, symbols=False), detector, "detections", _found_targets)
+    lines = _reports_of(detector := cfar_detector(work.bank, work.pulses, cfar="os"))
+    return Checked(_graph(work, detector, symbols=False), lambda: _check_targets(work, lines))
 
 
 def gr_radar_os_cfar(work: Workload) -> Run:
