@@ -12,7 +12,7 @@ from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
 
-_CALL_SAMPLES = 1 << 20  # at most: each call costs about 0.3 ms of Python and waking threads
+_CALL_SAMPLES = 1 << 21  # at most: each call costs about 0.3 ms of Python and waking threads
 
 
 class FrameBlock(Block):

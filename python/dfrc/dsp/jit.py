@@ -1,9 +1,12 @@
 """Numba compilation for the few loops that NumPy cannot do well."""
 
+import functools
+import hashlib
 import math
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from .checks import warn
@@ -19,6 +22,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything that lets loops vectorise, but not the assumption that there is no NaN.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _NOTICE_SECONDS = 2.0
 
 
@@ -46,25 +55,47 @@ if numba is not None:
     _announce_compiling()
 
 
-def _compiled(function: F, nogil: bool) -> F:
-    if numba is None:
-        return function
-    options: dict[str, Any] = {"nogil": nogil, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(F, numba.njit(**options)(function))
+@functools.cache
+def _digest(folder: Path) -> str:
+    """Of the files in a folder that have kernels."""
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(source for source in sources if b"kernel\ndef" in source)).hexdigest()[:8]
 
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use, cache it on disk and run it without the GIL.
 
-    The cache notices changes to the kernel's own file only, so kernels that call each other share a file.
-    Without Numba the function runs as plain Python.
+    Numba's cache notices changes to the kernel's own file only. So its name there also stands for its folder,
+    and kernels that call each other share a folder. Without Numba the function runs as plain Python.
     """
-    return _compiled(function, nogil=True)
+    if numba is None:
+        return function
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(F, numba.njit(**_OPTIONS)(function))
 
 
-def brief_kernel(function: F) -> F:
-    """A `kernel` that keeps the GIL, because it takes less time than handing the GIL to another thread."""
-    return _compiled(function, nogil=False)
+def inner_kernel(function: F) -> F:
+    """A `kernel` that only other kernels call. It compiles sooner, since it needs no way in from Python."""
+    if numba is None:
+        return function
+    return cast(F, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
+
+
+def with_fixed(function: Callable[..., Any], first: Any) -> Callable[..., Any]:
+    """A kernel with its first argument given. The others must have the same types in every call.
+
+    Numba takes far longer to find the type of a large named tuple than to use it, so this finds it once.
+    """
+    if not hasattr(function, "overloads"):
+        return functools.partial(function, first)
+    compiled = None
+
+    def call(*rest: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or function.compile(tuple(map(numba.typeof, (first, *rest))))  # type: ignore[attr-defined]
+        return compiled(first, *rest)
+
+    return call

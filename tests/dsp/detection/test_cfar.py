@@ -53,7 +53,7 @@ def test_a_short_window_is_calibrated_too_where_the_textbook_factor_is_not(defau
     maps = np.concatenate(noise_maps(default_bank, 20))
     cfar = Cfar(default_bank, 1e-3, train=6)
     assert 0.7 < len(cfar.scan(maps).rows) / maps.size / 1e-3 < 1.4
-    cfar.factor = 12 * (1e-3 ** (-1 / 12) - 1)
+    cfar.test = cfar.test._replace(factors=(12 * (1e-3 ** (-1 / 12) - 1), *cfar.test.factors[1:]))
     assert len(cfar.scan(maps).rows) / maps.size / 1e-3 > 2
 
 

@@ -22,6 +22,7 @@ _CHIPS = {540: 30, 1024: 64, 4096: 128}
 _DISTINCT_SAMPLES = 1 << 21  # a file repeats a stretch this long, under fresh noise
 _MOVERS = ((0.15, 0.3, 0), (0.3, -0.2, -10), (0.45, 0.25, 5), (0.6, -0.4, -5), (0.75, 0.35, 0))
 _WALLS = ((1.4, 38), (7.7, 34), (33.2, 28), (120.6, 22))
+_DC = 6 + 8j  # the ordinary radio's
 _LATENCY = 5321.3  # samples
 _OFFSET, _CLOCK_PPM, _PAIR_OFFSET = 0.005, 20, 0.005  # in cycles per pulse; and per sample
 _BURST, _BURST_SAMPLES = 400, 21_011  # of every so many
@@ -77,7 +78,7 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
     else:
         stretch = simulate(bank, scene, symbols).reshape(-1, 1)
     with path.open("wb") as file:
-        lead_in = np.zeros((round(_LATENCY) * (kind in RAW), stretch.shape[1]), np.complex64)
+        lead_in = np.full((round(_LATENCY) * (kind in RAW), stretch.shape[1]), _DC, np.complex64)
         for piece in (lead_in, *[stretch] * repeats, stretch[: len(lead_in) // 64]):
             if kind != "maps":
                 noise = random.standard_normal((len(piece), 2 * piece.shape[1]), np.float32)

@@ -3,8 +3,6 @@
 Pulse m starts at ``origin + m·PRI`` in the stream, plus a fraction of a sample. The leakage gives the origin
 and is checked in every pulse. When a check fails, the CPI is held back while the search runs, and is then
 tried once more with the new origin. So CPI n always holds pulses nM to nM + M − 1.
-
-Channels share the origin, which channel 0 gives. With separate clocks it slides, and frames are resampled.
 """
 
 import contextlib
@@ -17,16 +15,16 @@ import numpy as np
 from ..angle import MAX_CHANNELS, as_channels
 from ..banks.bank import Bank
 from ..checks import InputError, as_float, as_int, warn
-from ..clutter.canceller import Canceller, Cures, verdict
+from ..clutter.canceller import Cures, verdict
 from ..core.interpolation import HALF_TAPS
 from ..core.stream_window import Shifter
 from ..detection.array import dead_channel
 from ..maps.floor import high_floor
 from ..units import DEFAULT_PULSES
 from . import clock
+from .channels import Channels
 from .clipping import is_clipped
-from .clock import ClockFinder, ClockFollower, Offsets, widest_carrier_offset
-from .follower import RadioFollower
+from .clock import ClockFinder, Offsets, widest_carrier_offset
 from .inputs import PATIENCE, AlignerInputs, Wait
 from .search import LEAST_LOOK, LOOK, SPARE_FRAMES, LeakageSearch, Lock
 from .symbols import EchoDecoder, locate
@@ -46,7 +44,6 @@ _SYMBOLS_BEHIND = 1 << 16
 _HOP = LOOK // 4  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S = 0.1  # of a USRP sink's messages
-_CLOCK_ATTEMPTS, _CLOCK_SLACK = 4, 0.003  # samples
 _DEAD = 0.1  # of the loudest channel's power
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
@@ -110,24 +107,19 @@ class Aligner(AlignerInputs):
 
         self.finished = False
         self._ready: Cpi | None = None
-        self._frames = np.empty((channels, self._pulses + 1, bank.pri), np.complex64)
         decoder = EchoDecoder(bank)
-        self.cancellers = [Canceller(bank, self._pulses, clutter_band, cures) for _ in range(channels)]
-        self._followers = [
-            RadioFollower(
-                bank, canceller, None if with_symbols or n else decoder, remove_leakage, channels > 1
-            )
-            for n, canceller in enumerate(self.cancellers)
-        ]
-        self.canceller, self._follower = self.cancellers[0], self._followers[0]
+        own = None if with_symbols else decoder
+        self._channels = Channels(
+            bank, self.stream.channels, self._pulses, clutter_band, cures, own, remove_leakage
+        )
+        self.cancellers, self._follower = self._channels.cancellers, self._channels.followers[0]
+        self.canceller = self.cancellers[0]
         self._search = LeakageSearch(bank, self.stream, decoder, self.canceller.others)
         reach = widest_carrier_offset(sample_rate_hz, as_float("carrier_hz", carrier_hz, 0))
         self._find_clock = ClockFinder(bank, reach) if separate_clocks else None
-        self._clock = ClockFollower(self._span)
 
         self._lock: Lock | None = None  # the latest, even if it no longer holds
-        self._origin = round(self._delay or 0)
-        self._shifter = Shifter((self._delay or 0) - self._origin)
+        self._channels.place(0, self._delay or 0.0)
         self._look: int | None = max(self._origin, 0)  # where the search looks next; None while locked
         self._failures = self._skips = 0
         self._failed_power = 0.0
@@ -157,6 +149,14 @@ class Aligner(AlignerInputs):
     def leakage_level(self) -> float:
         """The leakage's peak amplitude."""
         return float(self._follower.level * self._peak)
+
+    @property
+    def _origin(self) -> int:
+        return self._channels.origin
+
+    @property
+    def _shifter(self) -> Shifter:
+        return self._channels.shifter
 
     @property
     def _start(self) -> int:
@@ -191,62 +191,22 @@ class Aligner(AlignerInputs):
         # A slip in the last frame shows only in the pulse after it.
         followed = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
         followed &= self._sent.end > first + pulses or not self._with_symbols
-        symbols, frames = self._sent.read(first, pulses + followed), self._read(pulses + followed)
         if lock is None:
-            cleaned = [self.canceller(frames[0][:pulses], symbols[:pulses])]
+            cleaned = self._channels.unchecked(self._cpi, self._sent.read(first, pulses))
         else:
-            frames, symbols, fault = self._check(frames, symbols)
-            reason, cleaned = self._reason, []
-            for follower, own in zip(self._followers, frames, strict=True) if fault is None else ():
-                own, step = follower.clean(self._cpi, own[:pulses], symbols)
-                cleaned.append(own)
-                fault, reason = step if fault is None else fault, SLIP if reason == SLIP else GAIN_STEP
-            if fault is not None:
-                return self._reject(reason) if start < lock.start else self._lose(start + fault * pri)
-            cleaned = [
-                f.commit(own, symbols[:pulses]) for f, own in zip(self._followers, cleaned, strict=True)
-            ]
-            if not self._find_clock:
-                self._place(self._origin, self._shifter.fraction + self._follower.lateness)
-        reason = self._inspect([channel.read(start, span) for channel in stream.channels])
-        return self._deliver([0 * own for own in cleaned] if reason else cleaned, symbols[:pulses], reason)
+            cleaned = self._channels.follow(self._cpi, self._sent.read(first, pulses + followed))
+            if cleaned.fault is not None:
+                reason = GAIN_STEP if cleaned.stepped and self._reason != SLIP else self._reason
+                return self._reject(reason) if start < lock.start else self._lose(start + cleaned.fault * pri)
+        reason = self._inspect(start)
+        return self._deliver(
+            [0 * own for own in cleaned.frames] if reason else cleaned.frames, cleaned.symbols, reason
+        )
 
-    def _read(self, count: int) -> list[np.ndarray]:
-        channels = zip(self._followers, self.stream.channels, self._frames, strict=True)
-        return [each.read(stream, self._shifter, self._start, out[:count]) for each, stream, out in channels]
-
-    def _check(
-        self, frames: list[np.ndarray], sent: np.ndarray
-    ) -> tuple[list[np.ndarray], np.ndarray, int | None]:
-        """(frames, symbols, the first faulty pulse). If the clock was far off, they are read again."""
-        symbols, fault = self._follower.check(frames[0], sent)
-        for attempt in range(_CLOCK_ATTEMPTS) if self._find_clock else ():
-            if fault is not None:
-                break
-            reading = self._follower.reading
-            good = max(abs(reading.lateness), abs(reading.drift) / 3) < max(
-                4 * reading.lateness_error, _CLOCK_SLACK
-            )
-            late, stretch = self._clock.correct(reading, good := good or attempt == _CLOCK_ATTEMPTS - 1)
-            self._place(self._origin, self._shifter.fraction + late, (self._shifter.stretch or 0) + stretch)
-            if good:
-                break
-            frames = self._read(len(frames[0]))
-            symbols, fault = self._follower.check(frames[0], sent)
-        for follower, own in zip(self._followers[1:], frames[1:], strict=True):
-            if fault is None:
-                symbols, fault = follower.check(own[: len(symbols)], symbols)
-        return frames, symbols, fault
-
-    def _place(self, origin: int, fraction: float, stretch: float | None = None) -> None:
-        self._origin = origin + round(fraction)
-        stretch = self._shifter.stretch if stretch is None else stretch
-        if (fraction, stretch) != (self._shifter.fraction, self._shifter.stretch):
-            self._shifter = Shifter(fraction - round(fraction), stretch)
-
-    def _inspect(self, channels: list[np.ndarray]) -> str:
-        """Say how sound a CPI was, given its raw samples. Returns why it is invalid, if it is."""
-        self._clipping = any(map(is_clipped, channels))
+    def _inspect(self, start: int) -> str:
+        """Say how sound the CPI at ``start`` was. Returns why it is invalid, if it is."""
+        if any(canceller.measured for canceller in self.cancellers):  # otherwise it is like the last
+            self._clipping = any(is_clipped(each.read(start, self._span)) for each in self.stream.channels)
         self._health, reason = verdict(self.cancellers)
         if self._clipping:
             self._warn("the receiver is clipping, which raises the floor: lower the receive or transmit gain")
@@ -363,12 +323,12 @@ class Aligner(AlignerInputs):
         stepped = self._lock is not None and abs(abs(lock.reading.gain) / self._follower.level - 1) > 0.05
         self._reason = SLIP if slipped else GAIN_STEP if stepped else DISTURBED
         # What has been learnt holds for one fraction of a sample, so that stays unless it measurably differs.
-        differs = abs(part := moved - round(moved)) > min(max(0.02, 2 * lock.reading.lateness_error), 0.15)
-        self._place(self._origin + round(moved), self._shifter.fraction + differs * part)
+        differs = abs(part := moved - round(moved)) > min(max(0.02, 2 * lock.reading.timing.error), 0.15)
+        self._channels.place(self._origin + round(moved), self._shifter.fraction + differs * part)
         if self._find_clock:
-            self._place(origin, lock.fraction, offsets.stretch)
-            self._clock.lock()
-        for follower, (reading, dc) in zip(self._followers, self._readings, strict=True):
+            self._channels.place(origin, lock.fraction, offsets.stretch)
+            self._channels.clock.lock()
+        for follower, (reading, dc) in zip(self._channels.followers, self._readings, strict=True):
             follower.lock(reading, dc, offsets.carrier * self._pri)
         self._lock = lock
         self._look, self._failures, self._skips = None, 0, 0
@@ -377,7 +337,7 @@ class Aligner(AlignerInputs):
     def _keep_delay(self, finding: str) -> None:
         self._warn(f"{finding}, so the fixed delay is used unchecked, and a silent slip will go unnoticed")
         self._look = None
-        self._follower.keep_dc(self._search.dc)
+        self._follower.removed_dc = self._search.dc
 
     def _flush(self) -> None:
         """The samples have ended during a search: account for the whole CPIs among them."""
@@ -398,22 +358,18 @@ class Aligner(AlignerInputs):
         self.finished = True
 
     def _reject(self, reason: str) -> None:
-        self._frames.fill(0)
         if reason in (SLIP, DISTURBED) and self.stream.underflowed(self._start - self._span, 3 * self._span):
             reason = UNDERFLOW
         symbols = self._sent.read(self._cpi * self._pulses, self._pulses)
-        for canceller in self.cancellers:
-            canceller.skip(symbols if self._with_symbols else None)
+        zeros = self._channels.skip(symbols if self._with_symbols else None)
         self._health = {}
-        return self._deliver(list(self._frames[:, : self._pulses]), symbols, reason)
+        return self._deliver(zeros, symbols, reason)
 
     def _deliver(self, frames: list[np.ndarray], symbols: np.ndarray, reason: str) -> None:
         self._invalid += bool(reason)
         self._on_status(self._status(reason) | self._health)
         self._cpi += 1
-        if self._shifter.stretch is not None:
-            self._place(self._origin, self._shifter.fraction + self._shifter.stretch * self._span)
-            self._clock.advance()
+        self._channels.advance()
         self._sent.forget(self._cpi * self._pulses - _SYMBOLS_BEHIND)
         self.stream.forget_flaws(self._start - self._span)
         self._ready = Cpi(frames[0], symbols.copy(), reason, self._health, frames[1:])

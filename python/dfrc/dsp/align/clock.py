@@ -12,7 +12,7 @@ from ..core.stream_window import StreamWindow
 from ..link.link_acquisition import Acquisition
 from ..link.link_tracking import LinkTracker
 from ..link.rake import DEFAULT_SPREAD_CHIPS
-from .monitor import Reading
+from .monitor import Timing
 
 MAX_OFFSET = 60e-6  # between the clocks
 PULSES = 128  # that `ClockFinder` would like to see
@@ -70,10 +70,10 @@ class ClockFollower:
         wander = (_WANDER * self._span**2) ** 2 * np.array([[1 / 4, 1 / 2], [1 / 2, 1]])
         self._doubt = _NEXT @ self._doubt @ _NEXT.T + wander
 
-    def correct(self, reading: Reading, settle: bool) -> tuple[float, float]:
+    def correct(self, timing: Timing, settle: bool) -> tuple[float, float]:
         """(samples to add to the CPI's start, what to add to the stretch). ``settle`` keeps the evidence."""
-        noise = np.diag([1, 12]) * (reading.lateness_error + 1e-4) ** 2
-        news = np.array([reading.lateness, reading.drift])
+        noise = np.diag([1, 12]) * (timing.error + 1e-4) ** 2
+        news = np.array(timing[:2])
         doubt = self._doubt + np.diag(news**2 * (news**2 > 16 * np.diag(self._doubt + noise)))
         trust = doubt @ np.linalg.inv(doubt + noise)
         self._doubt = doubt - trust @ doubt if settle else doubt

@@ -8,7 +8,7 @@ from ..core.stream_window import StreamWindow
 from .received_stream import ReceivedStream
 
 PATIENCE = 1 << 21  # samples to hold while waiting for symbols
-_READ_AHEAD = 1 << 18  # samples
+_READ_AHEAD = 1 << 20  # samples
 _SYMBOLS_HELD = 1 << 22  # so many that a live transmitter is never held up
 
 

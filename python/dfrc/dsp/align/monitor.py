@@ -1,5 +1,7 @@
 """Read the leakage in every pulse. A sound stream reads the same in all of them, apart from a steady turn."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 
@@ -37,6 +39,14 @@ def unturned(frames: np.ndarray, turn: float) -> np.ndarray:
     )
 
 
+class Timing(NamedTuple):
+    """How late the leakage is in a run of pulses, in samples. It is linear while it is small."""
+
+    lateness: float
+    drift: float  # over all the pulses
+    error: float  # a cautious one, which takes clutter to be correlated over five pulses
+
+
 class Probe:
     """An early, a prompt and a late gate on range 0, behind the filters X* / (|X|² + loading·mean|X|²)."""
 
@@ -56,7 +66,7 @@ class Probe:
         turn = 2j * np.pi * scipy.fft.fftfreq(bank.pri)
         self.slope = max(-2 * np.mean(turn * np.exp(turn * s) * scipy.fft.fft(mean)).real, 1e-9)
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
-        self._table = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
+        self.table = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
         self._turns = np.exp(np.outer(turn, lags)) / bank.pri
 
     def still_gates(self, scene: np.ndarray) -> np.ndarray:
@@ -66,8 +76,28 @@ class Probe:
 
     def gates(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Pulses × 3. A path at range 0 reads as its complex gain in the middle gate, whatever the symbol."""
-        gates = correlate_rows(frames, self._table, symbols)
+        gates = correlate_rows(frames, self.table, symbols)
+        return self.levelled(gates, symbols)
+
+    def levelled(self, gates: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """The `gates`, from the frames' correlation with ``table``."""
         return gates - gates[:, 1:2] * self._own_shape[symbols]
+
+    def timing(self, tilts: np.ndarray, pulses: np.ndarray, weights: np.ndarray) -> Timing:
+        """From (late − early) / prompt in each of these ``pulses``."""
+        late, count = tilts.real / self.slope, pulses[-1] + 1
+        mean, times = weights @ late, (pulses - weights @ pulses) / count
+        drift = times @ (late - mean) / (times @ times + 1e-30)
+        return Timing(float(mean), float(drift), float(np.std(late) * np.sqrt(7.5 / count)))
+
+    def is_smooth(self, gates: np.ndarray, scatter: float) -> bool:
+        changes = (gates[1:] - gates[:-1]).view(float)
+        return self.first_jump(np.einsum("mg,mg->m", changes, changes), scatter) is None
+
+    def first_jump(self, jumps: np.ndarray, scatter: float) -> int | None:
+        """Of the changes in the gates from pulse to pulse, in power. ``scatter`` is a sound stream's."""
+        odd = ~(jumps < self.slip * max(_MARGIN * scatter, _LEAST_JUMP))
+        return int(odd.argmax()) if odd.any() else None
 
 
 class Reading:
@@ -87,22 +117,15 @@ class Reading:
         self.gain = complex(mean[1]) or 1e-30  # in the first pulse
         self.unsteadiness = float(np.var(gates[:, 1] / self.gain))
         self.is_peak = bool(np.abs(mean).max() < 1.1 * abs(mean[1]))
-        lateness = ((gates[:, 2] - gates[:, 0]) / self.gain).real / probe.slope
-        self.lateness = float(weights @ lateness)  # in samples, and linear while it is small
-        times = (clear - weights @ clear) / pulses
-        self.drift = float(
-            times @ (lateness - self.lateness) / (times @ times + 1e-30)
-        )  # over all the pulses
-        #: A cautious standard error of that, which takes clutter to be correlated over five pulses.
-        self.lateness_error = float(np.std(lateness) * np.sqrt(7.5 / pulses))
+        self.timing = probe.timing((gates[:, 2] - gates[:, 0]) / self.gain, clear, weights)
+        self.lateness = self.timing.lateness
         # Oscillators wander, and a fault changes more than the phase. So each pulse's own phase is left out.
         shapes = gates * np.exp(-1j * np.angle(gates[:, 1:2])) / (np.median(np.abs(gates[:, 1])) + 1e-30)
-        self._jumps = np.sum(np.abs(np.diff(shapes, axis=0)) ** 2, axis=1) / probe.slip
-        self.scatter = float(np.median(self._jumps)) if len(clear) > 1 else 0.0
+        self._jumps = np.sum(np.abs(np.diff(shapes, axis=0)) ** 2, axis=1)
+        self.scatter = float(np.median(self._jumps)) / probe.slip if len(clear) > 1 else 0.0
 
     def first_fault(self, scatter: float) -> int | None:
         """The first pulse that is out of line, if any is. ``scatter`` is that of a sound stream."""
-        jumps = np.flatnonzero(~(self._jumps < max(_MARGIN * scatter, _LEAST_JUMP)))
-        if len(jumps):
-            return int(self._clear[jumps[0] + 1])
+        if (jump := self.probe.first_jump(self._jumps, scatter)) is not None:
+            return int(self._clear[jump + 1])
         return None if self.is_peak and self.unsteadiness < _UNSTEADY and abs(self.lateness) < 0.35 else 0

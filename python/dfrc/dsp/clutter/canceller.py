@@ -5,6 +5,8 @@
 once the receiver's image and DC are undone. C is the still scene as an ideal radio would hear it. It stays,
 and so does the frozen part of the moving clutter: a coherent bank keeps both near zero Doppler. Each round
 subtracts all that is known, sets the targets aside, and lets each part of the model learn from the rest.
+
+That is a *lesson*. Most CPIs need none, and `coast` on the table of the last one: see `steady.py`.
 """
 
 import functools
@@ -16,13 +18,14 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..checks import as_float, as_int
-from ..core.rows import sum_rows
+from ..core.rows import add_rows, sum_rows
 from ..interference.remover import InterferenceRemover
 from ..maps.doppler import MAX_MAP_CELLS, power
 from ..maps.floor import FloorMeter, NoiseMemory
 from .mixer import Gain, Mixer
 from .moving import MAX_PULSES, MIN_PULSES, BandMeter, MovingClutter
 from .residual import MoverFilter, Residual, by_sample
+from .steady import Schedule, Table, make_table, subtract_table
 from .templates import UNKNOWN, Templates
 
 DEFAULT_REACH, MAX_REACH = 4, 32  # PRIs
@@ -33,7 +36,7 @@ _MAX_ROUNDS, _ROUNDS_A_CPI = 100, 2  # those that a CPI does not use are saved u
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
 _MAX_PASSES = 7  # over a CPI, for its interference
 _MAX_BLANKED = 0.5  # of a CPI, under its window
-_LEARNT = 4  # sightings of a symbol
+_LEARNT, _MATURE = 4, 120  # sightings of a symbol: enough to clean a CPI, and to pause the lessons
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,14 @@ class Canceller:
     """
 
     _moving: MovingClutter | None
+    _moves: MovingClutter | None  # the same, if the last lesson needed it
+    _table: Table | None
+    _floor: dict[str, Any]
+    _lasting: dict[str, Any]  # the status keys that hold until the next lesson
+    _correction: np.ndarray
+    _seen_band: float
+    modelled: np.ndarray
+    removed: np.ndarray
 
     def __init__(self, bank: Bank, pulses: int, clutter_band: float, cures: Cures | None = None) -> None:
         self.band = checked_band(clutter_band, pulses)
@@ -75,6 +86,7 @@ class Canceller:
         self.pulses = pulses = as_int("pulses", pulses, 1, MAX_MAP_CELLS // bank.pri)
         self._bank, self._spectra = bank, np.fft.fft(bank.waveforms, bank.pri).astype(np.complex64)
         self._weights = np.hanning(pulses + 2)[1:-1].astype(np.float32)
+        self._squares = self._weights**2
         self._movers, self._band_meter = MoverFilter(bank, pulses), BandMeter(bank, pulses, self.band)
         self.set_filters(bank)
         self.reset()
@@ -82,12 +94,13 @@ class Canceller:
     def set_filters(self, bank: Bank) -> None:
         """Measure the floor behind this bank's filters."""
         self._floor_meter = FloorMeter(bank, self.pulses)
+        self._schedule = Schedule(self.pulses, bank.pri)
 
     def adjust(self, clutter_band: float, cures: Cures) -> None:
         """Change them between two CPIs, but for the reach. The templates stay."""
         if (band := checked_band(clutter_band, self.pulses)) != self.band:
             self.band, self._band_meter, self._moving = band, BandMeter(self._bank, self.pulses, band), None
-        self._cures = cures
+        self._cures, self._schedule.left = cures, 0
         self.others.switch(cures.remove_tones, cures.blank_bursts)
 
     def reset(self) -> None:
@@ -97,6 +110,8 @@ class Canceller:
         self._moving = None
         self._reference: np.ndarray | None = None  # while clutter moves, the C that the templates go with
         self.scene = np.zeros(self._bank.pri, np.complex64)
+        self._schedule, self._out = Schedule(self.pulses, self._bank.pri), np.zeros((0, 0), np.complex64)
+        self.measured = True  # whether the last CPI's floor was, and is not an earlier one's
         self._rounds, self._earlier = _MAX_ROUNDS, np.full(self._reach, UNKNOWN)
         self.skip()
 
@@ -112,9 +127,78 @@ class Canceller:
         if not 0 < np.vdot(frames, frames).real < _MAX_ENERGY / frames.shape[1]:
             self.skip(symbols)
             return frames
-        cleaned = self.clean(frames, symbols, gain := Gain(*frames.shape))
+        gain = Gain(*frames.shape)
+        if self.may_coast:
+            self.coast(frames, symbols, gain.slow, gain, 1)
+            if (cleaned := self.confirm(symbols, 1)) is not None:
+                return cleaned.copy()
+        cleaned = self.clean(frames, symbols, gain)
         self.commit(cleaned, symbols, gain)
         return cleaned
+
+    @property
+    def may_coast(self) -> bool:
+        return self._schedule.left > 0 and UNKNOWN not in self._earlier
+
+    def coast(
+        self,
+        frames: np.ndarray,
+        symbols: np.ndarray,
+        slow: np.ndarray,
+        gain: Gain,
+        scale: complex,
+        probes: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Subtract the last lesson's table, and return what is left in the ``probes``, K × gates × PRI.
+
+        The frames, symbols and ``slow`` may go on for one pulse. Nothing comes of it without a `confirm`.
+        """
+        if self._table is None:
+            rows = self._templates.committed()
+            rows[0] += self.coherent(self.modelled)
+            self._table = make_table(rows, self.coherent(self.modelled + self._correction - self.removed))
+            self._out = np.empty((self.pulses, self._bank.pri), np.complex64)
+        heard = self.others.without_tones(frames, 1 / slow) if self.others.has_tones else frames
+        self._tones_hold, self._scale = heard is not frames or not self.others.has_tones, scale
+        factors = np.array(
+            [self.mixer.dc, self.mixer.image, *((1, 0) if self._moves else (scale, 1))], np.complex64
+        )
+        probes = np.empty((self._bank.num_symbols, 0, 0), np.complex64) if probes is None else probes
+        stream = np.concatenate([self._earlier, symbols])
+        gates, self._powers = subtract_table(
+            heard,
+            stream,
+            self._reach,
+            self._table,
+            factors,
+            slow,
+            gain.fast,
+            probes,
+            self._squares,
+            self._out,
+        )
+        return gates
+
+    def confirm(self, symbols: np.ndarray, level: float) -> np.ndarray | None:
+        """The frames of the last `coast`, until the next; or None if they need a lesson. ``level`` is |g|."""
+        out, schedule, floor = self._out, self._schedule, self._floor
+        if self._moves and self._table:
+            rest, frozen = self._moves.fit(out, symbols)
+            self._powers = np.einsum("m,mn,mn->n", self._squares, rest.view("f4"), rest.view("f4"))
+            np.multiply(rest, self._moves.unringing, out=out)
+            out += frozen
+            add_rows(self._table.kept, symbols, np.ones_like(self._weights), out)
+            out *= np.complex64(self._scale)
+        self.measured = not schedule.is_as_before(self._powers)
+        if self.measured:
+            floor = self._floor_meter(
+                out, symbols, self._seen_band, self.noise.power * abs(self._scale / level) ** 2
+            )
+        if not self._tones_hold or (self.measured and not schedule.accepts(floor)):
+            return None
+        self.skip(symbols)
+        self._floor, self.health, schedule.left = floor, floor | self._lasting, schedule.left - 1
+        return out
 
     def coherent(self, scene: np.ndarray) -> np.ndarray:
         """K × PRI: the frame that each waveform brings from a still ``scene``."""
@@ -129,6 +213,7 @@ class Canceller:
     ) -> np.ndarray:
         """The frames over g(t), less all that is not coherent. Nothing is remembered without a `commit`."""
         templates, mixer = self._templates, self.mixer
+        self._schedule.interrupt()
         templates.begin(np.concatenate([self._earlier, symbols, [following]]))
         if self._moving:
             self._moving.begin()
@@ -163,7 +248,7 @@ class Canceller:
             np.copyto(cleaned, self._kept, where=by_sample(unexplained, frames.shape[1]) > 0)
         if self.others.blanked is not None:  # the targets go on through a burst
             cleaned += self._movers.bridge(residual, self.others.blanked, symbols)
-        correction = templates.coherent_part(self._spectra)
+        self._correction = correction = templates.coherent_part(self._spectra)
         self.scene = self._still_scene(cleaned, symbols, self._weights) + correction
         return cleaned + self.coherent(correction)[symbols]
 
@@ -171,8 +256,8 @@ class Canceller:
         """Keep what the last `clean` learnt, and judge its floor."""
         self.skip(symbols)
         residual, moving, level = self._residual, self._moves, float(1 / abs(gain.slow[len(cleaned) // 2]))
-        young = self._templates.commit() < _LEARNT
-        if young and (residual.misfit > 4 or self._templates.leverage.max() > 0.5):
+        sightings = self._templates.commit()
+        if sightings < _LEARNT and (residual.misfit > 4 or self._templates.leverage.max() > 0.5):
             self.reason = LEARNING
         if (blanked := self.others.blanked) is not None and np.average(
             blanked.mean(axis=1), weights=self._weights
@@ -182,10 +267,16 @@ class Canceller:
         if moving:
             moving.commit()
         self.noise.update(residual.noise * level**2, level)
-        band = moving.band if moving else self.band
-        self.health = self._floor_meter(cleaned, symbols, band, self.noise.power / level**2)
-        self.health = {} if self.reason else self.health
-        self.health |= self.mixer.commit(residual, gain) | self.others.status(self.noise.power)
+        self._seen_band = moving.band if moving else self.band
+        floor = self._floor_meter(cleaned, symbols, self._seen_band, self.noise.power / level**2)
+        self._floor = {} if self.reason else floor
+        self._lasting = self.mixer.commit(residual, gain) | self.others.tone_status(self.noise.power)
+        self.health = self._floor | self._lasting | self.others.burst_status()
+        self._schedule.taught(self._floor, mature=sightings >= _MATURE)
+        self._table = None
+        self.measured = True
+        #: The still scene that a table takes out whole, and the part of it that is not put back.
+        self.modelled, self.removed = self._still if moving else self.scene - self._correction, 0 * self.scene
 
     def _still_scene(self, frames: np.ndarray, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The C for which X_k·C fits the frames best."""
@@ -199,7 +290,7 @@ class Canceller:
         """Split frames into what is coherent, what moving clutter adds to that, and the rest."""
         self.scene = self._still = self._still_scene(frames, symbols, self._weights * self.known)
         self._kept = self.coherent(self._still)[symbols]
-        self._moves: MovingClutter | None = None
+        self._moves = None
         if not (band := self._band_meter(rest := frames - self._kept, symbols, known)):
             return rest
         if not self._moving or band > self._moving.band:

@@ -44,9 +44,11 @@ def slepian_basis(pulses: int, band: float, order: int) -> np.ndarray:
     return real @ (right[:rank].T / values[:rank])
 
 
-def _times(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _times(matrix: np.ndarray, rows: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """A real matrix times complex64 rows, at the cost of a real product."""
-    return (matrix @ rows.view(np.float32)).view(np.complex64)
+    return np.matmul(matrix, rows.view(np.float32), None if out is None else out.view(np.float32)).view(
+        np.complex64
+    )
 
 
 @kernel
@@ -114,6 +116,8 @@ class MovingClutter:
         self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
         self._ideal = np.fft.fft(bank.waveforms, pri)
+        self._buffers = np.empty((2, pulses, pri), np.complex64)
+        self._prepared: object = None
         self._shared = np.ones(pri, complex)
         self._past = self._now = np.zeros_like(self._ideal), np.zeros(self._ideal.shape), 0.0
 
@@ -134,55 +138,74 @@ class MovingClutter:
         motion = scipy.fft.fft(self._powers[1:, None] * scipy.fft.ifft(sent * self._shared)) / self._shared
         return np.concatenate([sent[None], motion]).astype(np.complex64)
 
-    def fit(
-        self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(what the model leaves of ``frames``, their frozen part X_k·c), from the ``known`` pulses."""
-        spectra = scipy.fft.fft(frames)
-        self._used, self._index = used, index = np.unique(symbols, return_inverse=True)
-        terms = self._terms(used)
-        basis = self._basis[0] * known[:, None]
-        analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
-
-        # Dividing by X̃ lets one projection serve every bin. Where some X̃ is too weak, a bin gets its own.
+    def _prepare(self, used: np.ndarray) -> None:
+        """Dividing by X̃ lets one projection serve every bin. Where some X̃ is too weak, a bin gets its own."""
+        self._used, self._prepared = used, self._now
+        self._all_terms = terms = self._terms(used)
         least = 1e-6 * np.abs(terms[0]).max()
-        inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
+        self._inverse = inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
         slope = 2 * np.pi * self.band * np.sqrt(np.mean(power(terms[1] * inverse), axis=0))
         weak = (slope > max(_FAST_CONVERGENCE, 3 * self._turn)) | (np.abs(terms[0]) <= least).any(axis=0)
         weak[_CARRIER_BINS] = False
-        exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
-        inverse[:, exact] = 0
+        self._exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
+        self._matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
+        inverse[:, self._exact] = self._matched[:, self._exact] = 0
 
-        def less(model: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-            rest = spectra.copy()
+    def fit(
+        self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """(what the model leaves of ``frames``, their frozen part X_k·c), from the ``known`` pulses.
+
+        Without those it is no lesson: all pulses count, and the clutter moves in a pulse if it did before.
+        """
+        used, index = np.unique(symbols, return_inverse=True)
+        if self._prepared is not self._now or not np.array_equal(used, self._used):
+            self._prepare(used)
+        self._index, terms, exact, inverse = index, self._all_terms, self._exact, self._inverse
+        lesson, known = known is not None, np.ones(len(frames), bool) if known is None else known
+        basis = self._basis[0] * known[:, None]
+        analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
+        spectra, (scratch, rest) = scipy.fft.fft(frames), self._buffers
+
+        def take(model: np.ndarray, coefficients: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+            """Subtract these terms of the model from ``rest``, or from a fresh ``start``."""
+            if start is not None:
+                rest[...] = start
             for sequences, term in zip(self._basis, model, strict=False):
-                subtract_products(_times(sequences, coefficients), term, index, rest)
+                subtract_products(_times(sequences, coefficients, scratch), term, index, rest)
             return rest
 
-        def project(rest: np.ndarray, inverse: np.ndarray = inverse) -> np.ndarray:
-            multiply_rows(rest, inverse, index, quotient := np.empty_like(rest))
-            return _times(analysis, quotient)
+        def project(rows: np.ndarray, filters: np.ndarray = inverse) -> np.ndarray:
+            multiply_rows(rows, filters, index, scratch)
+            return _times(analysis, scratch)
 
-        def size(rest: np.ndarray) -> float:
-            return float(known @ power(rest) @ (inverse[0] != 0))
+        def size(rows: np.ndarray) -> float:
+            return float(known @ power(rows) @ (inverse[0] != 0))
 
-        # Simulated clutter may be frozen during the pulse, and then the motion terms do not help.
         frozen = project(spectra)
-        coefficients = frozen + project(less(terms[:2], frozen))
-        if size(less(terms[:2], coefficients)) >= size(less(terms[:1], frozen)):
+        coefficients = frozen + project(take(terms[:2], frozen, spectra))
+        if lesson:  # simulated clutter may be frozen during the pulse, and then the motion terms do not help
+            self._frozen = size(take(terms[:2], coefficients, spectra)) >= size(
+                take(terms[:1], frozen, spectra)
+            )
+        if self._frozen:
             terms, coefficients = terms[:1], frozen
-        solved, carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
-        spectra = spectra - carrier
-        for _ in range(1 + int(self._turn / 0.035)):
-            coefficients += project(less(terms, coefficients))
-        # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
-        matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
-        for _ in range(2):
-            coefficients += project(less(terms, coefficients), matched)
-        coefficients[:, exact] = solved
+        coefficients[:, exact], carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
+        spectra -= carrier
+        take(terms, coefficients, spectra)
+        # Dividing puts a weak symbol's noise into the others, and matched steps take it out again. Each step
+        # is smaller than the last, so it needs fewer terms.
+        steps = [(inverse, len(terms))] * int(self._turn / 0.035) + [
+            (inverse, 2),
+            (self._matched, 1),
+            (self._matched, 1),
+        ]
+        for filters, orders in steps:
+            take(terms[: orders + (self._turn > 0.035)], step := project(rest, filters))
+            coefficients += step
         self._clutter = _times(self._basis[0], coefficients)
-        frozen = self._clutter * self._ideal[used].astype(np.complex64)[index]
-        return scipy.fft.ifft(less(terms, coefficients)), scipy.fft.ifft(frozen)
+        multiply_rows(self._clutter, self._ideal[used].astype(np.complex64), index, spectra)
+        return scipy.fft.ifft(rest), scipy.fft.ifft(spectra, overwrite_x=True)
 
     def _solve_exactly(
         self, data: np.ndarray, terms: np.ndarray, known: np.ndarray
@@ -209,12 +232,12 @@ class MovingClutter:
         coefficients = np.linalg.solve(gram, _adjoint(models) @ data)[..., 0].T
         return coefficients, (self._basis @ echo[:, 0]).T.astype(np.complex64) @ self._carrier
 
-    @staticmethod
-    def ringing(left: np.ndarray, residual: Residual) -> np.ndarray:
+    def ringing(self, left: np.ndarray, residual: Residual) -> np.ndarray:
         """The part of what `fit` ``left`` that rings in from the next frames, at a frame's two ends."""
         level = residual.level
         excess = np.maximum(level - 2 * residual.noise, 0) / (level + residual.strong + 1e-30)
         excess[_RINGING // 2 : -_RINGING // 2] = 0
+        self.unringing = (1 - excess).astype(np.float32)
         return left * excess.astype(np.float32)
 
     def learn(self, residual: Residual) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..banks.bank import Bank
-from ..core.fft import FftPlan, aligned_zeros
+from ..core.fft import FftPlan, aligned_zeros, spaced_zeros
 from ..core.spectrum import median
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power
@@ -89,18 +89,22 @@ class MoverFilter:
         self._filters = filters.astype(np.complex64)
         self._filters[:, 0] = 0  # DC is no mover, even when it turns against the carrier offset
         self._inverses = (1 / (filters * pulses * bank.pri**2)).astype(np.complex64)
-        self._cells = cells = aligned_zeros((pulses, bank.pri))
-        self._fast, self._fast_back = (FftPlan(cells, cells, 1, inverse) for inverse in (False, True))
+        self._rows, self._cells = rows, cells = (
+            aligned_zeros((pulses, bank.pri)),
+            spaced_zeros(pulses, bank.pri),
+        )
+        self._fast, self._fast_back = (FftPlan(rows, rows, 1, inverse) for inverse in (False, True))
+        self._to_cells, self._from_cells = FftPlan(rows, cells, 1, inverse=True), FftPlan(cells, rows, 1)
         self._slow, self._slow_back = (FftPlan(cells, cells, 0, inverse) for inverse in (False, True))
         self._codes = np.exp(2j * np.pi * np.random.default_rng(0).random((bank.num_symbols, 8)))
         self._pulse_length = bank.pulse_length
         self._seen: tuple[np.ndarray, ...] | None = None
 
     def _map(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        self._cells[...] = rows
-        multiply_rows(self._fast(), self._filters, symbols, self._cells)
-        self._slow()
-        return self._fast_back()
+        self._rows[...] = rows
+        multiply_rows(self._fast().copy(), self._filters, symbols, self._rows)
+        self._to_cells()
+        return self._slow()
 
     def __call__(
         self, rest: np.ndarray, symbols: np.ndarray, weights: np.ndarray, band: float, top: float = 0.0
@@ -124,8 +128,8 @@ class MoverFilter:
             around = median_filter(powers[row], self._pulse_length, mode="wrap")
             moving[row] &= np.any(moving[row] & (powers[row] > 2 * _THRESHOLD * around))
         cells *= moving
-        self._fast()
-        multiply_rows(self._slow_back(), self._inverses, symbols, cells)
+        self._slow_back()
+        multiply_rows(self._from_cells().copy(), self._inverses, symbols, self._rows)
         # Blanking leaves a little in every pulse, which must not swamp those that have next to no weight.
         return self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
 

@@ -69,6 +69,14 @@ class Templates:
             add_rows(self._subtracted(lag), self._senders[lag], self._ones, total)
         return total
 
+    def committed(self) -> dict[int, np.ndarray]:
+        """K × PRI: the table at each lag that holds something."""
+        shares = enumerate(self._past[2])
+        rows = {
+            self._lags[n]: self._means[n] * by_sample(share, self._pri) for n, share in shares if share.any()
+        }
+        return rows | {0: self.own_pulse()}
+
     def own_pulse(self) -> np.ndarray:
         """K × PRI: the table at lag 0, as committed."""
         return self._base + self._means[0] * by_sample(self._past[2][0], self._pri)

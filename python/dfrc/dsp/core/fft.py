@@ -5,6 +5,7 @@ They use the FFTW library that GNU Radio depends on, and SciPy where that is not
 
 import ctypes
 import weakref
+from collections.abc import Callable
 
 import numpy as np
 import scipy.fft
@@ -16,6 +17,8 @@ _PLANNING_SECONDS = 0.1
 _NO_TIME_LIMIT = -1.0
 _MEASURE = 0
 _Execute = ctypes.CFUNCTYPE(None, ctypes.c_size_t)
+_SCIPY_PLANS: "weakref.WeakValueDictionary[int, FftPlan]" = weakref.WeakValueDictionary()
+_execute_in_scipy = _Execute(lambda handle: _SCIPY_PLANS[handle]._run())
 
 
 def aligned_zeros(shape: tuple[int, int]) -> np.ndarray:
@@ -25,19 +28,25 @@ def aligned_zeros(shape: tuple[int, int]) -> np.ndarray:
     return memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(np.complex64).reshape(shape)
 
 
+def spaced_zeros(rows: int, columns: int) -> np.ndarray:
+    """The same, with a gap after each row. An odd number of cache lines a row keeps a column in the cache."""
+    return aligned_zeros((rows, 8 * (columns // 8 + 1 | 1)))[:, :columns]
+
+
 class FftPlan:
     """An unnormalised FFT along one axis of ``source``, into ``target``, which may be the same array.
 
     Both are `aligned_zeros` or slices of them, and planning zeroes them. Call the plan from Python, or
-    ``execute(handle)`` from a kernel. A plan belongs to one thread.
+    ``execute(handle)`` from a kernel, with any plan's ``execute``. A plan belongs to one thread.
     """
 
     def __init__(self, source: np.ndarray, target: np.ndarray, axis: int = 1, inverse: bool = False) -> None:
         self.source, self.target = source, target
         if fftw is None:
             transform, norm = (scipy.fft.ifft, "forward") if inverse else (scipy.fft.fft, "backward")
-            self.handle = 0
-            self.execute = _Execute(lambda _: np.copyto(target, transform(source, axis=axis, norm=norm)))
+            self._run: Callable[[], None] = lambda: np.copyto(target, transform(source, axis=axis, norm=norm))
+            self.handle, self.execute = id(self), _execute_in_scipy
+            _SCIPY_PLANS[self.handle] = self
             return
         along, across = (
             (ctypes.c_int * 3)(source.shape[i], source.strides[i] // 8, target.strides[i] // 8)

@@ -64,6 +64,11 @@ def _correlate(values: np.ndarray, taps: np.ndarray, offset: np.ndarray, out: np
                 )
 
 
+@functools.lru_cache(16)
+def _repeated(offset: complex) -> np.ndarray:
+    return np.full(_TILE // 2, offset, np.complex64).view(np.float32)
+
+
 @functools.cache
 def _stretching_taps(cutoff: float) -> np.ndarray:
     """A low-pass filter for each of _PHASES delays a sample, up to two samples."""
@@ -106,7 +111,7 @@ class Shifter:
 
     def read(self, stream: StreamWindow, start: int, offset: complex, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, which is contiguous, with the samples from ``start`` on, less ``offset``."""
-        flat, offsets = out.reshape(-1), np.full(_TILE // 2, offset, np.complex64).view(np.float32)
+        flat, offsets = out.reshape(-1), _repeated(offset)
         if self.stretch is not None:
             margin = math.ceil(abs(self.fraction) + abs(self.stretch) * (out.size + _RUN)) + 1
             samples = stream.read(start + 1 - HALF_TAPS - margin, out.size + 2 * (HALF_TAPS + margin))

@@ -10,10 +10,11 @@ from scipy.ndimage import maximum_filter1d
 
 from ..banks.bank import Bank
 from ..core.spectrum import median
-from ..maps.doppler import MapFormat, add_power, power
-from . import fitting, residue
+from ..jit import kernel, with_fixed
+from ..maps.doppler import MapFormat, empty_map, power
+from . import fitting, residue, search
 from .cfar import Cfar, noise_correlation
-from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW
+from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW, Shape
 from .extraction import MAX_TARGETS, Detection, Extraction, Extractor
 
 _ALONE = 0.1  # the share of the false alarms that channel 0 may have by itself
@@ -21,6 +22,7 @@ _ROWS = 9  # of the patch on which a peak is measured
 _LOADING = 0.002  # of the noise, for what the model of a response lacks
 _SKIRT = 0.05  # from one row to the next
 _NEIGHBOURS = 4  # main-lobe widths
+_SAME = 1.2  # likewise
 _SILENT = 1e-4  # of the other channels' noise
 _STRONG, _ABSENT = 1000, 0.01  # over the noise; and of the strongest channel's power
 _SAMPLED_CELLS = 8192
@@ -28,6 +30,34 @@ _SAMPLED_CELLS = 8192
 
 def dead_channel(number: int) -> str:
     return f"channel {number} is dead"
+
+
+@kernel
+def _add_power(cells: np.ndarray, weight: np.float32, first: bool, last: bool, total: np.ndarray) -> None:
+    """total += weight·|cells|², starting at the ``first`` and taking the root after the ``last``."""
+    for row in range(len(cells)):
+        parts, sums = cells[row].view(np.float32), total[row].view(np.float32)
+        for n in range(len(parts) // 2):
+            value = weight * (parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1])
+            value = value if first else value + sums[2 * n]
+            sums[2 * n], sums[2 * n + 1] = np.sqrt(value) if last else value, 0
+
+
+@kernel
+def _add_summits(
+    shape: Shape, cells: np.ndarray, table: np.ndarray, count: int, peaks: np.ndarray, haze: float
+) -> int:
+    """Add the tops of those peaks that are new to the ``count`` targets in the table, and count again."""
+    while len(peaks):
+        index = residue.next_peak(cells, shape, table[: count + 1], peaks, haze)[0]
+        if index == len(peaks):
+            break
+        residue.move_to_summit(cells, table[count], np.inf)
+        new, peaks = True, peaks[index + 1 :]
+        for other in table[:count]:
+            new &= fitting.distance(shape, table[count], other) > _SAME
+        count += new
+    return count
 
 
 class ArrayExtractor:
@@ -44,8 +74,10 @@ class ArrayExtractor:
             for looks in (1, channels)
         )
         self._shape = shape = self._channels[0].shape
-        self._sum = np.zeros((form.rows, form.pri), np.complex64)
-        self._power = np.zeros(self._sum.shape, np.float32)
+        self._band = clutter_band
+        self._sum = empty_map(form)
+        self._add_summits = with_fixed(_add_summits, shape)
+        self._unit_response = with_fixed(fitting.unit_response, shape)
         self._rows = np.arange(min(_ROWS * form.padding, form.rows))
         self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
         turns = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
@@ -82,6 +114,8 @@ class ArrayExtractor:
         weak = self._weak_targets(residuals, np.abs(scale) ** 2, strong, sizes)
         if weak is None:
             return Extraction([], finite=False)
+        dopplers = ((weak[:, ROW] - form.rows // 2) / form.rows + 0.5) % 1 - 0.5
+        weak = weak[np.abs(dopplers) > self._band] if self._band else weak
 
         detections = []
         for detection, index in zip(found.detections, lead.reported, strict=True):
@@ -91,9 +125,8 @@ class ArrayExtractor:
             detections[-1].doppler_rate, detections[-1].peaks = detection.doppler_rate, own
         for target, own in zip(weak, self._peaks(residuals, weak, noise[0]).T * scale, strict=True):
             snr_db = 20 * np.log10(target[REAL] / target[NOISE])
-            if faint := lead.as_detection(target, float(snr_db)):
-                faint.peaks = own
-                detections.append(faint)
+            detections.append(Detection(*search.place(self._shape, target), float(snr_db)))
+            detections[-1].peaks = own
         return Extraction(
             sorted(detections), complete=found.complete and len(strong) + len(weak) < MAX_TARGETS
         )
@@ -112,7 +145,7 @@ class ArrayExtractor:
 
         def unit(target: int, patch: int) -> np.ndarray:
             cells = np.empty((len(self._rows), len(self._columns)), complex)
-            fitting.unit_response(shape, targets[target], tops[patch], firsts[patch], cells)
+            self._unit_response(targets[target], int(tops[patch]), int(firsts[patch]), cells)
             return cells
 
         aside = np.outer([-1, 1], np.arange(8) + 3 * shape.range_width + 2).astype(int)
@@ -146,10 +179,8 @@ class ArrayExtractor:
         self, residuals: list[np.ndarray], weights: np.ndarray, strong: np.ndarray, sizes: np.ndarray
     ) -> np.ndarray | None:
         """Their table, on the map of the channels' RMS, whose thermal noise is 1. None if it holds NaN."""
-        self._power.fill(0)
-        for cells, weight in zip(residuals, weights, strict=True):
-            add_power(cells, np.float32(weight / len(weights)), self._power)
-        np.sqrt(self._power, out=self._sum.real)
+        for n, (cells, weight) in enumerate(zip(residuals, weights / len(weights), strict=True)):
+            _add_power(cells, np.float32(weight), n == 0, n == len(weights) - 1, self._sum)
         crossings = self._summed.scan(self._sum, peaks_only=True)
         if not np.isfinite(crossings.total_power):
             return None
@@ -158,18 +189,11 @@ class ArrayExtractor:
         shared = np.maximum(1 - 1 / np.maximum(peaks[:, 3], 1e-30), 0) ** 2
         peaks[:, 2] *= 1 + shared * (self._single.factor / self._summed.factor - 1)
         peaks[:, 2:] = np.sqrt(peaks[:, 2:])
-        table, count = np.zeros((len(strong) + len(peaks) + 1, FIELDS)), len(strong)
-        table[:count] = strong
-        table[:count, REAL], table[:count, IMAG] = sizes, 0
-        haze = self._channels[0].haze * weights[0]
-        while (index := residue.next_peak(self._sum, self._shape, table[: count + 1], peaks, haze)) < len(
-            peaks
-        ):
-            spot = table[count]
-            residue.move_to_summit(self._sum, spot, np.inf)
-            count += not (self._distances(table[:count], spot[None]) < 1.2).any()
-            peaks = peaks[index + 1 :]
-        return table[len(strong) : count]
+        table = np.zeros((len(strong) + len(peaks) + 1, FIELDS))
+        table[: len(strong)] = strong
+        table[: len(strong), REAL], table[: len(strong), IMAG] = sizes, 0
+        haze = float(self._channels[0].haze * weights[0]) if len(peaks) else 0.0
+        return table[len(strong) : self._add_summits(self._sum, table, len(strong), peaks, haze)]
 
 
 def absent_channel(detections: list[Detection]) -> int | None:

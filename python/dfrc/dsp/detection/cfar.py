@@ -13,9 +13,9 @@ from scipy.special import gammainccinv
 
 from ..banks.bank import Bank
 from ..checks import InputError, as_choice, as_float, as_int
-from ..jit import brief_kernel, kernel
+from ..jit import inner_kernel, kernel
 from ..maps.compression import filter_spectra
-from .calibration import looks_factor, threshold_factor, training_lags
+from .calibration import looks_factor, threshold_factor
 
 KINDS = ("ca", "go", "so", "os")
 MAX_TRAIN = 256
@@ -23,6 +23,15 @@ _CA, _GO, _SO, _OS = range(4)
 _INDEPENDENT_CELLS = 32  # on each side, by default
 _OS_QUANTILE = 0.75
 _BLOCK = 16
+
+
+class Test(NamedTuple):
+    """A `Cfar`, for the kernels."""
+
+    flatten: np.ndarray  # for each range bin, what makes the noise level
+    window: tuple[int, int, int, int]  # train, guard, kind and rank
+    factors: tuple[float, float, float]  # on the statistic; on a side's median; between the sides
+    usual: float  # the factor if the noise were known
 
 
 class Crossings(NamedTuple):
@@ -44,7 +53,7 @@ class Crossings(NamedTuple):
         return self.table[:, 1].astype(np.int64)
 
 
-@kernel
+@inner_kernel
 def _mean(cells: np.ndarray) -> float:
     total = np.float32(0)
     for i in range(len(cells)):
@@ -52,7 +61,7 @@ def _mean(cells: np.ndarray) -> float:
     return float(total) / len(cells)
 
 
-@kernel
+@inner_kernel
 def _count_below(cells: np.ndarray, level: float) -> int:
     limit, count = np.float32(level), 0
     for i in range(len(cells)):
@@ -60,7 +69,7 @@ def _count_below(cells: np.ndarray, level: float) -> int:
     return count
 
 
-@kernel
+@inner_kernel
 def _ranked(near: np.ndarray, far: np.ndarray, rank: int) -> float:
     """The ``rank``-th smallest of both sides' cells."""
     best = 0.0
@@ -71,7 +80,7 @@ def _ranked(near: np.ndarray, far: np.ndarray, rank: int) -> float:
     return best
 
 
-@kernel
+@inner_kernel
 def _threshold(
     cell: float, near: np.ndarray, far: np.ndarray, kind: int, rank: int, factors: tuple[float, float, float]
 ) -> float:
@@ -99,7 +108,7 @@ def _threshold(
     return threshold
 
 
-@kernel
+@inner_kernel
 def _least_run(sums: np.ndarray, run: int) -> float:
     """The least sum of ``run`` neighbours."""
     stretch = 0.0
@@ -112,18 +121,11 @@ def _least_run(sums: np.ndarray, run: int) -> float:
     return max(least, 0.0)
 
 
-@kernel
+@inner_kernel
 def _scan(
-    cells: np.ndarray,
-    rows: np.ndarray,
-    flatten: np.ndarray,
-    window: tuple[int, int, int, int],
-    factors: tuple[float, float, float],
-    usual: float,
-    peaks_only: bool,
-    found: np.ndarray,
+    cells: np.ndarray, rows: np.ndarray, test: Test, peaks_only: bool, found: np.ndarray
 ) -> tuple[int, float]:
-    train, guard, kind, rank = window
+    flatten, (train, guard, kind, rank), factors, usual = test
     size, reach, factor = cells.shape[1], train + guard, factors[0]
     line = np.zeros(size + 2 * reach + _BLOCK, np.float32)  # a row's powers, with the wrap at both ends
     middle = line[reach : reach + size]
@@ -131,7 +133,9 @@ def _scan(
     inside = max(train // _BLOCK - 1, 0)  # this many whole blocks lie inside any side
     run = min(max(inside, 2), len(sums))
     count, total = 0, 0.0
-    for row in rows:
+    for row in range(len(rows)):
+        if not rows[row]:
+            continue
         parts = cells[row].view(np.float32)
         for r in range(size):
             middle[r] = (parts[2 * r] * parts[2 * r] + parts[2 * r + 1] * parts[2 * r + 1]) * flatten[r]
@@ -149,7 +153,7 @@ def _scan(
         # No side sums to less than the row's quietest run of blocks, which rules out nearly every cell.
         quiet = _least_run(sums, run) / (run * _BLOCK) if run else mean
         gate = np.float32(factor * quiet * run * _BLOCK / train if run <= inside else 0)
-        for first in range(0, size, _BLOCK):
+        for first in range(0, size if _count_below(middle, float(gate)) < size else 0, _BLOCK):
             over = 0
             for i in range(_BLOCK):
                 over += line[np.uint64(reach + first + i)] > gate
@@ -169,19 +173,30 @@ def _scan(
     return count, total
 
 
-@brief_kernel
-def _training_means(
-    cells: np.ndarray, places: np.ndarray, shift: int, lags: np.ndarray, flatten: np.ndarray
-) -> np.ndarray:
-    rows, size = cells.shape
-    means = np.zeros(len(places))
-    for t in range(len(places)):
-        line, column = cells[round(places[t, 1]) % rows], round(places[t, 0])
-        for lag in lags:
-            r = (column + shift + lag) % size
-            means[t] += (line[r].real * line[r].real + line[r].imag * line[r].imag) * flatten[r]
-        means[t] /= len(lags) * flatten[column % size]
-    return means
+@kernel
+def crossings_of(
+    cells: np.ndarray, rows: np.ndarray, test: Test, peaks_only: bool
+) -> tuple[np.ndarray, float]:
+    """The fields of `Crossings`, for the ``rows`` that are marked."""
+    found = np.empty((0, 6))
+    count, total = 256, 0.0
+    while count > len(found):
+        found = np.empty((count, 6))
+        count, total = _scan(cells, rows, test, peaks_only, found)
+    return found[np.argsort(-found[:count, 5])], total
+
+
+@inner_kernel
+def training_mean(cells: np.ndarray, range_bin: float, row: float, shift: int, test: Test) -> float:
+    """The mean of the training cells ``shift`` bins beyond a place."""
+    (rows, size), (train, guard, _, _), total = cells.shape, test.window, 0.0
+    line, column = cells[round(row) % rows], round(range_bin)
+    for first in (-guard - train, guard + 1):
+        r = (column + shift + first) % size
+        for _ in range(train):
+            total += (line[r].real * line[r].real + line[r].imag * line[r].imag) * test.flatten[r]
+            r = r + 1 if r + 1 < size else 0
+    return total / (2 * train * test.flatten[column % size])
 
 
 def noise_correlation(bank: Bank) -> np.ndarray:
@@ -223,39 +238,19 @@ class Cfar:
             raise InputError(f"the CFAR window of {span} cells is longer than the PRI of {bank.pri} samples")
         self.rank = max(1, round(_OS_QUANTILE * 2 * self.train))
         self.factor = threshold_factor(kind, self.pfa, self.train, self.guard, self.rank, correlation)
-        self._usual = float(gammainccinv(looks, self.pfa) / looks)  # the factor if the noise were known
+        usual = float(gammainccinv(looks, self.pfa) / looks)
         if looks > 1:
             self.factor = looks_factor(self.factor, self.pfa, looks)
         # The factor on a side's median that noise practically never reaches, however short the window.
         alone = 3 * max(self.factor, -np.log(self.pfa)) * (1 + 4 * lobe / self.train)
         # The ratio of the sides' means that marks a clutter edge: about three standard deviations.
         edge = 2 ** math.sqrt(max(_INDEPENDENT_CELLS * lobe / self.train, 1))
-        self._safeguards = float(alone), edge
-        self._flatten = (1 / _noise_profile(bank)).astype(np.float32)
-        self._lags = training_lags(self.train, self.guard)
+        flatten = (1 / _noise_profile(bank)).astype(np.float32)
+        window = self.train, self.guard, KINDS.index(self.kind), self.rank
+        self.test = Test(flatten, window, (self.factor, float(alone), edge), usual)
 
     def scan(self, cells: np.ndarray, rows: np.ndarray | None = None, peaks_only: bool = False) -> Crossings:
         """Test every cell of a complex64 map, or those of ``rows``; or only the maxima along range."""
-        if rows is None:
-            rows = np.arange(len(cells))
-        window = self.train, self.guard, KINDS.index(self.kind), self.rank
-        room = 1024
-        while True:
-            found = np.empty((room, 6))
-            count, total = _scan(
-                cells,
-                rows,
-                self._flatten,
-                window,
-                (self.factor, *self._safeguards),
-                self._usual,
-                peaks_only,
-                found,
-            )
-            if count <= room:
-                return Crossings(found[(-found[:count, 5]).argsort()], total)
-            room = count
-
-    def noise_at(self, cells: np.ndarray, places: np.ndarray, shift: int = 0) -> np.ndarray:
-        """The mean of the training cells ``shift`` bins beyond each place, which starts (range bin, row)."""
-        return _training_means(cells, places, shift, self._lags, self._flatten)
+        marked = np.zeros(len(cells), bool)
+        marked[slice(None) if rows is None else rows] = True
+        return Crossings(*crossings_of(cells, marked, self.test, peaks_only))

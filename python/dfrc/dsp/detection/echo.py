@@ -7,6 +7,7 @@ and it turns during each pulse, and may run on into the next frame. On the map i
 what differs from pulse to pulse, and spread over every Doppler. `EchoModel.frames` holds both.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..core.interpolation import HALF_TAPS, delay_taps
-from ..jit import brief_kernel, kernel
+from ..jit import inner_kernel, kernel
 from ..maps.compression import filter_spectra
 from ..maps.doppler import MapFormat, map_scale, mean_peak
 
@@ -25,8 +26,9 @@ _NODES = 128
 # The columns of a table of targets. The first six are fitted: the place on the map, the change of Doppler (in
 # bins of 1 / pulses) and of range during the CPI, and the complex peak. Three are amplitudes: the CFAR
 # threshold there, the noise there, and the noise in the row's quietest stretch. CERTAIN is 1 if neither noise
-# nor clutter could have made the peak: only then may it manoeuvre.
-RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, FIELDS = range(11)
+# nor clutter could have made the peak: only then may it manoeuvre. SETTLED is 1 while its fit is good, and
+# nothing near it has changed.
+RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, SETTLED, FIELDS = range(12)
 
 
 class Shape(NamedTuple):
@@ -94,16 +96,28 @@ def _half_power_width(magnitude: np.ndarray) -> float:
     return float(np.argmax(low[centre:]) + np.argmax(np.append(low[centre::-1], True))) / PHASES
 
 
-@brief_kernel
-def _agreement(symbols: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """The weighted autocorrelation of "these two pulses have the same symbol", less its mean."""
-    total = np.zeros(len(symbols) + 1)
-    for lag in range(len(symbols)):
+@inner_kernel
+def row_share(shape: Shape, symbols: np.ndarray) -> float:
+    """How much of a power that varies with these symbols falls in one row: most, if they repeat.
+
+    It is the peak of the spectrum of "these two pulses have the same symbol". No symbols count as random.
+    """
+    weights, count, usual, peak = shape.pulse_nodes[1], len(symbols), 0.0, 0.0
+    for weight in weights:
+        usual += weight * weight
+    cosines, last, before = np.empty(count + 1), np.zeros(count + 1), np.zeros(count + 1)
+    for f in range(count + 1):
+        cosines[f] = 2 * math.cos(math.pi * f / max(count, 1))
+    for lag in range(count - 1, -1, -1):  # Clenshaw's sum of cosines, at every frequency at once
         later, later_weights, both = symbols[lag:], weights[lag:], 0.0
         for m in range(len(later)):
-            both += weights[m] * later_weights[m] * ((symbols[m] == later[m]) - 1 / count)
-        total[lag] = both
-    return total
+            both += weights[m] * later_weights[m] * ((symbols[m] == later[m]) - 1 / shape.num_symbols)
+        for f in range(count + 1):
+            before[f] = both + cosines[f] * last[f] - before[f] * (1 + (lag == 0))
+        last, before = before, last
+    for value in last:
+        peak = max(peak, abs(value))
+    return max(peak / 3, usual)
 
 
 @kernel
@@ -125,6 +139,7 @@ class EchoModel:
     def __init__(self, bank: Bank, form: MapFormat) -> None:
         self._bank, self._form = bank, form
         self._weights = form.taper / form.taper.sum()
+        self._gain = form.taper.sum() * map_scale(bank) * mean_peak(bank)
         span = bank.pulse_length + bank.filters.shape[1] + HALF_TAPS
         size = bank.pri if bank.circular else scipy.fft.next_fast_len(2 * span + 1)
         reach = min((bank.pri - 1) // 2 if bank.circular else min(bank.pri, span), _MAX_LAG)
@@ -169,37 +184,34 @@ class EchoModel:
             circular=bool(bank.circular),
         )
 
-    def dopplers(self, targets: np.ndarray) -> np.ndarray:
-        """In cycles per pulse, in [−0.5, 0.5)."""
-        return ((targets[:, ROW] - self._form.rows // 2) / self._form.rows + 0.5) % 1 - 0.5
+    def gains(self, target: np.ndarray) -> np.ndarray:
+        """The echo's complex amplitude in each pulse."""
+        form, times = self._form, self._times
+        cycles = (target[ROW] - form.rows // 2) / form.padding * times + target[SWEEP] * times**2 / 2
+        return complex(target[REAL], target[IMAG]) / self._gain * np.exp(2j * np.pi * cycles)
 
-    def row_share(self, symbols: np.ndarray | None) -> float:
-        """How much of a power that varies with these symbols falls in one row: most, if they repeat."""
-        usual = float(self._weights @ self._weights)  # for random ones, which unknown ones are taken to be
-        if symbols is None:
-            return usual
-        agreement = _agreement(symbols, self._weights, self._bank.num_symbols)
-        return max(float(np.abs(np.fft.hfft(agreement)).max()) / 3, usual)
+    def spectra(
+        self, target: np.ndarray, waveforms: np.ndarray, moving: float, size: int, start: int
+    ) -> np.ndarray:
+        """The DFTs of ``size`` samples of each waveform's echo, from range bin ``start`` on."""
+        doppler = ((target[ROW] - self._form.rows // 2) / self._form.rows + 0.5) % 1 - 0.5
+        first, taps = delay_taps(target[RANGE])
+        delay = np.bincount((first - start + np.arange(len(taps))) % size, taps, size)
+        turned = waveforms * np.exp(2j * np.pi * moving * doppler * pulse_time(self._bank))
+        return scipy.fft.fft(turned, size) * scipy.fft.fft(delay)
 
     def frames(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
         """The frames from these targets. ``moving`` is 0 to freeze them during each pulse."""
-        bank, form, times = self._bank, self._form, self._times
+        bank, form = self._bank, self._form
         used, index = np.unique(symbols, return_inverse=True)
-        gain = form.taper.sum() * map_scale(bank) * mean_peak(bank)
         frames = np.zeros((form.pulses, bank.pri), np.complex64)
-        for target, doppler in zip(targets, self.dopplers(targets), strict=True):
-            first, taps = delay_taps(target[RANGE])
+        for target in targets:
             margin = int(np.ceil(abs(target[WALK]) / 2)) + 8 * bool(target[WALK])
-            size = scipy.fft.next_fast_len(bank.pulse_length + len(taps) - 1 + 2 * margin)
-            turned = bank.waveforms[used] * np.exp(2j * np.pi * moving * doppler * pulse_time(bank))
-            spectra, rows = (
-                scipy.fft.fft(turned, size) * scipy.fft.fft(np.pad(taps, (margin, 0)), size),
-                index,
-            )
+            size = scipy.fft.next_fast_len(bank.pulse_length + 2 * (HALF_TAPS + margin))
+            start = math.floor(target[RANGE]) + 1 - HALF_TAPS - margin
+            spectra, rows = self.spectra(target, bank.waveforms[used], moving, size, start), index
             if margin:
-                walk = np.exp(-2j * np.pi * target[WALK] * np.outer(times, scipy.fft.fftfreq(size)))
+                walk = np.exp(-2j * np.pi * target[WALK] * np.outer(self._times, scipy.fft.fftfreq(size)))
                 spectra, rows = spectra[index] * walk, np.arange(form.pulses)
-            cycles = (target[ROW] - form.rows // 2) / form.padding * times + target[SWEEP] * times**2 / 2
-            gains = complex(target[REAL], target[IMAG]) / gain * np.exp(2j * np.pi * cycles)
-            _add_echoes(scipy.fft.ifft(spectra), rows, gains, first - margin, frames)
+            _add_echoes(scipy.fft.ifft(spectra), rows, self.gains(target), start, frames)
         return frames

@@ -1,8 +1,7 @@
 """Least-squares fits of targets' responses to a complex map, as compiled kernels.
 
 A target is one row of a table with the columns that `echo` names. ``residual`` is always the map minus the
-response of every target in the table, and ``changed`` marks the rows altered. ``moving`` is 1.0 if targets
-turn in phase during the pulse, and 0.0 if they are frozen.
+response of every target in the table, and ``changed`` marks the rows altered.
 """
 
 import cmath
@@ -11,8 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import brief_kernel, kernel
-from .echo import CERTAIN, IMAG, NOISE, PHASES, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
+from ..jit import inner_kernel, kernel
+from .echo import (
+    CERTAIN,
+    IMAG,
+    NOISE,
+    PHASES,
+    QUIET,
+    RANGE,
+    REAL,
+    ROW,
+    SETTLED,
+    SWEEP,
+    THRESHOLD,
+    WALK,
+    Shape,
+)
 
 _FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
@@ -31,24 +44,24 @@ class Patch(NamedTuple):
     weights: np.ndarray
 
 
-@kernel
+@inner_kernel
 def _size(target: np.ndarray) -> float:
     return math.hypot(target[REAL], target[IMAG])
 
 
-@kernel
+@inner_kernel
 def _rows_apart(shape: Shape, a: float, b: float) -> float:
     return (a - b + shape.rows / 2) % shape.rows - shape.rows / 2
 
 
-@kernel
-def _distance(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
+@inner_kernel
+def distance(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
     """In main-lobe widths."""
     rows = _rows_apart(shape, a[ROW], b[ROW])
     return math.hypot((a[RANGE] - b[RANGE]) / shape.range_width, rows / shape.doppler_width)
 
 
-@kernel
+@inner_kernel
 def _range_response(shape: Shape, delay: float, doppler: float, first: int, out: np.ndarray) -> None:
     """From bin ``first`` on, by a parabola through the table."""
     whole = math.floor(delay)
@@ -64,59 +77,74 @@ def _range_response(shape: Shape, delay: float, doppler: float, first: int, out:
             out[i] += doppler * (a * turn[phase, n] + b * turn[phase + 1, n] + c * turn[phase + 2, n])
 
 
-@kernel
+@inner_kernel
+def _row_phase(shape: Shape, row: int) -> complex:
+    """A peak's phase is taken in the middle of the CPI."""
+    return cmath.rect(1.0, -math.pi * (row - shape.rows // 2) / shape.rows * (shape.pulses - 1))
+
+
+@inner_kernel
+def _window_response(shape: Shape, rows: float) -> float:
+    position = min(abs(rows), shape.rows // 2 + 1) * PHASES + len(shape.doppler) // 2
+    n = int(position + 0.5)
+    e, low, mid, high = position - n, shape.doppler[n - 1], shape.doppler[n], shape.doppler[n + 1]
+    return mid + e * (high - low) / 2 + e * e * (high - 2 * mid + low) / 2
+
+
+@inner_kernel
+def row_response(shape: Shape, centre: int, row: int) -> complex:
+    """What a steady peak of 1 on the row ``centre`` puts in another."""
+    return _window_response(shape, row - centre) * _row_phase(shape, row) / _row_phase(shape, centre)
+
+
+@inner_kernel
 def _response(
-    shape: Shape, moving: float, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
+    shape: Shape, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
 ) -> None:
     """The response to a peak of 1, from that row and bin on: Σ weight · range response · turn, by ``nodes``.
 
     With no nodes it is that of a steady target, for which the sum is the window's own response.
     """
-    rows, height = shape.rows, len(out)
-    doppler = moving * _rows_apart(shape, target[ROW], rows // 2) / rows
+    rows, (height, width) = shape.rows, out.shape
+    doppler = _rows_apart(shape, target[ROW], rows // 2) / rows
     row += rows * math.floor((target[ROW] - row - (height - 1) / 2) / rows + 0.5)
-    profile, out[:] = np.empty(out.shape[1], np.complex128), 0
-    if nodes.shape[1] == 0:
-        _range_response(shape, target[RANGE], doppler, first, profile)
-        for i in range(height):
-            position = min(abs(target[ROW] - row - i), rows // 2 + 1) * PHASES + len(shape.doppler) // 2
-            n = int(position + 0.5)
-            e, low, mid, high = position - n, shape.doppler[n - 1], shape.doppler[n], shape.doppler[n + 1]
-            level = mid + e * (high - low) / 2 + e * e * (high - 2 * mid + low) / 2
-            for j in range(len(profile)):
-                out[i, j] = level * profile[j]
+    phase, onwards = _row_phase(shape, row + height - 1), _row_phase(shape, rows // 2 - 1)
+    if not len(nodes):
+        _range_response(shape, target[RANGE], doppler, first, out[0])
+        for i in range(height - 1, -1, -1):
+            level, phase = _window_response(shape, target[ROW] - row - i) * phase, phase * onwards
+            for j in range(width):
+                out[i, j] = level * out[0, j]
+        return
+    profile, out[:] = np.empty(width, np.complex128), 0
     for node in range(nodes.shape[1]):
         u, rate = nodes[0, node], 2 * math.pi * shape.pulses / rows
         _range_response(shape, target[RANGE] + target[WALK] * u, doppler, first, profile)
-        turn = cmath.rect(nodes[1, node], rate * (target[ROW] - row) * u + math.pi * target[SWEEP] * u * u)
-        step = cmath.rect(1.0, -rate * u)
-        for i in range(height):
-            for j in range(len(profile)):
+        cycles = rate * (target[ROW] - row - (height - 1)) * u + math.pi * target[SWEEP] * u * u
+        turn, step = cmath.rect(nodes[1, node], cycles) * phase, cmath.rect(1.0, rate * u) * onwards
+        for i in range(height - 1, -1, -1):
+            for j in range(width):
                 out[i, j] += turn * profile[j]
             turn *= step
-    for i in range(height):  # the peak's phase is taken in the middle of the CPI
-        turn = cmath.rect(1.0, -math.pi * (row + i - rows // 2) / rows * (shape.pulses - 1))
-        for j in range(len(profile)):
-            out[i, j] *= turn
 
 
-@kernel
+@inner_kernel
 def _nodes(nodes: np.ndarray, wanted: bool) -> np.ndarray:
-    return nodes if wanted else np.empty((2, 0))
+    return nodes if wanted else nodes[:0]
 
 
-@kernel
+@inner_kernel
 def _manoeuvres(target: np.ndarray) -> bool:
     return target[SWEEP] != 0 or target[WALK] != 0
 
 
-@brief_kernel
+@kernel
 def unit_response(shape: Shape, target: np.ndarray, row: int, first: int, out: np.ndarray) -> None:
     """A target's response for a peak of 1, from that row and bin on."""
-    _response(shape, 1.0, target, _nodes(shape.coarse_nodes, _manoeuvres(target)), row, first, out)
+    _response(shape, target, _nodes(shape.coarse_nodes, _manoeuvres(target)), row, first, out)
 
 
-@kernel
+@inner_kernel
 def _reach(envelope: np.ndarray, least: float) -> int:
     reach = 1
     while reach < len(envelope) and envelope[reach] > least:
@@ -126,7 +154,7 @@ def _reach(envelope: np.ndarray, least: float) -> int:
 
 @kernel
 def add_response(
-    residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, target: np.ndarray, sign: float
+    residual: np.ndarray, changed: np.ndarray, shape: Shape, target: np.ndarray, sign: float
 ) -> None:
     """Add ``sign`` times a target's response, wherever it is not negligible."""
     rows, size = residual.shape
@@ -135,28 +163,43 @@ def add_response(
     wide = _reach(shape.range_envelope, least) + int(abs(target[WALK]) / 2 + 1)
     height, width = min(2 * tall + 1, rows), min(2 * wide + 1, size if shape.circular else 2 * size)
     row, first = round(target[ROW]) - height // 2, round(target[RANGE]) - width // 2
-    part, peak = np.empty((height, width), np.complex128), sign * complex(target[REAL], target[IMAG])
-    _response(shape, moving, target, _nodes(shape.pulse_nodes, _manoeuvres(target)), row, first, part)
+    peak, steady = sign * complex(target[REAL], target[IMAG]), not _manoeuvres(target)
+    # A steady response is one profile, times a factor for each row.
+    part, factors = (
+        np.empty((1 if steady else height, width), np.complex128),
+        np.ones((height, 1), np.complex128),
+    )
+    if steady:
+        _response(shape, target, shape.pulse_nodes[:0], round(target[ROW]), first, part)
+        _response(shape, target, shape.pulse_nodes[:0], row, round(target[RANGE]), factors)
+        peak /= part[0, width // 2]
+    else:
+        _response(shape, target, shape.pulse_nodes, row, first, part)
+    profiles = part.astype(np.complex64)
     for i in range(height):
-        line, changed[(row + i) % rows] = residual[(row + i) % rows], True
-        for j in range(width):
-            if 0 <= first + j < size:
-                line[first + j] += peak * part[i, j]
-            elif shape.circular:
-                line[(first + j) % size] += peak * part[i, j]
+        changed[(row + i) % rows], factor = True, np.complex64(peak * factors[i, 0])
+        for start in range(first - size, first + size + 1, size):
+            if shape.circular or start == first:
+                low, high = max(start, 0), max(min(start + width, size), 0)
+                line, profile = residual[(row + i) % rows, low:high], profiles[i % len(part), low - start :]
+                for j in range(len(line)):
+                    line[j] += factor * profile[j]
 
 
-@kernel
+@inner_kernel
 def _clutter_power(line: np.ndarray, first: int) -> float:
     """The mean power of the quieter half of the 16 cells from ``first`` on: a target fills only one half."""
-    early = late = 0.0
-    for r in range(first, first + 8):
-        a, b = line[r % len(line)], line[(r + 8) % len(line)]
-        early, late = early + a.real**2 + a.imag**2, late + b.real**2 + b.imag**2
-    return min(early, late) / 8
+    r, least = first % len(line), np.inf
+    for _ in range(2):
+        total = 0.0
+        for _ in range(8):
+            total += line[r].real * line[r].real + line[r].imag * line[r].imag
+            r = r + 1 if r + 1 < len(line) else 0
+        least = min(least, total)
+    return least / 8
 
 
-@brief_kernel
+@inner_kernel
 def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
     """Whether a peak is beyond the reach of noise and the clutter beside it."""
     line, column = cells[round(target[ROW]) % shape.rows], round(target[RANGE])
@@ -165,10 +208,16 @@ def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
     return _size(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
 
 
-@kernel
-def _cut(
-    residual: np.ndarray, shape: Shape, moving: float, group: np.ndarray, subtracted: int, roomy: bool
-) -> Patch:
+@inner_kernel
+def _combine(p: complex, a: np.ndarray, q: complex, b: np.ndarray, out: np.ndarray) -> None:
+    """out = p·a + q·b"""
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            out[i, j] = p * a[i, j] + q * b[i, j]
+
+
+@inner_kernel
+def _cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int, roomy: bool) -> Patch:
     """The patch around a group, with its first ``subtracted`` targets put back. Rows in clutter weigh less.
 
     A ``roomy`` one leaves space for a target to turn out to manoeuvre.
@@ -195,14 +244,12 @@ def _cut(
             weights[i, j] = (shape.circular or 0 <= first + j < size) / max(group[0, NOISE] ** 2, clutter / 3)
     part = np.empty_like(cells)
     for t in range(subtracted):
-        _response(
-            shape, moving, group[t], _nodes(shape.coarse_nodes, _manoeuvres(group[t])), top, first, part
-        )
-        cells += complex(group[t, REAL], group[t, IMAG]) * part
+        _response(shape, group[t], _nodes(shape.coarse_nodes, _manoeuvres(group[t])), top, first, part)
+        _combine(1 + 0j, cells, complex(group[t, REAL], group[t, IMAG]), part, cells)
     return Patch(top, first, cells, weights)
 
 
-@kernel
+@inner_kernel
 def _inner(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
     total = 0.0
     for i in range(a.shape[0]):
@@ -211,7 +258,7 @@ def _inner(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _damped_step(slopes: np.ndarray, error: np.ndarray, weights: np.ndarray, damping: float) -> np.ndarray:
     """Solve the Levenberg-Marquardt normal equations by elimination."""
     size = len(slopes)
@@ -233,10 +280,8 @@ def _damped_step(slopes: np.ndarray, error: np.ndarray, weights: np.ndarray, dam
     return step
 
 
-@kernel
-def _linearise(
-    shape: Shape, moving: float, patch: Patch, group: np.ndarray, slopes: np.ndarray
-) -> np.ndarray:
+@inner_kernel
+def _linearise(shape: Shape, patch: Patch, group: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """What the group leaves of the patch. ``slopes`` receives the derivative by each column of each target.
 
     That by a SWEEP or WALK of 0 is 0, so that it stays as it is.
@@ -245,29 +290,27 @@ def _linearise(
     for t in range(len(group)):
         target, peak = group[t].copy(), complex(group[t, REAL], group[t, IMAG])
         nodes = _nodes(shape.coarse_nodes, _manoeuvres(target))
-        _response(shape, moving, target, nodes, patch.row, patch.bin, unit)
+        _response(shape, target, nodes, patch.row, patch.bin, unit)
         for field in range(_FITTED):
-            slope, gain = slopes[_FITTED * t + field], 1j if field == IMAG else 1.0 * (field == REAL)
+            slope, gain = slopes[_FITTED * t + field], 1j if field == IMAG else (field == REAL) + 0j
             if field <= ROW or field <= WALK and target[field] != 0:
                 target[field] += 1e-3
-                _response(shape, moving, target, nodes, patch.row, patch.bin, slope)
+                _response(shape, target, nodes, patch.row, patch.bin, slope)
                 target[field], gain = group[t, field], 1e3 * peak
-                slope -= unit
-                slope *= gain
+                _combine(gain, slope, -gain, unit, slope)
             else:
-                np.multiply(unit, gain, slope)
-        unit *= peak
-        error -= unit
+                _combine(gain, unit, 0j, unit, slope)
+        _combine(1 + 0j, error, -peak, unit, error)
     return error
 
 
-@kernel
-def _fit(shape: Shape, moving: float, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
+@inner_kernel
+def _fit(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
     """(the group that fits the patch best near ``start``, what it leaves in units of the noise)."""
     slopes = np.empty((_FITTED * len(start), len(patch.cells), patch.cells.shape[1]), np.complex128)
     best, trial, cost, damping = start.copy(), start.copy(), np.inf, 1e-3
     for _ in range(80):
-        error = _linearise(shape, moving, patch, trial, slopes)
+        error = _linearise(shape, patch, trial, slopes)
         now = _inner(error, error, patch.weights)
         if not now <= cost * (1 + 1e-12):
             if damping > 1e3 or now < cost + 0.02:
@@ -287,47 +330,81 @@ def _fit(shape: Shape, moving: float, patch: Patch, start: np.ndarray) -> tuple[
         for t in range(len(trial)):
             for field in range(_FITTED):
                 trial[t, field] += 0.5 / stride * step[t, field]
-    error = _linearise(shape, moving, patch, best, slopes) if cost == np.inf else error
+    error = _linearise(shape, patch, best, slopes) if cost == np.inf else error
     return best, min(cost, _inner(error, error, patch.weights))
 
 
-@kernel
-def _fit_simply(shape: Shape, moving: float, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
+@inner_kernel
+def _fit_simply(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
     """`_fit`, and again without a SWEEP or WALK that noise could have made. Nonsense costs infinity."""
-    group, cost = _fit(shape, moving, patch, start)
+    group, cost = _fit(shape, patch, start)
     again = False
     for t in range(len(group)):
-        least = max(_SIGMAS * group[t, NOISE] / (_size(group[t]) + 1e-300), _LEAST_MOTION)
+        least = _least_motion(group[t])
         for field, effect in ((SWEEP, shape.sweep_effect), (WALK, shape.walk_effect)):
             if 0 < abs(group[t, field]) * effect < least:
                 group[t, field], again = 0, True
     if again:
-        group, cost = _fit(shape, moving, patch, group)
+        group, cost = _fit(shape, patch, group)
     for t in range(len(group)):
-        lost = not _distance(shape, group[t], start[t]) < 3 or not _size(group[t]) > 0
+        lost = not distance(shape, group[t], start[t]) < 3 or not _size(group[t]) > 0
         if lost or abs(group[t, SWEEP]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
             cost = np.inf
         for other in range(t):
-            if _distance(shape, group[t], group[other]) < _CLOSEST:
+            if distance(shape, group[t], group[other]) < _CLOSEST:
                 cost = np.inf
     return group, cost
 
 
-@kernel
+@inner_kernel
 def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) -> np.ndarray:
     """The targets within four main lobes of a spot, or of their own sweep, nearest first."""
     near, distances, count = np.empty(most + 1, np.int64), np.empty(most + 1), 0
     for t in range(len(table)):
         if abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
-            distance, place = _distance(shape, table[t], spot), count
-            if distance < 4 + abs(table[t, SWEEP]) / 4:
-                while place and distances[place - 1] > distance:
+            apart, place = distance(shape, table[t], spot), count
+            if apart < 4 + abs(table[t, SWEEP]) / 4:
+                while place and distances[place - 1] > apart:
                     near[place], distances[place], place = near[place - 1], distances[place - 1], place - 1
-                near[place], distances[place], count = t, distance, min(count + 1, most)
+                near[place], distances[place], count = t, apart, min(count + 1, most)
     return near[:count]
 
 
-@kernel
+@inner_kernel
+def _is_poor(shape: Shape, patch: Patch, cost: float) -> bool:
+    return cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width
+
+
+@inner_kernel
+def _least_motion(target: np.ndarray) -> float:
+    return max(_SIGMAS * target[NOISE] / (_size(target) + 1e-300), _LEAST_MOTION)
+
+
+@inner_kernel
+def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
+    """Whether one linear step would give the first target a SWEEP or a WALK, for far less than a fit costs.
+
+    For a steady target those two slopes are second derivatives of its response, by ROW and by RANGE.
+    """
+    if _manoeuvres(group[0]):
+        return True
+    slopes = np.empty((_FITTED * len(group), len(patch.cells), patch.cells.shape[1]), np.complex128)
+    error, moved, h = _linearise(shape, patch, group, slopes), group[0].copy(), 0.1
+    unit, rate = np.empty_like(error), 2 * math.pi * shape.pulses / shape.rows
+    peak = complex(moved[REAL], moved[IMAG]) / (h * h * rate)
+    for bins in (-1, 0, 1):
+        for rows in range(-1, 2, 1 + abs(bins)):
+            moved[RANGE], moved[ROW] = group[0, RANGE] + h * bins, group[0, ROW] + h * rows
+            _response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
+            slope = slopes[WALK if bins else SWEEP]
+            weight = bins * rows / 4 if bins else math.pi / rate * (3 * rows**2 - 2)
+            _combine(1 + 0j, slope, -1j * peak * weight, unit, slope)
+    step = _damped_step(slopes, error, patch.weights, 1e-3)
+    motion = max(abs(step[SWEEP]) * shape.sweep_effect, abs(step[WALK]) * shape.walk_effect)
+    return not motion < 0.7 * _least_motion(group[0])
+
+
+@inner_kernel
 def _free_to_manoeuvre(group: np.ndarray) -> np.ndarray:
     """A copy in which the first target's SWEEP and WALK are fitted."""
     free = group.copy()
@@ -336,77 +413,82 @@ def _free_to_manoeuvre(group: np.ndarray) -> np.ndarray:
     return free
 
 
-@kernel
+@inner_kernel
 def _replace(
-    residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, old: np.ndarray, new: np.ndarray
+    residual: np.ndarray, changed: np.ndarray, shape: Shape, old: np.ndarray, new: np.ndarray
 ) -> None:
     """Put a better fit of a target in the table and on the residual, unless it is much the same."""
     motion = math.hypot(
         (old[SWEEP] - new[SWEEP]) * shape.sweep_effect, (old[WALK] - new[WALK]) * shape.walk_effect
     )
-    shift = _size(old) * (2 * _distance(shape, old, new) + motion)
+    shift = _size(old) * (2 * distance(shape, old, new) + motion)
     if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * _NEGLIGIBLE * old[QUIET]:
-        add_response(residual, changed, shape, moving, old, 1.0)
+        add_response(residual, changed, shape, old, 1.0)
         for field in range(_FITTED):
             old[field] = new[field]
-        add_response(residual, changed, shape, moving, old, -1.0)
+        add_response(residual, changed, shape, old, -1.0)
 
 
-@brief_kernel
-def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> bool:
+@inner_kernel
+def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.ndarray) -> bool:
     """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
 
     The other explanation is that the nearest target manoeuvres. A new one must be better by its threshold.
     """
     spot, unit = table[-1], np.empty((1, 1), np.complex128)
-    _response(shape, moving, spot, _nodes(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
+    _response(shape, spot, _nodes(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
     peak = residual[int(spot[ROW]), int(spot[RANGE])] / unit[0, 0]
     spot[REAL], spot[IMAG] = peak.real, peak.imag
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
     group, old = table[members], len(members) - 1
     rival = old > 0 and group[0, CERTAIN] > 0
-    patch = _cut(residual, shape, moving, group, old, rival)
-    best, cost = _fit_simply(shape, moving, patch, group)
-    if rival:
-        without, other = _fit_simply(shape, moving, patch, _free_to_manoeuvre(group[:old]))
+    patch = _cut(residual, shape, group, old, rival)
+    best, cost = _fit_simply(shape, patch, group)
+    if rival and _may_manoeuvre(shape, patch, group[:old]):
+        without, other = _fit_simply(shape, patch, _free_to_manoeuvre(group[:old]))
         area = shape.range_width * shape.doppler_width
         if other < cost + 0.5 * area * (spot[THRESHOLD] / group[0, NOISE]) ** 2:
             best, cost = without, other
     if cost == np.inf:
         return False
     for t in range(old):
-        _replace(residual, changed, shape, moving, table[members[t]], best[t])
+        table[members[t], SETTLED] = 0
+        _replace(residual, changed, shape, table[members[t]], best[t])
     if len(best) > old:
         for field in range(_FITTED):
             spot[field] = best[old, field]
-        add_response(residual, changed, shape, moving, spot, -1.0)
+        spot[SETTLED] = not old and not _is_poor(shape, patch, cost)
+        add_response(residual, changed, shape, spot, -1.0)
     return len(best) > old
 
 
-@brief_kernel
-def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, moving: float, table: np.ndarray) -> int:
-    """Fit every target again, and drop those that have faded. Returns how many remain at the table's head.
+@inner_kernel
+def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.ndarray) -> int:
+    """Fit those targets again that need it, and drop the faded. Returns how many remain at the table's head.
 
     One that leaves more than noise around it is given the chance to manoeuvre.
     """
     count, t = len(table), 0
     while t < count:
+        if table[t, SETTLED] and _size(table[t]) >= 0.75 * table[t, THRESHOLD]:
+            t += 1
+            continue
         members = _neighbours(shape, table[:count], table[t], _GROUP)
         group = table[members]
-        patch = _cut(residual, shape, moving, group, len(group), False)
-        best, cost = _fit_simply(shape, moving, patch, group)
-        poor = cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width
-        if poor and table[t, CERTAIN]:
-            patch = _cut(residual, shape, moving, group, len(group), True)
-            free, other = _fit_simply(
-                shape, moving, patch, _free_to_manoeuvre(best if cost < np.inf else group)
-            )
-            if other < np.inf and _manoeuvres(free[0]):
-                best, cost = free, other
+        patch = _cut(residual, shape, group, len(group), False)
+        best, cost = _fit_simply(shape, patch, group)
+        if _is_poor(shape, patch, cost) and table[t, CERTAIN]:
+            patch = _cut(residual, shape, group, len(group), True)
+            start = best if cost < np.inf else group
+            if _may_manoeuvre(shape, patch, start):
+                free, other = _fit_simply(shape, patch, _free_to_manoeuvre(start))
+                if other < np.inf and _manoeuvres(free[0]):
+                    best, cost = free, other
+        table[t, SETTLED] = len(members) == 1
         for i in range(len(members) if cost < np.inf else 0):
-            _replace(residual, changed, shape, moving, table[members[i]], best[i])
+            _replace(residual, changed, shape, table[members[i]], best[i])
         if _size(table[t]) < 0.75 * table[t, THRESHOLD]:
-            add_response(residual, changed, shape, moving, table[t], 1.0)
+            add_response(residual, changed, shape, table[t], 1.0)
             count -= 1
             for field in range(table.shape[1]):
                 table[t, field] = table[count, field]

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..core.interpolation import HALF_TAPS
-from ..jit import brief_kernel, kernel
+from ..jit import inner_kernel, kernel
 from .echo import IMAG, NOISE, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
 
 MODEL_ERROR = 0.04  # the response is trusted to −28 dB
@@ -18,12 +18,12 @@ RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
 _BESIDE = 16  # cells on each side
 
 
-@kernel
+@inner_kernel
 def _peak(target: np.ndarray) -> float:
     return math.hypot(target[REAL], target[IMAG])
 
 
-@kernel
+@inner_kernel
 def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     """In bins and in rows."""
     bins, rows = (
@@ -33,9 +33,11 @@ def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     return min(bins, abs(shape.pri - bins)) if shape.circular else bins, rows
 
 
-@brief_kernel
-def ghost_powers(shape: Shape, table: np.ndarray, band: float, subtracted: np.ndarray) -> np.ndarray:
-    """The power that each target's ghosts have in a pulse, less those ``subtracted`` for an earlier fit.
+@kernel
+def ghost_powers(
+    shape: Shape, table: np.ndarray, band: float, subtracted: np.ndarray, share: float
+) -> np.ndarray:
+    """A ``share`` of the power of each target's ghosts, less those ``subtracted`` for an earlier fit.
 
     Inside the clutter ``band`` there are none: the canceller has removed them.
     """
@@ -60,13 +62,15 @@ def ghost_powers(shape: Shape, table: np.ndarray, band: float, subtracted: np.nd
             moved = 2 * math.hypot(bins / shape.range_width, rows / shape.doppler_width)
             grown = math.hypot(target[REAL] - old[REAL], target[IMAG] - old[IMAG]) / _peak(old)
             stale = min(stale, moved + grown + abs(target[SWEEP] - old[SWEEP]) * shape.sweep_effect)
-        powers[t] = (stale * whole) ** 2 * (
-            shape.incoherence + doppler**2 * shape.turning + spill * shape.spilling
+        powers[t] = (
+            share
+            * (stale * whole) ** 2
+            * (shape.incoherence + doppler**2 * shape.turning + spill * shape.spilling)
         )
     return powers
 
 
-@kernel
+@inner_kernel
 def _quiet_share(line: np.ndarray, place: float, stride: float, least: float) -> float:
     """The share of the cells on one side of a place, ``stride`` apart, that are weaker than ``least``."""
     count, weaker = max(min(_BESIDE, int(len(line) / abs(stride) / 2)), 1), 0
@@ -75,12 +79,12 @@ def _quiet_share(line: np.ndarray, place: float, stride: float, least: float) ->
     return weaker / count
 
 
-@kernel
+@inner_kernel
 def _envelope(table: np.ndarray, distance: float) -> float:
     return table[min(int(max(distance, 0.0)), len(table) - 1)]
 
 
-@kernel
+@inner_kernel
 def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.ndarray, size: float) -> bool:
     """Whether the other targets could have left a peak of this size at ``spot``."""
     in_row = in_column = False
@@ -108,7 +112,7 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
     return in_row and along < 0.4 or in_column and across < 0.3  # a column also crosses the clutter
 
 
-@kernel
+@inner_kernel
 def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
     """The top of the hill on which a cell lies."""
     rows, size = cells.shape
@@ -124,35 +128,39 @@ def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
     return row % rows, column % size
 
 
-@brief_kernel
-def next_peak(residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, haze: float) -> int:
+@kernel
+def next_peak(
+    residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, haze: float
+) -> tuple[int, bool]:
     """Put in the table's last row the first of ``peaks`` that is still there, and is no target's residue.
 
     ``peaks`` are rows of `Cfar.scan`, in amplitude. The power ``haze`` adds to the noise in their tests.
-    Returns that one's index, or their number if there is none.
+    Returns that one's index, or their number if there is none; and whether ghosts cast doubt on any so far.
     """
-    spot = table[-1]
+    spot, doubted = table[-1], False
     for index in range(len(peaks)):
         row, column = int(peaks[index, 0]), int(peaks[index, 1])
-        if abs(residual[row, column]) > peaks[index, 2] * math.sqrt(1 + haze / peaks[index, 3] ** 2):
+        if abs(residual[row, column]) > peaks[index, 2]:
             wrapped = shape.circular and column > shape.pri - 1 - shape.range_width
             spot[:] = 0
             spot[RANGE], spot[ROW] = column - shape.pri * wrapped, row
             for field in range(3):
                 spot[THRESHOLD + field] = peaks[index, 2 + field]
             if not _is_residue(residual, shape, table[:-1], spot, abs(residual[row, column])):
-                return index
-    return len(peaks)
+                if abs(residual[row, column]) > peaks[index, 2] * math.sqrt(1 + haze / peaks[index, 3] ** 2):
+                    return index, doubted
+                doubted = True
+    return len(peaks), doubted
 
 
-@kernel
+@inner_kernel
 def _vertex(line: np.ndarray, place: int) -> float:
     """The top of the parabola through the magnitudes around a peak."""
     before, top, after = abs(line[place - 1]), abs(line[place]), abs(line[(place + 1) % len(line)])
     return place + (after - before) / (2 * (2 * top - before - after) + 1e-300)
 
 
-@brief_kernel
+@kernel
 def move_to_summit(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
     """Put a target on the top of its hill, unless that is so high that it is someone else's."""
     row, column = _summit(cells, round(target[ROW]), round(target[RANGE]))
@@ -161,7 +169,7 @@ def move_to_summit(cells: np.ndarray, target: np.ndarray, highest: float) -> Non
         target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
 
 
-@brief_kernel
+@inner_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
 

@@ -32,6 +32,10 @@ class InterferenceRemover:
         self.tones = (self.tones or Tones(self._pri)) if remove_tones else None
         self.blank_bursts = bool(blank_bursts)
 
+    @property
+    def has_tones(self) -> bool:
+        return bool(self.tones and self.tones.known)
+
     def look_for_tones(self, frames: np.ndarray) -> None:
         """Find the strong tones in raw frames, which need not be aligned."""
         if self.tones:
@@ -90,14 +94,17 @@ class InterferenceRemover:
         match, energy = np.sum(bursts * frames.conj(), axis=1), power(frames).sum(axis=1)
         return frames + bursts * (2 * power(match) > energy * power(bursts).sum(axis=1))[:, None]
 
-    def status(self, noise: float) -> dict[str, Any]:
-        """What was removed from the CPI, over ``noise`` a sample."""
-        status: dict[str, Any] = {}
-        if self.tones and (known := self.tones.known):
-            level = round(10 * math.log10(known[0][1] / noise), 1)
-            status = {"tones": len(known), "tone_db": level, "tone_frequency": float(known[0][0])}
-        if self.blanked is not None:
-            status["blanked_percent"] = round(100 * float(self.blanked.mean()), 2)
-            if self.blanked.mean() > _MUCH_BLANKED:
-                status["warning"] = "bursts of interference fill much of the CPI, so weak targets are hidden"
+    def tone_status(self, noise: float) -> dict[str, Any]:
+        """The tones that were removed from the CPI, over ``noise`` a sample."""
+        if not (self.tones and (known := self.tones.known)):
+            return {}
+        level = round(10 * math.log10(known[0][1] / noise), 1)
+        return {"tones": len(known), "tone_db": level, "tone_frequency": float(known[0][0])}
+
+    def burst_status(self) -> dict[str, Any]:
+        if self.blanked is None:
+            return {}
+        status: dict[str, Any] = {"blanked_percent": round(100 * (share := float(self.blanked.mean())), 2)}
+        if share > _MUCH_BLANKED:
+            status["warning"] = "bursts of interference fill much of the CPI, so weak targets are hidden"
         return status

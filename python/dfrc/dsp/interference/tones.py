@@ -81,10 +81,12 @@ class Tones:
 
         def take(frequency: float) -> bool:
             nonlocal frames
-            if fit := self._fit(frames, _weights(frames), frequency):
-                frames = frames - fit[1]
-                fits.append(fit)
-            return fit is not None
+            fit = self._fit(frames, _weights(frames), frequency)
+            if fit is None or any(abs(fit[0] - other) * frames.size < 0.5 for other, _ in fits):
+                return False
+            frames = frames - fit[1]
+            fits.append(fit)
+            return True
 
         for frequency, _ in self.known:
             take(frequency)

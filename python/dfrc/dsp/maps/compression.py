@@ -44,9 +44,8 @@ def _compress(
     gains: np.ndarray,
     filters: np.ndarray,
     buffers: tuple[np.ndarray, np.ndarray, np.ndarray],
-    forward: Callable[[int], None],
-    inverse: Callable[[int], None],
-    plans: tuple[int, int],
+    execute: Callable[[int], None],
+    plans: tuple[int, int, int],
     out: np.ndarray,
 ) -> None:
     padded, transformed, filtered = buffers
@@ -56,13 +55,15 @@ def _compress(
             frame, row = frames[first + m], padded[m]
             for n in range(len(frame)):
                 row[n] = frame[n]
-        forward(plans[0])
+        execute(plans[0])
         multiply_rows(transformed, filters, symbols[first : first + count], filtered)
-        inverse(plans[1])
+        execute(plans[1])
         for m in range(count):
             row, profile, gain = transformed[m], out[first + m], gains[(first + m) % len(gains)]
             for n in range(frames.shape[1]):
                 profile[n] = row[n] * gain
+    if plans[2]:
+        execute(plans[2])
 
 
 class PulseCompressor:
@@ -87,16 +88,16 @@ class PulseCompressor:
         symbols: np.ndarray,
         out: np.ndarray | None = None,
         gains: np.ndarray = _UNITY,
+        then: FftPlan | None = None,
     ) -> np.ndarray:
         """Compress ``frames`` (pulses × PRI, complex64). ``symbols`` must have passed `as_symbols`.
 
         Each profile is multiplied by its pulse's entry in ``gains``. ``out`` may have longer rows.
+        ``then`` is a transform to run afterwards, without taking the GIL in between.
         """
         if out is None:
             out = np.empty(frames.shape, np.complex64)
         forward, inverse = self._plans
-        plans = forward.handle, inverse.handle
-        _compress(
-            frames, symbols, gains, self._spectra, self._buffers, forward.execute, inverse.execute, plans, out
-        )
+        plans = forward.handle, inverse.handle, then.handle if then else 0
+        _compress(frames, symbols, gains, self._spectra, self._buffers, forward.execute, plans, out)
         return out

@@ -4,10 +4,11 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from ..banks.bank import Bank
 from ..checks import InputError, as_choice, as_int
-from ..core.fft import FftPlan, aligned_zeros
+from ..core.fft import FftPlan, spaced_zeros
 from ..jit import kernel
 from ..units import DEFAULT_PULSES
 from .compression import PulseCompressor
@@ -113,14 +114,19 @@ def _weight_rows(rows: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None
 def add_power(cells: np.ndarray, weight: np.float32, out: np.ndarray) -> None:
     """out += weight·|cells|²"""
     for d in range(len(out)):
-        row, powers = cells[d], out[d]
+        parts, powers = cells[d].view(np.float32), out[d]
         for n in range(len(powers)):
-            powers[n] += weight * (row[n].real * row[n].real + row[n].imag * row[n].imag)
+            powers[n] += weight * (parts[2 * n] * parts[2 * n] + parts[2 * n + 1] * parts[2 * n + 1])
 
 
 def power(cells: np.ndarray) -> np.ndarray:
     """|cells|² as float32."""
     return np.square(cells.real) + np.square(cells.imag)
+
+
+def empty_map(form: MapFormat) -> np.ndarray:
+    """All maps have this layout, so that each kernel is compiled only once."""
+    return spaced_zeros(form.rows, form.pri)
 
 
 class DopplerProcessor:
@@ -131,28 +137,25 @@ class DopplerProcessor:
 
     def __init__(self, bank: Bank, form: MapFormat) -> None:
         shift = np.exp(2j * np.pi * (form.rows // 2) * np.arange(form.pulses) / form.rows)  # fftshift
-        self._weights = (map_scale(bank) * form.taper * shift).astype(np.complex64)
-        # An odd number of cache lines a row keeps a column's cells from evicting each other.
-        self._buffer = aligned_zeros((form.rows, 8 * (-(-form.pri // 8) | 1)))
-        cells = self._buffer[:, : form.pri]
-        self._plan = FftPlan(cells, cells, axis=0)
+        self.weights = (map_scale(bank) * form.taper * shift).astype(np.complex64)
+        self.cells = empty_map(form)
+        self._plan = FftPlan(self.cells, self.cells, axis=0)
+        self._buffer = as_strided(self.cells, (form.rows, self.cells.strides[0] // 8))  # contiguous
 
     def __call__(self, profiles: np.ndarray) -> np.ndarray:
         """The complex map of one CPI of range profiles."""
-        _weight_rows(profiles, self._weights, self._buffer)
-        return self._transform()
+        _weight_rows(profiles, self.weights, self._buffer)
+        self._buffer[len(self.weights) :] = 0
+        return self._plan()
 
     def from_frames(self, compress: PulseCompressor, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """The same map as ``self(compress(frames, symbols))``, in one pass less."""
-        compress(frames, symbols, self._buffer, self._weights)
-        return self._transform()
+        self._buffer[len(self.weights) :] = 0
+        compress(frames, symbols, self._buffer, self.weights, then=self._plan)
+        return self.cells
 
     def power(self, out: np.ndarray, share: float = 1.0, add: bool = False) -> None:
         """Put a ``share`` of the last map's power in ``out``, which is contiguous float32, or ``add`` it."""
         if not add:
             out.fill(0)
-        add_power(self._buffer, np.float32(share), out.reshape(len(self._buffer), -1))
-
-    def _transform(self) -> np.ndarray:
-        self._buffer[len(self._weights) :] = 0
-        return self._plan()
+        add_power(self.cells, np.float32(share), out.reshape(len(self.cells), -1))
