@@ -1,4 +1,4 @@
-"""Run the live radar against the radio model, with faults, and check its memory and every CPI's report.
+"""Run the live radar behind the ordinary radio, with drift and faults, and check its memory and reports.
 
 usage: python tools/soak.py [SAMPLES]     (default 1e10; exits 1 if a check fails)
 """
@@ -16,6 +16,7 @@ from gnuradio.dfrc.sim.scoring import assign
 PULSES, PRI = 128, 1024
 FAULT_INTERVAL = 2e7
 STAGES = 10
+RATE_HZ = 20e6
 
 
 class Tally:
@@ -47,10 +48,12 @@ def soak(samples):
         dfrc.Scene(targets, pulses=PULSES),
         timestamps=True,
         fault_interval=FAULT_INTERVAL,
-        dc_offset_db=20,
+        preset="ordinary",
+        leakage_db=55,
+        sample_rate_hz=RATE_HZ,
     )
     source = dfrc.transmitter(bank)
-    receiver = dfrc.radar_receiver(bank, PULSES, clutter_band=0.05, align="leakage", sample_rate_hz=1e6)
+    receiver = dfrc.radar_receiver(bank, PULSES, clutter_band=0.05, align="leakage", sample_rate_hz=RATE_HZ)
     graph = gr.top_block()
     graph.connect(source, radio, receiver)
     graph.connect((source, 1), (receiver, 1))

@@ -12,7 +12,7 @@ from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
 
-_CALL_SAMPLES = 1 << 21  # at most: each call costs about 0.3 ms of Python and waking threads
+_CALL_SAMPLES = 1 << 20  # at most: each call costs about 0.3 ms of Python and waking threads
 
 
 class FrameBlock(Block):
@@ -41,7 +41,11 @@ class FrameBlock(Block):
             np.empty(unit_symbols, np.uint8),
         )
         self._channels = channels
-        self._most = max(1, _CALL_SAMPLES // max([unit, *self._output_units]))  # units a call
+        self._health: tuple[Any, dict[str, Any]] = pmt.PMT_NIL, {}  # the last such tag, and its value
+        size = max([unit, *self._output_units])
+        self._most = max(
+            1, _CALL_SAMPLES // size, 2 * (size <= _CALL_SAMPLES)
+        )  # units a call; two for two threads
         self._enlarge_buffers()
         self._reset()
 
@@ -168,13 +172,18 @@ class FrameBlock(Block):
 
     def health_of_units(self, tags: list[tuple[int, Any, Any]]) -> dict[int, dict[str, Any]]:
         """What an earlier block found of each unit's floor, by its row in this call."""
-        return {
-            offset // self._unit: dict(
-                reversed(pmt.to_python(value).items())
-            )  # a PMT lists its last key first
-            for offset, key, value in tags
-            if pmt.eq(key, HEALTH_TAG) and pmt.is_dict(value) and not pmt.is_null(value)
-        }
+        found = {}
+        for offset, key, value in tags:
+            if pmt.eq(key, HEALTH_TAG):
+                if not pmt.eq(value, self._health[0]):  # a PMT lists its last key first
+                    self._health = (
+                        value,
+                        dict(reversed(pmt.to_python(value).items()))
+                        if pmt.is_dict(value) and not pmt.is_null(value)
+                        else {},
+                    )
+                found[offset // self._unit] = self._health[1]
+        return found
 
     def cancelled_units(self, tags: list[tuple[int, Any, Any]], band: float) -> set[int]:
         """The rows in this call whose clutter has been cancelled, in at least this band."""

@@ -231,6 +231,7 @@ class _frame_source(Block):
         self._shared, self._pri = shared, pri
         self._cpi: Cpi | None = None
         self._sent = 0  # of its frames
+        self._health: tuple[Any, Any] = None, None
         self.add_message_output("status")
         self.set_output_multiple(pri)
 
@@ -246,7 +247,9 @@ class _frame_source(Block):
         if cpi.reason:
             self.add_item_tag(0, offset, INVALID_TAG, pmt.intern(cpi.reason))
             return
-        self.add_item_tag(0, offset, HEALTH_TAG, to_message(cpi.health))
+        if cpi.health != self._health[0]:  # it seldom changes, and PMTs are slow to make and to read
+            self._health = cpi.health, to_message(cpi.health)
+        self.add_item_tag(0, offset, HEALTH_TAG, self._health[1])
         if band := self._shared.aligner.canceller.band:
             self.add_item_tag(0, offset, CANCELLED_TAG, pmt.from_double(band))
 
@@ -256,7 +259,8 @@ class _frame_source(Block):
         with shared.changed:
             while True:
                 cpi = shared.aligner.next_cpi()
-                shared.changed.notify_all()
+                if cpi is None or shared.aligner.sample_room:  # waking a sink for nothing costs the GIL
+                    shared.changed.notify_all()
                 if cpi is not None or shared.aligner.finished or not wait:
                     return cpi
                 shared.changed.wait()

@@ -12,6 +12,9 @@ from ..sim.channel import simulate
 from ..sim.scene import Clutter, Target, paper_scene
 from .main import main
 
+_RADIO = ("radio", "sim", "--pulses", "128", "--cpis")
+_ARRAY = ("--channels", "2", "--separate-clocks")
+
 
 def warm_up() -> int:
     bank = cached_design()
@@ -20,7 +23,7 @@ def warm_up() -> int:
     symbols = np.random.default_rng(0).integers(bank.num_symbols, size=scene.pulses)
     RadarProcessor(bank, clutter_band=0.1).process(simulate(bank, scene, symbols), symbols)
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        return main(["demo", "-o", folder]) or main(["radio", "sim", "--cpis", "3"])
+        return main(["demo", "-o", folder]) or main([*_RADIO, "12"]) or main([*_RADIO, "3", *_ARRAY])
 
 
 if __name__ == "__main__":

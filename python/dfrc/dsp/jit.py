@@ -23,7 +23,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Everything that lets loops vectorise, but not the assumption that there is no NaN.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {
-    "nogil": True,
     "fastmath": _FAST_MATH,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
@@ -62,7 +61,7 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(source for source in sources if b"kernel\ndef" in source)).hexdigest()[:8]
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, nogil: bool = True) -> F:
     """Compile ``function`` on first use, cache it on disk and run it without the GIL.
 
     Numba's cache notices changes to the kernel's own file only. So its name there also stands for its folder,
@@ -72,9 +71,14 @@ def kernel(function: F) -> F:
         return function
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(nogil=nogil, **_OPTIONS)(function))
+
+
+def brief_kernel(function: F) -> F:
+    """A `kernel` that keeps the GIL, because it takes less time than handing the GIL to another thread."""
+    return kernel(function, nogil=False)
 
 
 def inner_kernel(function: F) -> F:

@@ -112,9 +112,8 @@ class Recording:
         for first in range(0, len(outs[0]), piece):
             stored = np.empty(min(piece, len(outs[0]) - first) * self._stride, np.uint8)
             self._data.read_into(position + first * self._stride, stored)
-            components = stored.view(self._type.component).reshape(-1, self._channels, 2)
             for channel, out in zip(self.channels, outs, strict=False):
-                self._type.convert(components[:, channel], out[first : first + piece])
+                self._type.convert(stored, channel, out[first : first + piece])
 
     def fails_checksum(self) -> bool:
         """Whether the data differs from its ``core:sha512``. Over 32 MiB it is not checked."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dsp.checks import InputError
+from ..dsp.jit import kernel
 
 #: The sample type that the ending of a raw file's name stands for.
 RAW_SUFFIXES = {
@@ -51,18 +52,25 @@ class SampleType:
         """Bytes in one sample."""
         return 2 * self.component.itemsize
 
-    def convert(self, components: np.ndarray, out: np.ndarray) -> None:
-        """Fill ``out`` from n × 2 stored values. Integers are scaled to [−1, 1), as by the sigmf package."""
-        values = out.view(np.float32).reshape(-1, 2)
-        if self.component.kind == "V":
-            padded = np.zeros((len(components), 2, 4), np.uint8)
-            padded[..., 1:] = np.ascontiguousarray(components).view(np.uint8).reshape(-1, 2, 3)
-            values[...] = padded.view("<i4")[..., 0] * np.float32(2.0**-31)
-            return
-        with np.errstate(over="ignore", invalid="ignore"):  # NaN and infinity invalidate their CPI later
-            values[...] = components
-        if self.component.kind != "f":
-            full_scale = np.float32(2.0 ** (8 * self.component.itemsize - 1))
-            if self.component.kind == "u":
-                values -= full_scale
-            values *= 1 / full_scale
+    def convert(self, stored: np.ndarray, channel: int, out: np.ndarray) -> None:
+        """Fill ``out`` from one channel of the ``stored`` bytes. Integers are scaled to [−1, 1)."""
+        pairs = stored.view(f"u{self.size}" if self.size in (2, 4, 8) else f"V{self.size}")
+        components = np.ascontiguousarray(pairs[channel :: len(pairs) // len(out)]).view(self.component)
+        values, kind = out.view(np.float32), self.component.kind
+        if kind == "V":
+            padded = np.zeros((len(components), 4), np.uint8)
+            padded[:, 1:] = components.view(np.uint8).reshape(-1, 3)
+            components = padded.view("<i4").ravel()
+        if kind == "f":
+            with np.errstate(over="ignore", invalid="ignore"):  # NaN and infinity invalidate their CPI later
+                values[...] = components
+        else:
+            native = components.astype(components.dtype.newbyteorder("="), copy=False)
+            _scale(native, np.float32(2.0 ** (1 - 8 * native.itemsize)), np.float32(kind == "u"), values)
+
+
+@kernel
+def _scale(components: np.ndarray, step: np.float32, middle: np.float32, out: np.ndarray) -> None:
+    """out = components·step − middle"""
+    for n in range(len(out)):
+        out[n] = np.float32(components[n]) * step - middle

@@ -41,6 +41,15 @@ class Workload:
     targets: list[Target]
     channels: int
 
+    @property
+    def first_sample(self) -> int:
+        """Of the first pulse, in the file."""
+        return _lead_in(self.kind)
+
+
+def _lead_in(kind: str) -> int:
+    return round(_LATENCY) * (kind in RAW)
+
 
 def bank_for(pri: int, symbols: int) -> Bank:
     with warnings.catch_warnings():
@@ -78,7 +87,7 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
     else:
         stretch = simulate(bank, scene, symbols).reshape(-1, 1)
     with path.open("wb") as file:
-        lead_in = np.full((round(_LATENCY) * (kind in RAW), stretch.shape[1]), _DC, np.complex64)
+        lead_in = np.full((_lead_in(kind), stretch.shape[1]), _DC, np.complex64)
         for piece in (lead_in, *[stretch] * repeats, stretch[: len(lead_in) // 64]):
             if kind != "maps":
                 noise = random.standard_normal((len(piece), 2 * piece.shape[1]), np.float32)

@@ -217,11 +217,11 @@ class Aligner(AlignerInputs):
         if "tone_frequency" in self._health and self.stream.sample_rate_hz:
             self._health["tone_frequency_hz"] = self._health["tone_frequency"] * self.stream.sample_rate_hz
         if self._lock is not None:
-            self._health["carrier_offset"] = self._follower.turn
+            self._health["carrier_offset"] = turn = round(self._follower.turn, 5)
             if prf := self.stream.sample_rate_hz / self._pri:
-                self._health["carrier_offset_hz"] = self._follower.turn * prf
+                self._health["carrier_offset_hz"] = turn * prf
         if self._shifter.stretch is not None:
-            self._health["clock_offset_ppm"] = 1e6 * (1 / (1 + self._shifter.stretch) - 1)
+            self._health["clock_offset_ppm"] = round(1e6 * (1 / (1 + self._shifter.stretch) - 1), 3)
         return reason
 
     def _lose(self, position: int) -> None:

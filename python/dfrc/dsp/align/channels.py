@@ -43,7 +43,9 @@ class Channels:
         self._streams, self._pulses, self._span = streams, pulses, pulses * bank.pri
         self.cancellers = [Canceller(bank, pulses, clutter_band, cures) for _ in streams]
         self.followers = [
-            RadioFollower(bank, canceller, None if n else decoder, remove_leakage, refer=len(streams) > 1)
+            RadioFollower(
+                bank, canceller, None if n else decoder, remove_leakage, len(streams) > 1, leads=not n
+            )
             for n, canceller in enumerate(self.cancellers)
         ]
         self._frames = np.empty((len(streams), pulses + 1, bank.pri), np.complex64)

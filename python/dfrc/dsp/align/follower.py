@@ -24,9 +24,19 @@ class RadioFollower:
     """`lock` it to the leakage. Where it cannot `coast`, `check` a CPI, `clean` it and `commit` it."""
 
     def __init__(
-        self, bank: Bank, canceller: Canceller, decoder: EchoDecoder | None, remove_leakage: bool, refer: bool
+        self,
+        bank: Bank,
+        canceller: Canceller,
+        decoder: EchoDecoder | None,
+        remove_leakage: bool,
+        refer: bool,
+        leads: bool,
     ) -> None:
-        """With a ``decoder`` the symbols come from the frames. ``refer`` makes the leakage's phase 0."""
+        """With a ``decoder`` the symbols come from the frames. ``refer`` makes the leakage's phase 0.
+
+        If it ``leads``, the frames are cut to suit its leakage.
+        """
+        self._leads = leads
         self.canceller, self._pulses, self._refer = canceller, canceller.pulses, refer
         self._decoders = [decoder.by_path, decoder.by_spectrum] if decoder else []
         self._gain, self._centre = GainFollower(bank, self._pulses), (bank.pulse_length - 1) / (2 * bank.pri)
@@ -76,7 +86,7 @@ class RadioFollower:
         if gain.update(gates):
             self._gates = subtract()[:pulses] + self._still
         early, _, late = self._weights @ self._gates
-        if abs((late - early).real) > _SLACK * probe.slope and _has_moved(self.timing):
+        if self._leads and abs((late - early).real) > _SLACK * probe.slope and _has_moved(self.timing):
             return None
         if gain.is_restless and gain.step_in(self._gates) is not None:
             return None
@@ -131,7 +141,7 @@ class RadioFollower:
         canceller.commit(cleaned, symbols, gain)
         self.level, self.turn = gain.level, gain.turn
         self._scatter += _SMOOTHING * (reading.scatter - self._scatter)
-        moved = _has_moved(reading.timing)
+        moved = self._leads and _has_moved(reading.timing)
         self.lateness = reading.lateness if moved else 0.0
         leakage = self._leakage(canceller.scene)
         if self._remove_leakage:

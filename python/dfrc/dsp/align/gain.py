@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from ..banks.bank import Bank
 from ..clutter.mixer import Gain
 from ..core.spectrum import hann, median
-from ..jit import kernel
+from ..jit import brief_kernel
 from .monitor import Probe
 
 _SURPRISE = 16  # variances
@@ -26,7 +26,7 @@ _SAME_SLOPE = 1e-6  # of log g, a pulse
 _RESTLESS = 4
 
 
-@kernel
+@brief_kernel
 def _kalman_step(
     gates: np.ndarray,
     inverse: np.ndarray,

@@ -29,7 +29,8 @@ class AlignerInputs:
     @property
     def sample_room(self) -> int:
         """How many samples to add at most, to bound the memory. It is above 0 whenever they are needed."""
-        return 0 if self.stream.owed else max(self._wanted + _READ_AHEAD - self.stream.end, 0)
+        room = self._wanted + _READ_AHEAD - self.stream.end
+        return room if room > _READ_AHEAD // 2 and not self.stream.owed else 0  # in few, large batches
 
     @property
     def symbol_room(self) -> int:
