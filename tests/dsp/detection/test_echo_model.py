@@ -7,6 +7,12 @@ import numpy as np
 import pytest
 from chance import most_events, most_failures
 from gnuradio import dfrc
+from gnuradio.dfrc.dsp.detection import echo, search
+from gnuradio.dfrc.dsp.detection.cfar import Cfar
+from gnuradio.dfrc.dsp.detection.echo import EchoModel
+from gnuradio.dfrc.dsp.detection.extraction import Extractor
+from gnuradio.dfrc.dsp.detection.ghosts import GhostRemover
+from gnuradio.dfrc.dsp.maps.doppler import MapFormat
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 
 PULSES = 128
@@ -101,3 +107,39 @@ def test_the_edge_of_clutter_is_not_fitted_as_manoeuvring_targets(default_bank):
     found = radar.process(frames + literal.noise(rng, frames.shape), symbols)
     assert len(found) > 20  # the smaller side's mean is that of the noise
     assert sum(each.doppler_rate is not None for each in found) <= most_failures(len(found), 0.005)
+
+
+@pytest.mark.parametrize("padding", [1, 2])
+def test_ghosts_made_where_they_lie_equal_a_pass_through_the_receiver(default_bank, padding):
+    form, symbols = (
+        MapFormat(540, 50, padding=padding),
+        np.random.default_rng(0).integers(4, size=50, dtype="u1"),
+    )
+    model, targets = EchoModel(default_bank, form), np.zeros((2, echo.FIELDS))
+    targets[:, : echo.IMAG + 1] = [[100.3, 41.2, 0, 0, 3, -4], [333.8, 7.6, 1.5, 0, -2, 1]]
+    quick = GhostRemover(default_bank, form, model)._where_they_lie(targets, symbols, 1.0)
+    profiles = literal.profiles(default_bank, model.frames(targets, symbols, 1.0), symbols)
+    np.testing.assert_allclose(
+        quick, literal.doppler_map(default_bank, profiles, form.taper, padding), atol=1e-4
+    )
+
+
+@pytest.mark.parametrize("symbols", [np.arange(50) % 4, np.random.default_rng(0).integers(4, size=50)])
+def test_the_row_share_is_the_peak_of_the_symbols_spectrum(default_bank, symbols):
+    radar = RadarProcessor(default_bank)
+    radar.process(literal.echoes(default_bank, symbols, [(100, 0.2, 1)]), symbols)
+    weights = radar.form.taper / radar.form.taper.sum()
+    spectra = np.fft.fft(((symbols == np.arange(4)[:, None]) - 1 / 4) * weights, 100)
+    expected = max(np.sum(np.abs(spectra) ** 2, axis=0).max() / 3, weights @ weights)
+    assert radar._chain._lanes[0]._extract._search.numbers[search.ROW_SHARE] == pytest.approx(expected)
+
+
+def test_a_slow_target_beside_a_wall_is_found_though_the_wall_is_not_reported(default_bank):
+    rng = np.random.default_rng(0)
+    symbols, targets = rng.integers(4, size=128), [(60, 0, 100), (60.5, 3.2 / 128, 10), (300, 0, 100)]
+    cells = RadarProcessor(default_bank, 128).range_doppler(
+        literal.echoes(default_bank, symbols, targets) + literal.noise(rng, (128, 540)), symbols
+    )
+    extract = Extractor(default_bank, MapFormat(540, 128), Cfar(default_bank, 1e-9), 0.01)
+    assert literal.match(extract(cells, symbols).detections, targets[1:2], doppler=0.003) == (1, 0)
+    assert len(extract.targets) == 2  # the other wall needed no fit

@@ -94,16 +94,19 @@ def run(args: argparse.Namespace) -> int:
     print("{cpu}, {cores} cores, GNU Radio {gnuradio}, Python {python}".format(**machine))
     print(
         f"{'pulses x PRI':<14}{'chain':<30}{'K':>4}{'MS/s':>8}{'x stock':>9}{'peak MB':>9}"
-        "  ms a CPI: median, worst"
+        "  steady MS/s  ms a CPI: median, worst"
     )
     for row in results:
-        times = "{median_cpi_ms:>18.1f}{worst_cpi_ms:>7.0f}" if "worst_cpi_ms" in row else ""
+        times = (
+            "{steady_msps:>13.1f}{median_cpi_ms:>18.1f}{worst_cpi_ms:>7.0f}" if "worst_cpi_ms" in row else ""
+        )
         print(
             ("{size:<14}{chain:<30}{symbols:>4}{msps:>8.1f}{ratio:>9.2f}{peak_mb:>9.0f}" + times).format(
                 **row
             )
         )
     print("The stock chain stops at the map. Peak memory is what each chain adds to the Python process.")
+    print("A run includes finding the leakage and learning the radio. The steady rate is its second half's.")
     return 0
 
 
@@ -163,7 +166,9 @@ def _time(case: Case, work: Workload) -> dict[str, float]:
     if isinstance(chain, chains.Checked):
         chain.check()
     if cpi_seconds:
+        late = cpi_seconds[len(cpi_seconds) // 2 :]
         figures |= {
+            "steady_msps": work.pulses * work.bank.pri / statistics.mean(late) / 1e6,
             "median_cpi_ms": 1e3 * statistics.median(cpi_seconds),
             "worst_cpi_ms": 1e3 * max(cpi_seconds),
         }

@@ -76,6 +76,7 @@ class Canceller:
     _lasting: dict[str, Any]  # the status keys that hold until the next lesson
     _correction: np.ndarray
     _seen_band: float
+    _interfered: bool
     modelled: np.ndarray
     removed: np.ndarray
 
@@ -156,12 +157,18 @@ class Canceller:
         if self._table is None:
             rows = self._templates.committed()
             rows[0] += self.coherent(self.modelled)
-            self._table = make_table(rows, self.coherent(self.modelled + self._correction - self.removed))
+            self._kept_rows = self.coherent(self.modelled + self._correction - self.removed).astype(
+                np.complex64
+            )
+            self._table = make_table(rows, self._kept_rows)
             self._out = np.empty((self.pulses, self._bank.pri), np.complex64)
-        heard = self.others.without_tones(frames, 1 / slow) if self.others.has_tones else frames
-        self._tones_hold, self._scale = heard is not frames or not self.others.has_tones, scale
+        heard, pulses = frames, self.pulses
+        if self._interfered:
+            first = self.others.begin(frames[:pulses], gain.slow, self.noise.power, trusted=True)
+            heard = np.concatenate([first, frames[pulses:]]) if self.others.has_tones else frames
+        self._gain, self._scale, whole = gain, scale, not (self._moves or self._interfered)
         factors = np.array(
-            [self.mixer.dc, self.mixer.image, *((1, 0) if self._moves else (scale, 1))], np.complex64
+            [self.mixer.dc, self.mixer.image, *((scale, 1) if whole else (1, 0))], np.complex64
         )
         probes = np.empty((self._bank.num_symbols, 0, 0), np.complex64) if probes is None else probes
         stream = np.concatenate([self._earlier, symbols])
@@ -182,23 +189,46 @@ class Canceller:
     def confirm(self, symbols: np.ndarray, level: float) -> np.ndarray | None:
         """The frames of the last `coast`, until the next; or None if they need a lesson. ``level`` is |g|."""
         out, schedule, floor = self._out, self._schedule, self._floor
-        if self._moves and self._table:
-            rest, frozen = self._moves.fit(out, symbols)
-            self._powers = np.einsum("m,mn,mn->n", self._squares, rest.view("f4"), rest.view("f4"))
-            np.multiply(rest, self._moves.unringing, out=out)
-            out += frozen
-            add_rows(self._table.kept, symbols, np.ones_like(self._weights), out)
-            out *= np.complex64(self._scale)
+        if (self._moves or self._interfered) and not self._finish_rest(symbols, level):
+            return None
         self.measured = not schedule.is_as_before(self._powers)
         if self.measured:
-            floor = self._floor_meter(
-                out, symbols, self._seen_band, self.noise.power * abs(self._scale / level) ** 2
-            )
-        if not self._tones_hold or (self.measured and not schedule.accepts(floor)):
-            return None
+            noise = self.noise.power * abs(self._scale / level) ** 2
+            if not schedule.accepts(floor := self._floor_meter(out, symbols, self._seen_band, noise)):
+                return None
         self.skip(symbols)
         self._floor, self.health, schedule.left = floor, floor | self._lasting, schedule.left - 1
+        if self._interfered:
+            self.health |= self.others.tone_status(self.noise.power) | self.others.burst_status()
         return out
+
+    def _finish_rest(self, symbols: np.ndarray, level: float) -> bool:
+        """Take what no table can hold out of what `coast` left, and put the still scene back."""
+        rest, frozen, gain = self._out, None, self._gain
+        if self._moves:
+            rest, frozen = self._moves.fit(rest, symbols)
+            rest *= self._moves.unringing
+        if self._interfered:
+            _, rest, changed = self.others.refine(rest, gain.slow, gain.fast, self._spread)
+            if (changed and self._moves) or self._is_jammed():  # the clutter's fit has met the interference
+                return False
+        self._powers = np.einsum("m,mn,mn->n", self._squares, rest.view("f4"), rest.view("f4"))
+        if self._interfered and self.others.blanked is not None:
+            weighted, noise = rest * self._weights[:, None], self.noise.power / level**2
+            rest += self._movers.bridge(weighted, noise, self.others.blanked, symbols)
+        np.add(rest, 0 if frozen is None else frozen, out=self._out)
+        add_rows(self._kept_rows, symbols, np.ones_like(self._weights), self._out)
+        self._out *= np.complex64(self._scale)
+        return True
+
+    @property
+    def _spread(self) -> int:
+        """Over how many pulses the moving clutter's fit smears a burst."""
+        return round(1 / self._moves.band) if self._moves else 0
+
+    def _is_jammed(self) -> bool:
+        blanked = self.others.blanked
+        return blanked is not None and np.average(blanked.mean(axis=1), weights=self._weights) > _MAX_BLANKED
 
     def coherent(self, scene: np.ndarray) -> np.ndarray:
         """K × PRI: the frame that each waveform brings from a still ``scene``."""
@@ -228,10 +258,9 @@ class Canceller:
             table = templates.look_up()
             gain.refit(mixer.undo(frames, gain, table), symbols, self.scene, self.known)
             rest = self._fit_clutter(mixer.undo(frames, gain, table), symbols, _enough(explained))
-            spread = round(1 / self._moves.band) if self._moves else 0
             if self._moves:  # in the pulses that it was not fitted to, its error could pass for interference
                 rest[~_enough(explained)] = 0
-            frames, rest, changed = self.others.refine(rest, gain.slow, gain.fast, spread)
+            frames, rest, changed = self.others.refine(rest, gain.slow, gain.fast, self._spread)
             if changed and (passes := passes - 1) > 0:
                 continue
             self._rounds -= 1
@@ -247,7 +276,9 @@ class Canceller:
         if (unexplained := templates.unexplained()).any():
             np.copyto(cleaned, self._kept, where=by_sample(unexplained, frames.shape[1]) > 0)
         if self.others.blanked is not None:  # the targets go on through a burst
-            cleaned += self._movers.bridge(residual, self.others.blanked, symbols)
+            cleaned += self._movers.bridge(
+                residual.rest + residual.movers, residual.noise, self.others.blanked, symbols
+            )
         self._correction = correction = templates.coherent_part(self._spectra)
         self.scene = self._still_scene(cleaned, symbols, self._weights) + correction
         return cleaned + self.coherent(correction)[symbols]
@@ -259,9 +290,7 @@ class Canceller:
         sightings = self._templates.commit()
         if sightings < _LEARNT and (residual.misfit > 4 or self._templates.leverage.max() > 0.5):
             self.reason = LEARNING
-        if (blanked := self.others.blanked) is not None and np.average(
-            blanked.mean(axis=1), weights=self._weights
-        ) > _MAX_BLANKED:
+        if self._is_jammed():
             self.reason = JAMMED
         self._reference = self._still if moving else None
         if moving:
@@ -270,10 +299,18 @@ class Canceller:
         self._seen_band = moving.band if moving else self.band
         floor = self._floor_meter(cleaned, symbols, self._seen_band, self.noise.power / level**2)
         self._floor = {} if self.reason else floor
-        self._lasting = self.mixer.commit(residual, gain) | self.others.tone_status(self.noise.power)
-        self.health = self._floor | self._lasting | self.others.burst_status()
+        self._lasting = self.mixer.commit(residual, gain)
+        self.health = (
+            self._floor
+            | self._lasting
+            | self.others.tone_status(self.noise.power)
+            | self.others.burst_status()
+        )
+        # In moving clutter a few samples are blanked by mistake, which is no reason to go on looking.
+        self._interfered = self.others.has_tones or (self.others.blanked is not None and not moving)
         self._schedule.taught(self._floor, mature=sightings >= _MATURE)
         self._table = None
+        del self._residual, self._kept  # each is as large as a CPI
         self.measured = True
         #: The still scene that a table takes out whole, and the part of it that is not put back.
         self.modelled, self.removed = self._still if moving else self.scene - self._correction, 0 * self.scene

@@ -42,6 +42,51 @@ def _undo(frames: np.ndarray, flaws: np.ndarray, slow: np.ndarray, fast: np.ndar
             row[n] += (z - image * z.conjugate()) * (factor * fast[n])
 
 
+@kernel
+def _along(
+    clutter: np.ndarray, still: np.ndarray, mean: np.complex64, slow: np.ndarray, fast: np.ndarray
+) -> np.ndarray:
+    """Σ_n (conj(clutter)·slow·fast − mean·conj(still))·conj(still), for each pulse."""
+    sums = np.zeros(len(slow), np.complex64)
+    for m in range(len(slow)):
+        heard, fixed, turn, total = clutter[m], still[m], slow[m], np.complex64(0)
+        for n in range(len(fast)):
+            total += (heard[n].conjugate() * (turn * fast[n]) - mean * fixed[n].conjugate()) * fixed[
+                n
+            ].conjugate()
+        sums[m] = total
+    return sums
+
+
+@kernel
+def _image(
+    clutter: np.ndarray,
+    still: np.ndarray,
+    movers: np.ndarray,
+    mean: np.complex64,
+    followed: np.ndarray,
+    weights: np.ndarray,
+    slow: np.ndarray,
+    fast: np.ndarray,
+) -> np.ndarray:
+    """conj(weights·clutter + movers)·slow·fast − weights·(mean·conj(still) + followed·still)"""
+    shape = np.empty_like(movers)
+    for m in range(len(slow)):
+        row, heard, fixed, moving, weight, turn, taken = (
+            shape[m],
+            clutter[m],
+            still[m],
+            movers[m],
+            weights[m],
+            slow[m],
+            followed[m],
+        )
+        for n in range(len(fast)):
+            known = mean * fixed[n].conjugate() + taken * fixed[n]
+            row[n] = (weight * heard[n] + moving[n]).conjugate() * (turn * fast[n]) - weight * known
+    return shape
+
+
 class Mixer:
     """``image`` is β, and is 0 until the evidence for it is significant."""
 
@@ -86,11 +131,10 @@ class Mixer:
         turning = np.vdot(still, still).real * np.var(slow) + residual.strong.sum() * (weights @ weights)
         match, precision = 0j, 0.0
         if clutter is not still or _LARGEST_IMAGE * turning > _SIGNIFICANT * residual.noise:
-            turn = np.outer(slow, fast)
-            shape = clutter.conj() * turn - mean * still.conj()
-            along = np.einsum("mn,mn->m", shape, still.conj()) * len(still) / (np.vdot(still, still) + 1e-30)
-            shape -= still * gain.followed(along).astype(np.complex64)[:, None]
-            match, precision = evidence(shape * weights[:, None] + residual.movers.conj() * turn)
+            along = _along(clutter, still, np.complex64(mean), slow, fast) / (np.vdot(still, still) + 1e-30)
+            followed = gain.followed(along * len(still)).astype(np.complex64)
+            shape = _image(clutter, still, residual.movers, np.complex64(mean), followed, weights, slow, fast)
+            match, precision = evidence(shape)
         if abs(match) ** 2 > 4 * _LARGEST_IMAGE * precision**2:  # whatever fits so well is no image
             match, precision = 0j, 0.0
 

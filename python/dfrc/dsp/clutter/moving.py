@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 
 from ..banks.bank import Bank
+from ..core.fft import FftPlan, aligned_zeros
 from ..core.rows import subtract_products, sum_rows
 from ..jit import kernel
 from ..maps.compression import multiply_rows
@@ -27,6 +28,7 @@ _SLEPIAN_FLOOR = 1e-7  # sequences with less of the clutter's power than this ar
 _SMALLEST_TERM = 2e-5  # of the clutter's amplitude
 _MAX_ORDER = 5
 _FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
+_WORTH_A_STEP = 1.1  # in the power that is left
 _RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
 _CARRIER_BINS = np.array([-1, 0, 1])
 _SAMPLED_BINS = 64
@@ -116,7 +118,9 @@ class MovingClutter:
         self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
         self._ideal = np.fft.fft(bank.waveforms, pri)
-        self._buffers = np.empty((2, pulses, pri), np.complex64)
+        self._buffers = scratch, rest, spectra = [aligned_zeros((pulses, pri)) for _ in range(3)]
+        self._to_spectra = FftPlan(scratch, spectra)
+        self._rest_back, self._spectra_back = (FftPlan(rows, rows, inverse=True) for rows in (rest, spectra))
         self._prepared: object = None
         self._shared = np.ones(pri, complex)
         self._past = self._now = np.zeros_like(self._ideal), np.zeros(self._ideal.shape), 0.0
@@ -157,6 +161,7 @@ class MovingClutter:
         """(what the model leaves of ``frames``, their frozen part X_k·c), from the ``known`` pulses.
 
         Without those it is no lesson: all pulses count, and the clutter moves in a pulse if it did before.
+        Both results last until the next call.
         """
         used, index = np.unique(symbols, return_inverse=True)
         if self._prepared is not self._now or not np.array_equal(used, self._used):
@@ -165,7 +170,9 @@ class MovingClutter:
         lesson, known = known is not None, np.ones(len(frames), bool) if known is None else known
         basis = self._basis[0] * known[:, None]
         analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
-        spectra, (scratch, rest) = scipy.fft.fft(frames), self._buffers
+        scratch, rest, spectra = self._buffers
+        scratch[...] = frames
+        self._to_spectra()
 
         def take(model: np.ndarray, coefficients: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
             """Subtract these terms of the model from ``rest``, or from a fresh ``start``."""
@@ -193,19 +200,21 @@ class MovingClutter:
         coefficients[:, exact], carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
         spectra -= carrier
         take(terms, coefficients, spectra)
-        # Dividing puts a weak symbol's noise into the others, and matched steps take it out again. Each step
-        # is smaller than the last, so it needs fewer terms.
-        steps = [(inverse, len(terms))] * int(self._turn / 0.035) + [
-            (inverse, 2),
-            (self._matched, 1),
-            (self._matched, 1),
-        ]
-        for filters, orders in steps:
-            take(terms[: orders + (self._turn > 0.035)], step := project(rest, filters))
+        for orders in (*[len(terms)] * int(self._turn / 0.035), 2 + (self._turn > 0.035)):
+            take(terms[:orders], step := project(rest))  # each step is smaller, so the last needs fewer terms
             coefficients += step
+        # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
+        before = size(rest) if lesson else 0.0
+        for _ in range(2 * (lesson or self._uneven)):
+            take(terms[: 1 + (self._turn > 0.035)], step := project(rest, self._matched))
+            coefficients += step
+        if lesson:
+            self._uneven: bool = before > _WORTH_A_STEP * size(rest)
         self._clutter = _times(self._basis[0], coefficients)
-        multiply_rows(self._clutter, self._ideal[used].astype(np.complex64), index, spectra)
-        return scipy.fft.ifft(rest), scipy.fft.ifft(spectra, overwrite_x=True)
+        scale = np.float32(1 / frames.shape[1])
+        multiply_rows(self._clutter, (scale * self._ideal[used]).astype(np.complex64), index, spectra)
+        rest *= scale
+        return self._rest_back(), self._spectra_back()
 
     def _solve_exactly(
         self, data: np.ndarray, terms: np.ndarray, known: np.ndarray

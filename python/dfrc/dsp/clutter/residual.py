@@ -10,6 +10,7 @@ from scipy.ndimage import median_filter
 from ..banks.bank import Bank
 from ..core.fft import FftPlan, aligned_zeros, spaced_zeros
 from ..core.spectrum import median
+from ..jit import kernel
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power
 
@@ -122,7 +123,7 @@ class MoverFilter:
         sample = powers[clear[:: -(-len(clear) // _FLOOR_ROWS)]]
         floor = np.sort(sample, axis=0)[len(sample) // 2]
         limit = np.float32(_THRESHOLD) * np.maximum(floor, median(floor)) + np.float32(1e-30)
-        self._seen = clear, cells[clear], np.maximum(powers[clear], limit)
+        self._seen = clear, cells[clear], limit.astype(np.float32)
         moving = powers > (np.maximum(limit, top * powers.max(axis=0)) if top else limit)
         for row in self._symbol_lines(symbols, weights):  # there, only a sharp peak marks a target
             around = median_filter(powers[row], self._pulse_length, mode="wrap")
@@ -133,13 +134,9 @@ class MoverFilter:
         # Blanking leaves a little in every pulse, which must not swamp those that have next to no weight.
         return self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
 
-    def bridge(self, residual: Residual, gaps: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        """What the movers would have put in a residual's ``gaps``, without its weights."""
-        rest, noise, weights = (
-            residual.rest + residual.movers,
-            residual.noise,
-            np.hanning(len(gaps) + 2)[1:-1].astype("f4"),
-        )
+    def bridge(self, rest: np.ndarray, noise: float, gaps: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """What the movers would have put in the ``gaps`` of weighted frames, without the weights."""
+        weights = np.hanning(len(gaps) + 2)[1:-1].astype("f4")
         movers = np.zeros_like(rest)
         for step in range(_MAX_BRIDGING):  # the peaks come first, since the gaps give them sidelobes
             before, movers = (
@@ -163,7 +160,21 @@ class MoverFilter:
         """
         if self._seen is None:
             return 0j, 0.0
-        clear, cells, powers = self._seen
-        model = self._map(shape, symbols)[clear]
-        weighted = model * (np.float32(_THRESHOLD / 2) / powers)
-        return complex(np.vdot(weighted, cells)), float(np.vdot(weighted, model).real)
+        return _weighted_match(self._map(shape, symbols), *self._seen)
+
+
+@kernel
+def _weighted_match(
+    model: np.ndarray, rows: np.ndarray, cells: np.ndarray, limit: np.ndarray
+) -> tuple[complex, float]:
+    """(Σ w·conj(model)·cells, Σ w·|model|²) over these rows, with w = ½·_THRESHOLD / max(|cells|², limit)."""
+    match, precision = 0j, 0.0
+    for i in range(len(rows)):
+        shape, line, both, own = model[rows[i]], cells[i], np.complex64(0), np.float32(0)
+        for n in range(len(limit)):
+            weighted = shape[n].conjugate() * (
+                np.float32(1) / max(line[n].real ** 2 + line[n].imag ** 2, limit[n])
+            )
+            both, own = both + weighted * line[n], own + (weighted * shape[n]).real
+        match, precision = match + complex(both), precision + float(own)
+    return match * _THRESHOLD / 2, precision * _THRESHOLD / 2

@@ -28,7 +28,7 @@ class StreamWindow:
             held = self._items[self.start - self._base : self.end - self._base]
             size = 2 * (len(held) + count)
             if size > len(self._items):
-                self._items = np.empty(size + size // 4, held.dtype)
+                self._items = np.empty(size + size // 8, held.dtype)
             self._items[: len(held)] = held
             self._base = self.start
         self.end += count
