@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from forked_command import run_forked
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -19,8 +20,12 @@ def dfrc_command():
     """Run the dfrc command in a new process, check its exit status and return the finished process."""
 
     def run(*args, status=0, **options):
-        command = [sys.executable, "-m", "gnuradio.dfrc", *map(str, args)]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+        args = list(map(str, args))
+        if options.keys() <= {"cwd"}:
+            done = run_forked(args, **options)
+        else:
+            command = [sys.executable, "-m", "gnuradio.dfrc", *args]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
         assert "Traceback" not in done.stderr, done.stderr
         assert done.returncode == status, done.stderr
         return done

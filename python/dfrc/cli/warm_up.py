@@ -2,28 +2,50 @@
 
 import contextlib
 import io
+import multiprocessing
 import tempfile
 
 import numpy as np
 
+from ..dsp.align.alignment import Aligner
 from ..dsp.receiver import RadarProcessor
 from ..io.design_cache import cached_design
 from ..sim.channel import simulate
-from ..sim.scene import Clutter, Target, paper_scene
+from ..sim.scene import Clutter, Scene, Target, paper_scene
 from .main import main
 
-_RADIO = ("radio", "sim", "--pulses", "128", "--cpis")
-_ARRAY = ("--channels", "2", "--separate-clocks")
+_RADIO = ("radio", "sim", "--pulses", "128", "--cpis", "6")
+
+
+def _compile_detector() -> None:
+    bank = cached_design()
+    symbols = np.random.default_rng(0).integers(bank.num_symbols, size=50)
+    RadarProcessor(bank).process(
+        simulate(bank, Scene([Target(100, 0.3, 30), Target(10, -0.3, 30)]), symbols), symbols
+    )
+
+
+def _compile_aligner() -> None:
+    bank = cached_design()
+    symbols = np.random.default_rng(0).integers(bank.num_symbols, size=2000)
+    for scene in (paper_scene(leakage_db=70, leakage_bin=0.3), Scene([], [Clutter(20)], leakage_db=50)):
+        aligner = Aligner(bank, 128, with_symbols=False, separate_clocks=not scene.targets)
+        aligner.add_samples(simulate(bank, scene, symbols).ravel())
+        while aligner.next_cpi():
+            pass
 
 
 def warm_up() -> int:
-    bank = cached_design()
-    clutter = [Clutter(70, 0.1), Clutter(60, 0, stop_bin=3 * bank.pri // 2)]
-    scene = paper_scene(clutter=clutter, targets=[Target(100, 0.3, 30), Target(200, -0.3, -10)])
-    symbols = np.random.default_rng(0).integers(bank.num_symbols, size=scene.pulses)
-    RadarProcessor(bank, clutter_band=0.1).process(simulate(bank, scene, symbols), symbols)
+    detector = multiprocessing.get_context("spawn").Process(target=_compile_detector)  # on a second core
+    detector.start()
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stderr(io.StringIO()):
-        return main(["demo", "-o", folder]) or main([*_RADIO, "12"]) or main([*_RADIO, "3", *_ARRAY])
+        _compile_aligner()
+        detector.join()
+        return (
+            main(["demo", "-o", folder])
+            or main(_RADIO)
+            or main([*_RADIO, "--channels", "2", "--separate-clocks"])
+        )
 
 
 if __name__ == "__main__":

@@ -136,9 +136,11 @@ class RadarChain:
         check_bank(bank)
         if not bank.same_signal(self.bank):
             raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
-        self.bank, self._lanes = bank, self._make_lanes(bank)
-        for canceller in self._cancellers:
-            canceller.set_filters(bank)
+        lanes = self._make_lanes(bank)
+        with self._turn:
+            self.bank, self._lanes = bank, lanes
+            for canceller in self._cancellers:
+                canceller.set_filters(bank)
 
 
 class RadarProcessor:

@@ -83,7 +83,7 @@ def plan(
         modulation: None is "dpsk" for range, and "fm" for rate.
 
     Example:
-        >>> plan(20e6, 2.45e9, 900, velocity_resolution_mps=5).max_range_m >= 900
+        >>> plan(20e6, 2.45e9, 900, velocity_resolution_mps=5, power_w=2).max_range_m >= 900
         True
     """
     rate, carrier = as_float("the sample rate", sample_rate_hz, 1, 1e11), as_float("the carrier", carrier_hz)
@@ -154,7 +154,7 @@ class _Limits:
                 f"the range and the velocity conflict: {range_m:g} m needs a PRI of at least "
                 f"{self.reach + _SHORTEST_PULSE} samples, and ±{velocity:g} m/s one of at most "
                 f"{self.longest}. What would fit: a velocity of {_rounded_down(fastest)} m/s, "
-                + f"a range of {_rounded_down(farthest)} m, " * (farthest > 0)
+                + f"a range of {_rounded_down(farthest)} m, " * bool(farthest > 0)
                 + f"or a carrier of {_rounded_down(carrier * fastest / velocity)} Hz"
             )
         if resolution is None:

@@ -75,7 +75,7 @@ def room(default_bank):
 
 
 def run(bank, samples, symbols, monkeypatch):
-    """(the CPIs that had a lesson, those that were invalid, each valid one's near floor), with targets checked."""
+    """Check the targets. Returns (the CPIs that had a lesson, the invalid ones, the others' near floors)."""
     aligner, radar = Aligner(bank, PULSES, clutter_band=0.02), RadarProcessor(bank, PULSES, pfa=1e-9)
     lessons, invalid, floors, clean = set(), [], [], Canceller.clean
     monkeypatch.setattr(Canceller, "clean", lambda *args: lessons.add(aligner._cpi) or clean(*args))
