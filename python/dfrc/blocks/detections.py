@@ -27,21 +27,17 @@ def merge_health(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, An
     return {key: value for key, value in earlier.items() if key != "warning" or not later} | later
 
 
-def _dead(found: Extraction) -> str:
-    absent = absent_channel(found.detections)
-    return (
-        ""
-        if absent is None
-        else f"{dead_channel(absent)}: it misses the strong targets, so there are no angles"
-    )
-
-
-def array_doubt(found: Extraction, scales: Scales) -> str:
-    """What is wrong with the array, as far as this CPI's strong targets show."""
-    strong = [d.peaks for d in found.detections if d.peaks is not None and d.snr_db > _SURE_DB]
-    fits = [scales.calibration.angle(peaks)[1] for peaks in strong] if scales.calibration else []
-    misfit = "the targets' phases do not fit the calibration: is it for another array, or out of date?"
-    return _dead(found) or misfit * (max(fits, default=1) < _PLANE_WAVE)
+def _array_doubt(found: Extraction, calibration: Calibration | None) -> tuple[str, bool]:
+    """(what is wrong with the array, as far as this CPI's strong targets show; whether a channel is dead)"""
+    if (absent := absent_channel(found.detections)) is not None:
+        return f"{dead_channel(absent)}: it misses the strong targets, so there are no angles", True
+    strong = [each.peaks for each in found.detections if each.peaks is not None and each.snr_db > _SURE_DB]
+    if calibration and strong and all(calibration.angle(peaks)[1] < _PLANE_WAVE for peaks in strong):
+        return (
+            "the targets' phases do not fit the calibration: is it for another array, or out of date?",
+            False,
+        )
+    return "", False
 
 
 def report(
@@ -50,7 +46,7 @@ def report(
     """One CPI's message, with ranges and velocities in SI units where the scales are known."""
     if not found.finite:
         return invalid_report(cpi, "NaN or infinite samples")
-    units, dead = scales.units, _dead(found)
+    units, (doubt, dead) = scales.units, _array_doubt(found, scales.calibration)
     metres, mps = units.metres_per_bin, units.mps_per_doppler
     detections = []
     for target in found.detections:
@@ -71,6 +67,6 @@ def report(
                 detection["angle_deg"] = scales.calibration.angle(target.peaks)[0]
     message: dict[str, Any] = {"cpi": cpi, "valid": True, "detections": detections} | (health or {})
     crowded = "" if found.complete else f"more than {MAX_TARGETS} peaks: the weakest are left out"
-    if dead or crowded:
-        message["warning"] = "; ".join(filter(None, [message.get("warning"), dead, crowded]))
+    if doubt or crowded:
+        message["warning"] = "; ".join(filter(None, [message.get("warning"), doubt, crowded]))
     return message

@@ -12,7 +12,7 @@ from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
 
-_CALL_SAMPLES = 1 << 20  # at most: each call costs about 0.3 ms of Python and waking threads
+_CALL_SAMPLES = 1 << 21  # at most: each call costs about 0.3 ms of Python and waking threads
 
 
 class FrameBlock(Block):
@@ -42,10 +42,7 @@ class FrameBlock(Block):
         )
         self._channels = channels
         self._health: tuple[Any, dict[str, Any]] = pmt.PMT_NIL, {}  # the last such tag, and its value
-        size = max([unit, *self._output_units])
-        self._most = max(
-            1, _CALL_SAMPLES // size, 2 * (size <= _CALL_SAMPLES)
-        )  # units a call; two for two threads
+        self._most = max(1, _CALL_SAMPLES // max([unit, *self._output_units]))  # units a call
         self._enlarge_buffers()
         self._reset()
 

@@ -6,7 +6,7 @@ import pmt
 from ..dsp.checks import as_symbols
 from ..dsp.receiver import Cpi, RadarChain
 from .clutter_canceller import publish_health
-from .detections import Scales, array_doubt, invalid_report, merge_health, report
+from .detections import Scales, invalid_report, merge_health, report
 from .doppler_fft import shape_value
 from .frames import FrameBlock
 from .messages import INVALID_TAG, SHAPE_TAG
@@ -55,7 +55,8 @@ class radar_core(FrameBlock):
                 publish_health(self, cpi, health, trouble)
             health = merge_health(earlier.get(row, {}), health)
             message = invalid_report(cpi, reason) if reason else report(cpi, found, scales, health)
-            if doubt := found.trouble or (chain.channels > 1 and array_doubt(found, scales)):
+            doubt = found.trouble or message.get("warning")
+            if doubt and chain.channels > 1 and doubt != health.get("warning"):
                 self.warn(doubt, once=doubt)
             if outputs and not message["valid"]:
                 self.tag_output(row * form.cells, INVALID_TAG, pmt.intern(message["reason"]))

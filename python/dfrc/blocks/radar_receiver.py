@@ -91,8 +91,7 @@ class radar_receiver(HierBlock, Adjustable):
         form, make_cfar, band, cures, scales = self._parts(**self._settings)
         if self._calibration:
             self._calibration.warn_if_ambiguous()
-        busy = align == "leakage" and channels == 1  # the aligner then needs a core as much as the rest do
-        threads = min(max((os.cpu_count() or 1) - busy, 1), _MAX_THREADS)
+        threads = min(max((os.cpu_count() or 1) - (align == "leakage"), 1), _MAX_THREADS)
         chain = RadarChain(bank, form, make_cfar, band, threads, cures, self._channels)
         core = radar_core(chain, scales, maps)
         inputs = [np.complex64] * self._channels + [np.uint8] * bool(with_symbols)

@@ -1,5 +1,6 @@
 """Angle from a line array. Channel n sees exp(+j2π·n·spacing·sin θ), times a phase of its own."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -72,7 +73,8 @@ class Calibration:
 
 def phase_differences_deg(peaks: np.ndarray) -> list[float]:
     """Of channels 1, 2, …, less channel 0's."""
-    return np.degrees(np.angle(peaks[1:] * peaks[0].conjugate())).tolist()
+    first, *others = peaks.tolist()
+    return [math.degrees(cmath.phase(each * first.conjugate())) for each in others]
 
 
 def calibrate(

@@ -55,7 +55,11 @@ class SampleType:
     def convert(self, stored: np.ndarray, channel: int, out: np.ndarray) -> None:
         """Fill ``out`` from one channel of the ``stored`` bytes. Integers are scaled to [−1, 1)."""
         pairs = stored.view(f"u{self.size}" if self.size in (2, 4, 8) else f"V{self.size}")
-        components = np.ascontiguousarray(pairs[channel :: len(pairs) // len(out)]).view(self.component)
+        own = pairs[channel :: len(pairs) // len(out)]
+        if self.component == np.float32:
+            out.view(pairs.dtype)[...] = own
+            return
+        components = np.ascontiguousarray(own).view(self.component)
         values, kind = out.view(np.float32), self.component.kind
         if kind == "V":
             padded = np.zeros((len(components), 4), np.uint8)

@@ -45,9 +45,9 @@ _QUICK_CASES = (
 )
 _CASES = (
     *_QUICK_CASES[:2],
-    Case("  with a tone and bursts", 4, "interference", chains.detections, 1 / 8),
-    Case("  on two channels", 4, "array", chains.detections, 1 / 4),
-    Case("  with separate clocks", 4, "pair", chains.detections, 1 / 4),
+    Case("  with a tone and bursts", 4, "interference", chains.detections, 1 / 16),
+    Case("  on two channels", 4, "array", chains.detections, 1 / 2),
+    Case("  with separate clocks", 4, "pair", chains.detections, 1 / 2),
     *_QUICK_CASES[2:],
     *(Case("Filter Bank and Doppler FFT", k, "echoes", chains.maps) for k in (4, 256)),
     *(Case("Filter Bank", k, "echoes", chains.filters) for k in (4, 256)),

@@ -6,7 +6,6 @@ the powers that are left then gives the weaker ones. None of this needs a calibr
 
 import numpy as np
 import scipy.linalg
-from scipy.ndimage import maximum_filter1d
 
 from ..banks.bank import Bank
 from ..core.spectrum import median
@@ -25,7 +24,7 @@ _NEIGHBOURS = 4  # main-lobe widths
 _SAME = 1.2  # likewise
 _SILENT = 1e-4  # of the other channels' noise
 _STRONG, _ABSENT = 1000, 0.01  # over the noise; and of the strongest channel's power
-_SAMPLED_CELLS = 8192
+_SAMPLED = 40, 80  # rows and columns that give the noise
 
 
 def dead_channel(number: int) -> str:
@@ -74,6 +73,7 @@ class ArrayExtractor:
             for looks in (1, channels)
         )
         self._shape = shape = self._channels[0].shape
+        self._step = form.rows // _SAMPLED[0] + 1, form.pri // _SAMPLED[1] + 1
         self._band = clutter_band
         self._sum = empty_map(form)
         self._add_summits = with_fixed(_add_summits, shape)
@@ -81,6 +81,8 @@ class ArrayExtractor:
         self._rows = np.arange(min(_ROWS * form.padding, form.rows))
         self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
         turns = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
+        self._aside = np.outer([-1, 1], np.arange(8) + 3 * shape.range_width + 2)
+        self._skirt = scipy.linalg.toeplitz(_SKIRT**self._rows * (self._rows < 3))
         self._across = scipy.linalg.toeplitz(turns @ form.taper**2)
         along = scipy.linalg.toeplitz(noise_correlation(bank)[self._columns])
         self._along = np.linalg.inv(along + _LOADING * np.eye(len(along))).T
@@ -88,12 +90,12 @@ class ArrayExtractor:
     def __call__(self, maps: list[np.ndarray], symbols: np.ndarray, referred: bool) -> Extraction:
         """Unless the phases are already ``referred`` to the leakage, that is done here if there is one."""
         form, lead = self._form, self._channels[0]
-        sample = np.sort(
-            [power(cells[::2, :: form.cells // (2 * _SAMPLED_CELLS) + 1]).ravel() for cells in maps]
+        sample = power(np.array([cells[:: self._step[0], :: self._step[1]] for cells in maps])).reshape(
+            len(maps), -1
         )
-        if not np.isfinite(sample).all():
+        if not np.isfinite(sample.sum(dtype=float)):
             return Extraction([], finite=False)
-        noise = sample[:, sample.shape[1] // 2].astype(float) / np.log(2)
+        noise = np.array([median(own) for own in sample]) / np.log(2)
         if noise.min() <= _SILENT * noise.max() and noise.max():
             return Extraction([], trouble=dead_channel(int(noise.argmin())))
         scale = 1 / np.sqrt(noise + 1e-36).astype(complex)
@@ -110,19 +112,18 @@ class ArrayExtractor:
         residuals = [lead.residual(maps[0])]
         for channel, cells, own in zip(self._channels[1:], maps[1:], peaks[1:], strict=True):
             residuals.append(channel.subtract(cells, symbols, lead, own))
-        sizes = np.sqrt(np.mean(power(peaks * scale[:, None]), axis=0))
+        peaks = peaks.T * scale
+        sizes = np.sqrt(power(peaks).mean(axis=1))
         weak = self._weak_targets(residuals, np.abs(scale) ** 2, strong, sizes)
         if weak is None:
             return Extraction([], finite=False)
         dopplers = ((weak[:, ROW] - form.rows // 2) / form.rows + 0.5) % 1 - 0.5
         weak = weak[np.abs(dopplers) > self._band] if self._band else weak
 
-        detections = []
+        detections, gains_db = [], (20 * np.log10(sizes / (np.abs(peaks[:, 0]) + 1e-30) + 1e-30)).tolist()
         for detection, index in zip(found.detections, lead.reported, strict=True):
-            own = peaks[:, index] * scale
-            gain_db = 10 * np.log10(power(own).mean() / (power(own[0]) + 1e-30) + 1e-30)
-            detections.append(Detection(*detection[:2], float(detection.snr_db + gain_db)))
-            detections[-1].doppler_rate, detections[-1].peaks = detection.doppler_rate, own
+            detections.append(Detection(*detection[:2], detection.snr_db + gains_db[index]))
+            detections[-1].doppler_rate, detections[-1].peaks = detection.doppler_rate, peaks[index]
         for target, own in zip(weak, self._peaks(residuals, weak, noise[0]).T * scale, strict=True):
             snr_db = 20 * np.log10(target[REAL] / target[NOISE])
             detections.append(Detection(*search.place(self._shape, target), float(snr_db)))
@@ -136,7 +137,7 @@ class ArrayExtractor:
 
         Knowing the noise's correlation wins back most of the window's loss. Rows in clutter count for less.
         """
-        shape, form, count = self._shape, self._form, len(targets)
+        form, count = self._form, len(targets)
         if not count:
             return np.zeros((len(maps), 0), complex)
         tops = np.rint(targets[:, ROW]).astype(int) - len(self._rows) // 2
@@ -148,16 +149,10 @@ class ArrayExtractor:
             self._unit_response(targets[target], int(tops[patch]), int(firsts[patch]), cells)
             return cells
 
-        aside = np.outer([-1, 1], np.arange(8) + 3 * shape.range_width + 2).astype(int)
-        beside = power(
-            maps[0][
-                rows[..., None], (np.rint(targets[:, RANGE, None, None, None]).astype(int) + aside) % form.pri
-            ]
-        )
-        levels = beside.mean(axis=3).min(axis=2)
+        beside = np.rint(targets[:, RANGE, None, None, None] + self._aside).astype(int) % form.pri
+        levels = power(maps[0][rows[..., None], beside]).sum(axis=3).min(axis=2) / self._aside.shape[1]
         excess = np.maximum(levels / (noise + 1e-36) - 3, 0)
-        for _ in range(2):  # the skirt of the clutter goes on under the noise
-            excess = np.maximum(excess, _SKIRT * maximum_filter1d(excess, 3, axis=1))
+        excess = (excess[:, None] * self._skirt).max(axis=2)  # the clutter's skirt goes on under the noise
         covariance = self._across + (_LOADING + excess[:, :, None]) * np.eye(len(self._rows))
         units = np.array([unit(t, t) for t in range(count)])
         weights = (np.linalg.solve(covariance, units) @ self._along).conj()
@@ -198,7 +193,9 @@ class ArrayExtractor:
 
 def absent_channel(detections: list[Detection]) -> int | None:
     """A channel that misses all of the strong targets, if there is one."""
-    powers = [power(each.peaks) for each in detections if each.peaks is not None]
-    shares = [each / each.max() for each in powers if each.max() > _STRONG]
-    absent = np.flatnonzero(np.max(shares, axis=0) < _ABSENT) if shares else np.zeros(0)
-    return int(absent[0]) if len(absent) else None
+    if not (peaks := [each.peaks for each in detections if each.peaks is not None]):
+        return None
+    powers = power(np.array(peaks))
+    highest = powers.max(axis=1, keepdims=True)
+    heard = ((powers > _ABSENT * highest) & (highest > _STRONG)).any(axis=0)
+    return int(heard.argmin()) if heard.any() and not heard.all() else None
