@@ -116,3 +116,11 @@ def test_a_change_while_coasting_is_noticed_in_its_own_cpi(default_bank, room, m
     assert not lessons & {30, 31, 32}
     assert invalid == [33] if event in ("slip", "step") else 33 in lessons and not invalid
     assert max(floors) < 2
+
+
+@pytest.mark.parametrize(("floor_db", "coasts"), [(0.2, True), (40, False)])
+def test_a_lesson_that_went_wrong_is_not_coasted_on(floor_db, coasts):
+    schedule = steady.Schedule(PULSES, 540)
+    for floor in (0, floor_db):
+        schedule.taught({"floor_db": floor, "near_floor_db": 0}, mature=True)
+    assert (schedule.left > 0) == coasts

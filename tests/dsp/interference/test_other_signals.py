@@ -6,6 +6,7 @@ import pytest
 from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
 from gnuradio import dfrc
+from gnuradio.dfrc.dsp.interference.remover import InterferenceRemover
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
 from raw_streams import Aligned, amplitude
@@ -159,3 +160,15 @@ def test_pulses_that_the_clutter_fit_leaves_out_are_no_tone():
     symbols = np.random.default_rng([140, 1]).integers(4, size=50)
     assert len(radar.process(simulate(bank, scene, symbols), symbols)) >= len(scene.targets)
     assert "tones" not in radar.health
+
+
+def test_a_search_does_not_take_a_line_of_still_clutter_for_a_tone(default_bank):
+    rng, spectra = np.random.default_rng(0), np.fft.fft(default_bank.waveforms, 540)
+    shared = np.abs(spectra.mean(axis=0)) ** 2 / spectra.var(axis=0)
+    line = 2 + shared[2:-1].argmax()  # where the waveforms are most alike
+    frames = np.fft.ifft(spectra[rng.integers(4, size=48)] * literal.noise(rng, (540,))).astype(np.complex64)
+    remover = InterferenceRemover(540)
+    remover.tones.known = [(np.fft.fftfreq(540)[line], 1.0)]
+    assert remover.without_tones(frames) is not frames
+    remover.look_for_tones(frames)
+    assert remover.without_tones(frames) is frames

@@ -200,13 +200,14 @@ class MovingClutter:
         coefficients[:, exact], carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
         spectra -= carrier
         take(terms, coefficients, spectra)
-        for orders in (*[len(terms)] * int(self._turn / 0.035), 2 + (self._turn > 0.035)):
+        more = int(self._turn / 0.035)  # steps and terms, for clutter that turns far within a pulse
+        for orders in (*[len(terms)] * more, 2 + more):
             take(terms[:orders], step := project(rest))  # each step is smaller, so the last needs fewer terms
             coefficients += step
         # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
         before = size(rest) if lesson else 0.0
         for _ in range(2 * (lesson or self._uneven)):
-            take(terms[: 1 + (self._turn > 0.035)], step := project(rest, self._matched))
+            take(terms[: 1 + more], step := project(rest, self._matched))
             coefficients += step
         if lesson:
             self._uneven: bool = before > _WORTH_A_STEP * size(rest)

@@ -18,7 +18,7 @@ _SEGMENT = 64  # samples whose power is watched together
 _SIGMAS = 5.5
 _FLOOR_CPIS = 32  # the floor is measured at least this often
 _FLOOR_SLACK_DB = {"floor_db": 0.4, "near_floor_db": 1.0}
-_FALLING_DB = 0.3
+_FALLING_DB, _RISING_DB = 0.3, 2.0  # from one lesson to the next: after more, the model has not settled
 _MOST_CPIS, _MOST_PULSES = 255, 1 << 16  # between two lessons
 
 
@@ -104,11 +104,11 @@ class Schedule:
 
     def taught(self, floor: dict[str, Any], mature: bool) -> None:
         """A lesson has left this floor."""
-        falling = any(
-            max(floor.get(key, 0), slack) < self._floor.get(key, 0) - _FALLING_DB
+        settled = all(
+            -_FALLING_DB <= max(floor.get(key, 0), slack) - max(self._floor.get(key, 0), slack) <= _RISING_DB
             for key, slack in _FLOOR_SLACK_DB.items()
         )
-        if falling or not mature or not floor:
+        if not (settled and mature and floor):
             self._gap = 0
         else:
             self._gap = self._gap // 4 if self._missed else 4 * self._gap + 3

@@ -39,7 +39,7 @@ class InterferenceRemover:
     def look_for_tones(self, frames: np.ndarray) -> None:
         """Find the strong tones in raw frames, which need not be aligned."""
         if self.tones:
-            self.tones.follow(frames, search=True)
+            self.tones.find_strong(frames)
 
     def without_tones(self, frames: np.ndarray, still: np.ndarray | None = None) -> np.ndarray:
         """Raw frames, less the tones that are already known."""

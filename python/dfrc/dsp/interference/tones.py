@@ -15,6 +15,7 @@ MAX_TONES = 12
 _LINE = 4  # times the spectrum beside it, which noise in 16 frames or more never reaches
 _COHERENT = 20  # times the median of its spectrum over the pulses, which noise reaches once in 10⁶
 _FRAMES, _LEAST_FRAMES = 32, 16  # that are searched
+_STRONG = 0.25  # of the power that is left beside the tones
 _BESIDE = 31  # bins
 _PARTS = 4  # of a frame
 
@@ -102,6 +103,15 @@ class Tones:
         if search:
             self.known = sorted(((f, float(np.mean(power(x[:, 0])))) for f, x in fits), key=lambda t: -t[1])
         return frames
+
+    def find_strong(self, frames: np.ndarray) -> None:
+        """Know only the tones that weigh on the quiet ranges of raw frames.
+
+        A weaker line does a search no harm, and may be a peak of still clutter that fills the frame.
+        """
+        left = self.follow(frames, search=True)
+        quiet = _weights(left) @ np.mean(power(_sample(left)), axis=0)
+        self.known = [tone for tone in self.known if tone[1] > _STRONG * quiet]
 
     def _strongest_line(self, frames: np.ndarray) -> float | None:
         """The rough frequency of the strongest line that fills the frame, if there is one."""
