@@ -11,10 +11,11 @@ from ..banks.bank import Bank
 from ..core.spectrum import median
 from ..jit import kernel, with_fixed
 from ..maps.doppler import MapFormat, empty_map, power
-from . import fitting, residue, search
+from . import residue, search
 from .cfar import Cfar, noise_correlation
 from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW, Shape
 from .extraction import MAX_TARGETS, Detection, Extraction, Extractor
+from .response import distance, unit_response
 
 _ALONE = 0.1  # the share of the false alarms that channel 0 may have by itself
 _ROWS = 9  # of the patch on which a peak is measured
@@ -54,7 +55,7 @@ def _add_summits(
         residue.move_to_summit(cells, table[count], np.inf)
         new, peaks = True, peaks[index + 1 :]
         for other in table[:count]:
-            new &= fitting.distance(shape, table[count], other) > _SAME
+            new &= distance(shape, table[count], other) > _SAME
         count += new
     return count
 
@@ -77,7 +78,7 @@ class ArrayExtractor:
         self._band = clutter_band
         self._sum = empty_map(form)
         self._add_summits = with_fixed(_add_summits, shape)
-        self._unit_response = with_fixed(fitting.unit_response, shape)
+        self._unit_response = with_fixed(unit_response, shape)
         self._rows = np.arange(min(_ROWS * form.padding, form.rows))
         self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
         turns = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)

@@ -4,18 +4,16 @@ A target is one row of a table with the columns that `echo` names. ``residual`` 
 response of every target in the table, and ``changed`` marks the rows altered.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inner_kernel, kernel
+from ..jit import inner_kernel
 from .echo import (
     CERTAIN,
     IMAG,
     NOISE,
-    PHASES,
     QUIET,
     RANGE,
     REAL,
@@ -26,11 +24,20 @@ from .echo import (
     WALK,
     Shape,
 )
+from .response import (
+    NEGLIGIBLE,
+    add_response,
+    amplitude,
+    distance,
+    fill_response,
+    manoeuvres,
+    nodes_if,
+    rows_apart,
+)
 
 _FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
 _CLOSEST = 0.25  # main-lobe widths: two fits nearer than this have no meaning
-_NEGLIGIBLE = 0.1  # of the noise's amplitude
 _SIGMAS = 3.0  # by which a SWEEP or a WALK must change the response, over the noise, to be kept
 _LEAST_MOTION = 0.005  # likewise, over the response itself, which is known no better
 
@@ -42,148 +49,6 @@ class Patch(NamedTuple):
     bin: int
     cells: np.ndarray
     weights: np.ndarray
-
-
-@inner_kernel
-def _size(target: np.ndarray) -> float:
-    return math.hypot(target[REAL], target[IMAG])
-
-
-@inner_kernel
-def _rows_apart(shape: Shape, a: float, b: float) -> float:
-    return (a - b + shape.rows / 2) % shape.rows - shape.rows / 2
-
-
-@inner_kernel
-def distance(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
-    """In main-lobe widths."""
-    rows = _rows_apart(shape, a[ROW], b[ROW])
-    return math.hypot((a[RANGE] - b[RANGE]) / shape.range_width, rows / shape.doppler_width)
-
-
-@inner_kernel
-def _range_response(shape: Shape, delay: float, doppler: float, first: int, out: np.ndarray) -> None:
-    """From bin ``first`` on, by a parabola through the table."""
-    whole = math.floor(delay)
-    phase = int((delay - whole) * PHASES + 0.5)
-    e = (delay - whole) * PHASES - phase
-    a, b, c = e * (e - 1) / 2, 1 - e * e, e * (e + 1) / 2
-    still, turn = shape.still, shape.moving
-    for i in range(len(out)):
-        n = first + i - whole + still.shape[1] // 2
-        out[i] = 0
-        if 0 <= n < still.shape[1]:
-            out[i] = a * still[phase, n] + b * still[phase + 1, n] + c * still[phase + 2, n]
-            out[i] += doppler * (a * turn[phase, n] + b * turn[phase + 1, n] + c * turn[phase + 2, n])
-
-
-@inner_kernel
-def _row_phase(shape: Shape, row: int) -> complex:
-    """A peak's phase is taken in the middle of the CPI."""
-    return cmath.rect(1.0, -math.pi * (row - shape.rows // 2) / shape.rows * (shape.pulses - 1))
-
-
-@inner_kernel
-def _window_response(shape: Shape, rows: float) -> float:
-    position = min(abs(rows), shape.rows // 2 + 1) * PHASES + len(shape.doppler) // 2
-    n = int(position + 0.5)
-    e, low, mid, high = position - n, shape.doppler[n - 1], shape.doppler[n], shape.doppler[n + 1]
-    return mid + e * (high - low) / 2 + e * e * (high - 2 * mid + low) / 2
-
-
-@inner_kernel
-def row_response(shape: Shape, centre: int, row: int) -> complex:
-    """What a steady peak of 1 on the row ``centre`` puts in another."""
-    return _window_response(shape, row - centre) * _row_phase(shape, row) / _row_phase(shape, centre)
-
-
-@inner_kernel
-def _response(
-    shape: Shape, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
-) -> None:
-    """The response to a peak of 1, from that row and bin on: Σ weight · range response · turn, by ``nodes``.
-
-    With no nodes it is that of a steady target, for which the sum is the window's own response.
-    """
-    rows, (height, width) = shape.rows, out.shape
-    doppler = _rows_apart(shape, target[ROW], rows // 2) / rows
-    row += rows * math.floor((target[ROW] - row - (height - 1) / 2) / rows + 0.5)
-    phase, onwards = _row_phase(shape, row + height - 1), _row_phase(shape, rows // 2 - 1)
-    if not len(nodes):
-        _range_response(shape, target[RANGE], doppler, first, out[0])
-        for i in range(height - 1, -1, -1):
-            level, phase = _window_response(shape, target[ROW] - row - i) * phase, phase * onwards
-            for j in range(width):
-                out[i, j] = level * out[0, j]
-        return
-    profile, out[:] = np.empty(width, np.complex128), 0
-    for node in range(nodes.shape[1]):
-        u, rate = nodes[0, node], 2 * math.pi * shape.pulses / rows
-        _range_response(shape, target[RANGE] + target[WALK] * u, doppler, first, profile)
-        cycles = rate * (target[ROW] - row - (height - 1)) * u + math.pi * target[SWEEP] * u * u
-        turn, step = cmath.rect(nodes[1, node], cycles) * phase, cmath.rect(1.0, rate * u) * onwards
-        for i in range(height - 1, -1, -1):
-            for j in range(width):
-                out[i, j] += turn * profile[j]
-            turn *= step
-
-
-@inner_kernel
-def _nodes(nodes: np.ndarray, wanted: bool) -> np.ndarray:
-    return nodes if wanted else nodes[:0]
-
-
-@inner_kernel
-def _manoeuvres(target: np.ndarray) -> bool:
-    return target[SWEEP] != 0 or target[WALK] != 0
-
-
-@kernel
-def unit_response(shape: Shape, target: np.ndarray, row: int, first: int, out: np.ndarray) -> None:
-    """A target's response for a peak of 1, from that row and bin on."""
-    _response(shape, target, _nodes(shape.coarse_nodes, _manoeuvres(target)), row, first, out)
-
-
-@inner_kernel
-def _reach(envelope: np.ndarray, least: float) -> int:
-    reach = 1
-    while reach < len(envelope) and envelope[reach] > least:
-        reach += 1
-    return reach
-
-
-@kernel
-def add_response(
-    residual: np.ndarray, changed: np.ndarray, shape: Shape, target: np.ndarray, sign: float
-) -> None:
-    """Add ``sign`` times a target's response, wherever it is not negligible."""
-    rows, size = residual.shape
-    least = _NEGLIGIBLE * target[QUIET] / _size(target)
-    tall = _reach(shape.doppler_envelope, least) + int(abs(target[SWEEP]) * rows / shape.pulses / 2 + 1)
-    wide = _reach(shape.range_envelope, least) + int(abs(target[WALK]) / 2 + 1)
-    height, width = min(2 * tall + 1, rows), min(2 * wide + 1, size if shape.circular else 2 * size)
-    row, first = round(target[ROW]) - height // 2, round(target[RANGE]) - width // 2
-    peak, steady = sign * complex(target[REAL], target[IMAG]), not _manoeuvres(target)
-    # A steady response is one profile, times a factor for each row.
-    part, factors = (
-        np.empty((1 if steady else height, width), np.complex128),
-        np.ones((height, 1), np.complex128),
-    )
-    if steady:
-        _response(shape, target, shape.pulse_nodes[:0], round(target[ROW]), first, part)
-        _response(shape, target, shape.pulse_nodes[:0], row, round(target[RANGE]), factors)
-        peak /= part[0, width // 2]
-    else:
-        _response(shape, target, shape.pulse_nodes, row, first, part)
-    profiles = part.astype(np.complex64)
-    for i in range(height):
-        changed[(row + i) % rows], factor = True, np.complex64(peak * factors[i, 0])
-        for start in range(first - size, first + size + 1, size):
-            if shape.circular or start == first:
-                low, high = max(start, 0), max(min(start + width, size), 0)
-                line, profile = residual[(row + i) % rows, low:high], profiles[i % len(part), low - start :]
-                for j in range(len(line)):
-                    line[j] += factor * profile[j]
 
 
 @inner_kernel
@@ -205,7 +70,7 @@ def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
     line, column = cells[round(target[ROW]) % shape.rows], round(target[RANGE])
     clear = int(2 * shape.range_width + abs(target[WALK]) / 2 + 2)
     clutter = max(_clutter_power(line, column - clear - 16), _clutter_power(line, column + clear))
-    return _size(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
+    return amplitude(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
 
 
 @inner_kernel
@@ -229,7 +94,7 @@ def _cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int,
             max(0.8 * shape.doppler_width, 1.0) + (abs(group[t, SWEEP]) / 2 + 3 * roomy) * rows / shape.pulses
         )
         wide = shape.range_width + 1 + abs(group[t, WALK]) / 2 + roomy
-        row, column = _rows_apart(shape, group[t, ROW], group[0, ROW]), group[t, RANGE] - group[0, RANGE]
+        row, column = rows_apart(shape, group[t, ROW], group[0, ROW]), group[t, RANGE] - group[0, RANGE]
         low_row, high_row = min(low_row, row - tall), max(high_row, row + tall)
         low_bin, high_bin = min(low_bin, column - wide), max(high_bin, column + wide)
     top, first = round(group[0, ROW] + low_row), round(group[0, RANGE] + low_bin)
@@ -244,7 +109,7 @@ def _cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int,
             weights[i, j] = (shape.circular or 0 <= first + j < size) / max(group[0, NOISE] ** 2, clutter / 3)
     part = np.empty_like(cells)
     for t in range(subtracted):
-        _response(shape, group[t], _nodes(shape.coarse_nodes, _manoeuvres(group[t])), top, first, part)
+        fill_response(shape, group[t], nodes_if(shape.coarse_nodes, manoeuvres(group[t])), top, first, part)
         _combine(1 + 0j, cells, complex(group[t, REAL], group[t, IMAG]), part, cells)
     return Patch(top, first, cells, weights)
 
@@ -289,13 +154,13 @@ def _linearise(shape: Shape, patch: Patch, group: np.ndarray, slopes: np.ndarray
     error, unit = patch.cells.copy(), np.empty_like(patch.cells)
     for t in range(len(group)):
         target, peak = group[t].copy(), complex(group[t, REAL], group[t, IMAG])
-        nodes = _nodes(shape.coarse_nodes, _manoeuvres(target))
-        _response(shape, target, nodes, patch.row, patch.bin, unit)
+        nodes = nodes_if(shape.coarse_nodes, manoeuvres(target))
+        fill_response(shape, target, nodes, patch.row, patch.bin, unit)
         for field in range(_FITTED):
             slope, gain = slopes[_FITTED * t + field], 1j if field == IMAG else (field == REAL) + 0j
             if field <= ROW or field <= WALK and target[field] != 0:
                 target[field] += 1e-3
-                _response(shape, target, nodes, patch.row, patch.bin, slope)
+                fill_response(shape, target, nodes, patch.row, patch.bin, slope)
                 target[field], gain = group[t, field], 1e3 * peak
                 _combine(gain, slope, -gain, unit, slope)
             else:
@@ -347,7 +212,7 @@ def _fit_simply(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarr
     if again:
         group, cost = _fit(shape, patch, group)
     for t in range(len(group)):
-        lost = not distance(shape, group[t], start[t]) < 3 or not _size(group[t]) > 0
+        lost = not distance(shape, group[t], start[t]) < 3 or not amplitude(group[t]) > 0
         if lost or abs(group[t, SWEEP]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
             cost = np.inf
         for other in range(t):
@@ -377,7 +242,7 @@ def _is_poor(shape: Shape, patch: Patch, cost: float) -> bool:
 
 @inner_kernel
 def _least_motion(target: np.ndarray) -> float:
-    return max(_SIGMAS * target[NOISE] / (_size(target) + 1e-300), _LEAST_MOTION)
+    return max(_SIGMAS * target[NOISE] / (amplitude(target) + 1e-300), _LEAST_MOTION)
 
 
 @inner_kernel
@@ -386,7 +251,7 @@ def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
 
     For a steady target those two slopes are second derivatives of its response, by ROW and by RANGE.
     """
-    if _manoeuvres(group[0]):
+    if manoeuvres(group[0]):
         return True
     slopes = np.empty((_FITTED * len(group), len(patch.cells), patch.cells.shape[1]), np.complex128)
     error, moved, h = _linearise(shape, patch, group, slopes), group[0].copy(), 0.1
@@ -395,7 +260,7 @@ def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
     for bins in (-1, 0, 1):
         for rows in range(-1, 2, 1 + abs(bins)):
             moved[RANGE], moved[ROW] = group[0, RANGE] + h * bins, group[0, ROW] + h * rows
-            _response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
+            fill_response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
             slope = slopes[WALK if bins else SWEEP]
             weight = bins * rows / 4 if bins else math.pi / rate * (3 * rows**2 - 2)
             _combine(1 + 0j, slope, -1j * peak * weight, unit, slope)
@@ -421,8 +286,8 @@ def _replace(
     motion = math.hypot(
         (old[SWEEP] - new[SWEEP]) * shape.sweep_effect, (old[WALK] - new[WALK]) * shape.walk_effect
     )
-    shift = _size(old) * (2 * distance(shape, old, new) + motion)
-    if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * _NEGLIGIBLE * old[QUIET]:
+    shift = amplitude(old) * (2 * distance(shape, old, new) + motion)
+    if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * NEGLIGIBLE * old[QUIET]:
         add_response(residual, changed, shape, old, 1.0)
         for field in range(_FITTED):
             old[field] = new[field]
@@ -436,7 +301,7 @@ def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.nda
     The other explanation is that the nearest target manoeuvres. A new one must be better by its threshold.
     """
     spot, unit = table[-1], np.empty((1, 1), np.complex128)
-    _response(shape, spot, _nodes(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
+    fill_response(shape, spot, nodes_if(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
     peak = residual[int(spot[ROW]), int(spot[RANGE])] / unit[0, 0]
     spot[REAL], spot[IMAG] = peak.real, peak.imag
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
@@ -470,7 +335,7 @@ def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.nd
     """
     count, t = len(table), 0
     while t < count:
-        if table[t, SETTLED] and _size(table[t]) >= 0.75 * table[t, THRESHOLD]:
+        if table[t, SETTLED] and amplitude(table[t]) >= 0.75 * table[t, THRESHOLD]:
             t += 1
             continue
         members = _neighbours(shape, table[:count], table[t], _GROUP)
@@ -482,12 +347,12 @@ def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.nd
             start = best if cost < np.inf else group
             if _may_manoeuvre(shape, patch, start):
                 free, other = _fit_simply(shape, patch, _free_to_manoeuvre(start))
-                if other < np.inf and _manoeuvres(free[0]):
+                if other < np.inf and manoeuvres(free[0]):
                     best, cost = free, other
         table[t, SETTLED] = len(members) == 1
         for i in range(len(members) if cost < np.inf else 0):
             _replace(residual, changed, shape, table[members[i]], best[i])
-        if _size(table[t]) < 0.75 * table[t, THRESHOLD]:
+        if amplitude(table[t]) < 0.75 * table[t, THRESHOLD]:
             add_response(residual, changed, shape, table[t], 1.0)
             count -= 1
             for field in range(table.shape[1]):

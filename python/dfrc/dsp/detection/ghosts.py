@@ -9,8 +9,8 @@ from ..banks.bank import Bank
 from ..core.interpolation import HALF_TAPS
 from ..maps.compression import PulseCompressor, filter_spectra
 from ..maps.doppler import DopplerProcessor, MapFormat, empty_map, power
-from . import fitting
 from .echo import RANGE, WALK, EchoModel
+from .response import add_response
 
 MAX_HAUNTING, _MAX_LATE = 32, 8  # targets whose ghosts are subtracted, and how many of them may be late
 _MAX_TERMS = 32  # of a map made as a product. For more, a pass through the receiver is quicker
@@ -50,11 +50,11 @@ class GhostRemover:
             ghosts = transform.from_frames(compress, self._model.frames(targets, symbols, moving), symbols)
             if len(targets) == 1:  # a late echo's peak holds only a part of it, which the symbols decide
                 response = empty_map(self._form)
-                fitting.add_response(response, self._changed, self._model.shape, targets[0], 1.0)
+                add_response(response, self._changed, self._model.shape, targets[0], 1.0)
                 share = np.vdot(response, ghosts) / np.vdot(response, response)
                 ghosts /= share * max(1, 0.05 / abs(share))
         for target in targets:
-            fitting.add_response(ghosts, self._changed, self._model.shape, target, -1.0)
+            add_response(ghosts, self._changed, self._model.shape, target, -1.0)
         return ghosts
 
     @functools.cached_property

@@ -13,6 +13,7 @@ from ..jit import inner_kernel, kernel
 from . import fitting, residue
 from .cfar import Test, crossings_of, training_mean
 from .echo import CERTAIN, IMAG, QUIET, RANGE, REAL, ROW, SWEEP, Shape, row_share
+from .response import add_response, row_response
 
 MAX_TARGETS, MAX_ROUNDS = 4096, 16
 FAINT = 0.25  # ghosts with less than this share of the noise's power are left alone
@@ -58,7 +59,7 @@ def _wanted(cells: np.ndarray, shape: Shape, band: float, peaks: np.ndarray) -> 
         row, column = int(peaks[p, 0]), int(peaks[p, 1])
         spare[p] = abs(_doppler(shape, row)) <= band
         if not spare[p] and abs(row - zero) <= lobe:
-            skirt = cells[zero, column] * fitting.row_response(shape, zero, row)
+            skirt = cells[zero, column] * row_response(shape, zero, row)
             spare[p] = abs(cells[row, column] - skirt) < max(
                 math.sqrt(peaks[p, 2]), residue.MODEL_ERROR * abs(skirt)
             )
@@ -119,11 +120,11 @@ def _test_again(s: Search) -> np.ndarray:
     rows, targets = s.changed.copy(), s.table[: int(s.numbers[COUNT])]
     for target in targets:
         if not target[CERTAIN]:
-            fitting.add_response(s.residual, s.changed, s.shape, target, 1.0)
+            add_response(s.residual, s.changed, s.shape, target, 1.0)
     crossings = crossings_of(s.residual, rows, s.test, True)[0]
     for target in targets:
         if not target[CERTAIN]:
-            fitting.add_response(s.residual, s.changed, s.shape, target, -1.0)
+            add_response(s.residual, s.changed, s.shape, target, -1.0)
     return _wanted(s.residual, s.shape, s.band, crossings) if s.band else crossings
 
 
@@ -184,7 +185,7 @@ def remake(s: Search, cells: np.ndarray) -> None:
     """Make the residual anew."""
     _copy(cells, s.residual)
     for target in s.table[: int(s.numbers[COUNT])]:
-        fitting.add_response(s.residual, s.changed, s.shape, target, -1.0)
+        add_response(s.residual, s.changed, s.shape, target, -1.0)
 
 
 @inner_kernel
