@@ -19,7 +19,7 @@ from gnuradio.dfrc.sim.scoring import assign
 from PyQt5 import QtCore, QtWidgets
 
 PULSES, PRI = 128, 1024
-SETTLING_S = 5.0  # for the first lock
+SETTLING_S = 10.0  # for the first lock, and to catch up after it
 MAX_LAG_S = 0.1  # what a driver's buffer can be set to hold
 
 

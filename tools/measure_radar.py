@@ -4,7 +4,6 @@ usage: python tools/measure_radar.py [TABLE ...]     (all of them take about fif
 """
 
 import sys
-import time
 import warnings
 
 import measure_radio
@@ -286,34 +285,8 @@ def late():
         row("{} to {}".format(*ranges), *cells)
 
 
-def cost():
-    bank = dfrc.cached_design()
-    head("clutter", "canceller", "first CPI (ms)", "later CPIs (ms)")
-    moving, far = dfrc.Clutter(70, 0.1), dfrc.Clutter(60, 0, stop_bin=1.5 * bank.pri)
-    cases = [("moving", [moving], 0), ("moving", [moving], 0.1), ("moving and distant", [moving, far], 0.1)]
-    for label, clutter, band in cases:
-        data = cpis(bank, dfrc.Scene([], clutter), 30)
-        for _ in range(2):  # the first pass loads the compiled kernels
-            radar, times = RadarProcessor(bank, PULSES, clutter_band=band), []
-            for cpi in data:
-                start = time.process_time()
-                radar.process(*cpi)
-                times.append(1e3 * (time.process_time() - start))
-        row(label, "on" if band else "off", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
-    for label, clutter, band in cases[1:]:
-        for _ in range(2):
-            received, _, seconds = aligned_clutter(bank, clutter, band, 30)
-        radar, times = RadarProcessor(bank, PULSES), []
-        for cpi, aligning in zip(received, seconds, strict=True):
-            start = time.process_time()
-            radar.process(cpi.frames, cpi.symbols)
-            times.append(1e3 * (aligning + time.process_time() - start))
-        row(label, "on, behind the ordinary radio", f"{times[0]:.1f}", f"{np.median(times[1:]):.1f}")
-
-
 TABLES = {
-    table.__name__: table
-    for table in (floors, scenes, false_alarms, detection, spiky, manoeuvres, late, cost)
+    table.__name__: table for table in (floors, scenes, false_alarms, detection, spiky, manoeuvres, late)
 }
 
 if __name__ == "__main__":
