@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.blocks.frames import _CALL_SAMPLES
 from gnuradio.dfrc.blocks.messages import INVALID_TAG
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 from scipy.signal.windows import chebwin
@@ -136,7 +137,8 @@ def test_filters_change_only_between_cpis(default_bank, stream):
     matched, graph, sink = default_bank.with_filter("matched"), gr.top_block(), blocks.vector_sink_f()
     receiver = dfrc.radar_receiver(matched, maps=True)
     receiver.subscribe("detections", lambda report: receiver.set_bank(default_bank))
-    feed(graph, receiver, np.tile(stream[0][:CPI], 50), np.tile(stream[1][:50], 50))
+    cpis = _CALL_SAMPLES // CPI + 2  # more than one call takes
+    feed(graph, receiver, np.tile(stream[0][:CPI], cpis), np.tile(stream[1][:50], cpis))
     graph.connect(receiver, sink)
     graph.run()
     expected = [
@@ -145,7 +147,7 @@ def test_filters_change_only_between_cpis(default_bank, stream):
     ]
     used = [
         [np.allclose(m, e, 0, 1e-4 * e.max()) for e in expected].index(True)
-        for m in np.reshape(sink.data(), (50, -1))
+        for m in np.reshape(sink.data(), (cpis, -1))
     ]
     assert used == sorted(used)
     assert (used[0], used[-1]) == (0, 1)

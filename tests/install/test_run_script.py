@@ -130,8 +130,8 @@ def test_an_interrupted_set_up_is_redone_and_a_moved_checkout_is_followed(machin
 
 def test_test_runs_every_check_and_fails_if_one_does(machine):
     out, _ = machine.run("test", "-k", "a or b")
-    assert [line.split(".")[0] for line in out.splitlines()] == ["ruff", "ruff", "mypy", "pytest"]
-    assert out.endswith("-k a or b\n")
+    assert [line.split(".")[0] for line in out.splitlines()] == ["ruff", "ruff", "pytest", "mypy"]
+    assert "-k a or b\n" in out
     assert "xvfb" in machine.calls("apt-get")[-1]
     assert "ruff==" in machine.calls("pip")[-1]
     assert machine.run("test", status=1, FAILING="mypy.py") == (machine.run("test")[0], "run: failed: mypy\n")
