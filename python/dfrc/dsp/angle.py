@@ -73,7 +73,7 @@ class Calibration:
 
 def phase_differences_deg(peaks: np.ndarray) -> list[float]:
     """Of channels 1, 2, …, less channel 0's."""
-    first, *others = peaks.tolist()
+    first, *others = map(complex, peaks)
     return [math.degrees(cmath.phase(each * first.conjugate())) for each in others]
 
 

@@ -19,7 +19,8 @@ def trial_scene(scene: Scene, *number: int) -> Scene:
 def cpis(bank: Bank, scene: Scene) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """(frames, symbols) of each CPI of a scene, for random symbols and for ever."""
     channel, random = Channel(bank, scene), generator(scene.seed, Draw.SYMBOLS)
-    sent, received = np.zeros(0, np.uint8), np.zeros(0, np.complex64)
+    sent: np.ndarray = np.zeros(0, np.uint8)
+    received: np.ndarray = np.zeros(0, np.complex64)
     while True:
         while len(received) < scene.pulses * bank.pri:
             count = max(scene.pulses + 1 - len(sent), 1)  # the next pulse rings into the last frame

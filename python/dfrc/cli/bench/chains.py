@@ -137,7 +137,7 @@ def detections(work: Workload) -> Run:
 
     def run() -> list[float]:
         run_flowgraph(graph)
-        return np.diff(times).tolist()
+        return list(map(float, np.diff(times)))
 
     return Checked(run, lambda: _check_targets(work, lines))
 

@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     for name in (journal.NAME, _PICTURE):
         check_writable(folder / name)
 
-    counts = _count(setups, snrs_db.tolist(), trials, journal.Journal(folder), args)
+    counts = _count(setups, list(map(float, snrs_db)), trials, journal.Journal(folder), args)
     results = {name: curves.curves(*setup, snrs_db, counts[name]) for name, setup in setups.items()}
     tables = list(curves.tables(results, snrs_db))
     with replacing() as batch:

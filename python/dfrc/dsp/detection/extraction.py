@@ -5,7 +5,7 @@ with its neighbours, and subtracted; then the test runs again on what is left. T
 main lobes merge, uncovers weak ones beside strong ones, and keeps sidelobes and ghosts out of the report.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,8 @@ class Extractor:
         self._search = search.Search(
             self.shape, cfar.test, band, empty_map(form), np.zeros(form.rows, bool), *tables
         )
-        self._none = self._subtracted = np.zeros((0, FIELDS))  # targets, as they were when their ghosts went
+        self._none = np.zeros((0, FIELDS))
+        self._subtracted: np.ndarray = self._none  # targets, as they were when their ghosts went
         self._run = with_fixed(search.search, self._search)
         self._remake = with_fixed(search.remake, self._search)
         #: For each of the last detections, its row in `targets`.
@@ -82,7 +83,9 @@ class Extractor:
             quiet = np.minimum(self.targets[:, QUIET] ** 2, s.numbers[search.QUIETEST])
             self._subtract(cells, symbols, search.FAINT / 4 * quiet)
             outcome = self._run(cells, symbols, self._subtracted, True)
-        reports, detections = sorted(s.reports[: int(s.numbers[search.REPORTED])].tolist()), []
+        reports: Any = s.reports[: int(s.numbers[search.REPORTED])].tolist()
+        reports.sort()
+        detections = []
         for range_bin, doppler, snr_db, rate, _ in reports:
             detections.append(Detection(range_bin, doppler, snr_db))
             if rate:
