@@ -5,8 +5,10 @@ Usage: surface.py names|commands|blocks|messages. A later release may add facts,
 """
 
 import argparse
+import contextlib
 import dataclasses
 import inspect
+import io
 import json
 import subprocess
 import sys
@@ -24,10 +26,12 @@ from gnuradio import blocks, dfrc, gr
 SHOWN = {
     "dfrc.blocks.base": ["Block", "HierBlock"],
     "dfrc.blocks.frames": ["FrameBlock"],
+    "dfrc.dsp.banks.bank": ["check_bank"],
     "dfrc.dsp.checks": ["DfrcWarning", "InputError", "as_choice", "as_float", "as_int", "as_symbols", "warn"],
-    "dfrc.dsp.jit": ["kernel"],
+    "dfrc.dsp.jit": ["inner_kernel", "kernel"],
     "dfrc.dsp.tracking": ["Track", "Tracker"],
     "dfrc.io.recording": ["open_recording"],
+    "dfrc.io.resources": ["examples_folder"],
     "dfrc.sim.channel": ["Channel", "simulate"],
     "dfrc.sim.radio": ["Radio", "RadioModel"],
     "dfrc.sim.scene": ["Clutter", "Radar", "Replay", "Scene", "Target"],
@@ -37,8 +41,12 @@ PLUMBING = {
     *("add_bounded_input", "add_message_input", "add_message_output", "attach", "backlog", "drain", "fail"),
     *("invalid_units", "on_start", "on_stop", "print_errors", "process", "process_units", "publish"),
     *("refresh", "request_input_buffers", "tag_output", "warn"),
+    *("add_cells", "print_warnings", "process_channels", "stops_flowgraph"),
 }
+# Those by which our own radar blocks read each other's tags. The manual does not show them.
+INTERNAL = {"cancelled_units", "health_of_units"}
 GNU_RADIO_HOOKS = {"forecast", "general_work", "start", "stop", "to_basic_block", "work"}
+UNITS = {"sample_rate_hz": 1e6, "carrier_hz": 2.4e9}
 
 
 def arguments(name, function):
@@ -87,12 +95,17 @@ def names():
         for name in listed:
             value = getattr(import_module(f"gnuradio.{module}"), name)
             finished_block = module == "dfrc" and name.islower()
-            skipped = GNU_RADIO_HOOKS | (PLUMBING if finished_block else set())
+            skipped = GNU_RADIO_HOOKS | INTERNAL | (PLUMBING if finished_block else set())
             yield from describe_name(f"{module}.{name}", value, skipped)
     yield from members("a recording", import_module("gnuradio.dfrc.io.recording").Recording, set())
     yield "dfrc.dsp.Detection unpacks to", " ".join(dfrc.dsp.Detection._fields)
-    merit = dfrc.design(alphabet="random", filter="matched").merit
-    yield from ((f"dfrc.Bank.merit.{key}", "attribute") for key in dir(merit) if key.endswith("_db"))
+    bank = dfrc.design(alphabet="random", filter="matched")
+    yield from ((f"dfrc.Bank.merit.{key}", "attribute") for key in dir(bank.merit) if key.endswith("_db"))
+    yield "dfrc.dsp.RadarProcessor.health", type(dfrc.dsp.RadarProcessor(bank).health).__name__
+    yield (
+        "dfrc.blocks.settings.Adjustable",
+        type(import_module("gnuradio.dfrc.blocks.settings").Adjustable).__name__,
+    )
 
 
 def flags(command, parser):
@@ -111,20 +124,36 @@ def flags(command, parser):
     yield f"{command} requires", " ".join(sorted(required))
 
 
+def parser_of(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    import_module(f"gnuradio.dfrc.cli.{command}").add_arguments(parser)
+    return parser
+
+
+def printed_json(command, options, *more):
+    """Run a command in this process, which has imported it already."""
+    args = parser_of(command).parse_args([*options.split(), *more, "--json"])
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        import_module(f"gnuradio.dfrc.cli.{command}").run(args)
+    return json.loads(printed.getvalue())
+
+
 def commands():
     for command in import_module("gnuradio.dfrc.cli.main").COMMANDS:
-        parser = argparse.ArgumentParser(add_help=False)
-        import_module(f"gnuradio.dfrc.cli.{command}").add_arguments(parser)
-        yield from flags(command, parser)
+        yield from flags(command, parser_of(command))
+    doctor = subprocess.run([sys.executable, "-m", "gnuradio.dfrc", "doctor", "--json"], capture_output=True)
+    yield from keys("doctor --json", json.loads(doctor.stdout))
     with tempfile.TemporaryDirectory() as folder:
-        design = (
-            f"design -o {folder}/b --alphabet random --filter jls --chips 8 --sample-rate 1e6 --carrier 1e9"
-        )
-        for words in (design.split(), ["doctor"]):
-            done = subprocess.run(
-                [sys.executable, "-m", "gnuradio.dfrc", *words, "--json"], capture_output=True
-            )
-            yield from keys(f"{words[0]} --json", json.loads(done.stdout))
+        bank, radio = f"{folder}/bank.npz", "--sample-rate 1e6 --carrier 1e9"
+        design = printed_json("design", f"{radio} --alphabet random --filter jls --chips 8 -o", bank)
+        needs = "--max-range 100 --max-velocity 1000 --velocity-resolution 100 --power 1"
+        plan = printed_json("plan", f"{radio} {needs} -o", bank)
+        check = printed_json("radio", "sim --check --cpis 8 --bank", bank)
+    yield from keys("design --json", design)
+    yield from keys("plan --json", plan)
+    yield from keys("radio --check --json", check | {"settings": {}})  # those are named inside the command
+    yield "radio --check --json: check_version is", str(check["check_version"])
+    yield from ((f"radio --check finds {each['name']}", each["unit"]) for each in check["findings"])
 
 
 def grc_blocks():
@@ -174,14 +203,14 @@ class Listener:
 
 def radar_messages(bank):
     """A radio that loses samples once, then an aligner, the whole receiver and its stages, and a tracker."""
-    run, cpi, units = Listener(), 50 * bank.pri, {"sample_rate_hz": 1e6, "carrier_hz": 2.4e9}
+    run, cpi = Listener(), 50 * bank.pri
     symbols = np.random.default_rng(0).integers(4, size=8 * 50).tolist()
     source, scene = dfrc.waveform_source(bank), dfrc.Scene([dfrc.Target(120, 0.3, 0)])
     faults = [("overflow", 5 * cpi + 9000, 500)]
     radio = dfrc.radio_model(bank, scene, latency=100, timestamps=True, faults=faults)
-    aligner, receiver = dfrc.pulse_aligner(bank), dfrc.radar_receiver(bank, **units)
+    aligner, receiver = dfrc.pulse_aligner(bank), dfrc.radar_receiver(bank, **UNITS)
     filters, doppler = dfrc.filter_bank(bank), dfrc.doppler_fft(bank, output="complex")
-    detector, tracker = dfrc.cfar_detector(bank, **units), dfrc.tracker(bank, **units)
+    detector, tracker = dfrc.cfar_detector(bank, **UNITS), dfrc.tracker(bank, **UNITS)
     maps = blocks.vector_sink_c()
     run.graph.connect(blocks.vector_source_b(symbols), source, radio, aligner)
     run.graph.connect((source, 1), (aligner, 1))
@@ -201,6 +230,73 @@ def radar_messages(bank):
     run.graph.run()
     yield from run.facts()
     yield from ((f"tag {tag.key}", "on a map") for tag in maps.tags())
+
+
+def array_messages(bank):
+    """Two channels with a calibration and a clock of their own hear a packet and a target that speeds up."""
+    run, transmitter = Listener(), dfrc.transmitter(bank, queue_packets=1)
+    scene = dfrc.Scene([dfrc.Target(120, 0.1, 10, doppler_rate=3e-4, angle_deg=20)], **UNITS)
+    radio = dfrc.radio_model(bank, scene, latency=100, clock_offset_ppm=10, channels=2)
+    array = {"channels": 2, "calibration": dfrc.Calibration(0.5, [0, 0])}
+    receiver = dfrc.radar_receiver(bank, 128, separate_clocks=True, **array, **UNITS)
+    tracker = dfrc.tracker(bank, 128, confirm_hits=1, **UNITS)
+    run.graph.connect(transmitter, blocks.head(gr.sizeof_gr_complex, 520 * bank.pri), radio, receiver)
+    run.graph.connect((radio, 1), (receiver, 1))
+    run.graph.msg_connect(receiver, "detections", tracker, "detections")
+    for port in ("detections", "status", "pdus"):
+        run.listen(receiver, port)
+    run.listen(tracker, "tracks")
+    transmitter.send("one")
+    run.graph.run()
+    yield from run.facts()
+
+
+def interference_messages(bank):
+    """A tone, bursts and an IQ image, through each block that cancels."""
+    rng, run = np.random.default_rng(0), Listener()
+    symbols = rng.integers(4, size=6 * 50 + 2)
+    scene = dfrc.Scene([dfrc.Target(120, 0.3, 0)], leakage_db=40)
+    samples = dfrc.sim.simulate(bank, scene, symbols).ravel()
+    time = np.arange(len(samples))
+    share = np.where(time < 4 * 50 * bank.pri, 0.02, 0.3)  # the second is enough for a warning
+    samples += 3 * np.exp(0.7j * time) + 20 * (time % 4001 < 4001 * share) * np.exp(
+        7j * rng.random(len(time))
+    )
+    samples += 0.02 * samples.conj()
+    aligner = dfrc.pulse_aligner(bank, sample_rate_hz=1e6, clutter_band=0.02)
+    canceller = dfrc.clutter_canceller(bank, clutter_band=0.02)
+    receiver = dfrc.radar_receiver(bank, clutter_band=0.02, maps=True, **UNITS)
+    sinks = {
+        aligner: blocks.vector_sink_c(),
+        canceller: blocks.vector_sink_c(),
+        receiver: blocks.vector_sink_f(),
+    }
+    for block, sink in sinks.items():
+        run.graph.connect(blocks.vector_source_c(samples), block, sink)
+        run.graph.connect(blocks.vector_source_b(symbols.tolist()), (block, 1))
+        if block is not receiver:
+            run.graph.connect((block, 1), blocks.null_sink(gr.sizeof_char))
+        run.listen(block, "status")
+    run.listen(receiver, "detections")
+    run.graph.run()
+    yield from run.facts()
+    for block, sink in sinks.items():
+        for tag in sink.tags():
+            yield from keys(f"{type(block).__name__} tag", {str(tag.key): pmt.to_python(tag.value)})
+
+
+def learning_messages(_):
+    """One short CPI shows too little of how a radio distorts a big bank."""
+    run, bank = Listener(), dfrc.design(symbols=64, alphabet="random", filter="matched")
+    symbols, canceller = blocks.vector_source_b(range(10)), dfrc.clutter_canceller(bank, 8)
+    radio = dfrc.radio_model(bank, preset="ordinary", latency=0, leakage_db=60)
+    run.graph.connect(symbols, dfrc.waveform_source(bank), radio, canceller)
+    run.graph.connect(canceller, blocks.null_sink(gr.sizeof_gr_complex))
+    run.graph.connect(symbols, (canceller, 1))
+    run.graph.connect((canceller, 1), blocks.null_sink(gr.sizeof_char))
+    run.listen(canceller, "status")
+    run.graph.run()
+    yield from run.facts()
 
 
 def crowded_messages(bank):
@@ -249,7 +345,8 @@ def display_messages(bank):
 
 def messages():
     bank = dfrc.cached_design()
-    for part in (radar_messages, crowded_messages, link_messages, display_messages):
+    radar = radar_messages, array_messages, interference_messages, learning_messages, crowded_messages
+    for part in (*radar, link_messages, display_messages):
         yield from part(bank)
 
 
