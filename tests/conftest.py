@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,17 @@ import pytest
 from forked_command import run_forked
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def pytest_configure():
+    """Let every process that a test starts receive signals, however pytest itself was started.
+
+    A shell's ``&`` ignores SIGINT and SIGQUIT, and ``nohup`` ignores SIGHUP. A new program inherits an
+    ignored signal, but not a handler. With one that does nothing, pytest alone goes on ignoring it.
+    """
+    for number in (signal.SIGINT, signal.SIGQUIT, signal.SIGHUP, signal.SIGTERM):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(scope="session", autouse=True)
