@@ -1,8 +1,11 @@
 """Settings and strategies for the property tests. DFRC_TEST_EFFORT multiplies their numbers of examples."""
 
+import contextlib
+import functools
 import os
 
 import numpy as np
+from gnuradio.dfrc import InputError
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
@@ -15,6 +18,29 @@ def examples(count):
     return settings(
         max_examples=count, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
     )
+
+
+def may_refuse(test):
+    """Let an example of a Hypothesis test end in `InputError`, but fail the test if they all do.
+
+    Give the test one sound ``@example``, so that passing does not depend on the draws.
+    """
+    check, accepted = test.hypothesis.inner_test, []
+
+    @functools.wraps(check)
+    def attempt(*args, **kwargs):
+        with contextlib.suppress(InputError):
+            check(*args, **kwargs)
+            accepted.append(True)
+
+    @functools.wraps(test)
+    def run(*args, **kwargs):
+        accepted.clear()
+        test(*args, **kwargs)
+        assert accepted, "every input was refused"
+
+    test.hypothesis.inner_test = attempt
+    return run
 
 
 #: Lengths of runs, of every order of size. Some are empty.

@@ -1,6 +1,5 @@
-"""Every parser either succeeds or raises InputError, and what it returns can be used."""
+"""Every parser either succeeds or raises InputError, and what it returns can be used. None refuses all."""
 
-import contextlib
 import gzip
 import io
 import json
@@ -22,7 +21,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as npst
 from link_tools import quick_bank
-from property_tools import damaged, examples
+from property_tools import damaged, examples, may_refuse
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.DfrcWarning")
 
@@ -46,10 +45,6 @@ values = (
 arrays = npst.arrays(
     npst.scalar_dtypes() | npst.unicode_string_dtypes(), npst.array_shapes(min_dims=0, min_side=0)
 )
-
-
-def refusal_allowed():
-    return contextlib.suppress(dfrc.InputError)
 
 
 def texts(*words):
@@ -79,20 +74,22 @@ def write(tmp_path_factory):
     return write
 
 
+@may_refuse
 @examples(100)
 @given(st.binary() | texts("a", "\r", "\n", "\ufeff", "\x1a").flatmap(damaged))
+@example(b"a\r\n")
 def test_text(content):
-    with refusal_allowed():
-        assert not {"\r", "\0"} & set(decode_text(content, "it"))
+    assert not {"\r", "\0"} & set(decode_text(content, "it"))
 
 
+@may_refuse
 @examples(100)
 @given(texts(*'0134\n\n\n ,;.e+-#"\t', "symbol\n", "e999", "9" * 400, "#N/A"))
+@example(b"0\n3\n")
 def test_a_symbol_list(write, content):
-    with refusal_allowed():
-        symbols = load_symbols(write("sent.txt", content), 4)
-        assert (symbols.ndim, symbols.dtype) == (1, np.uint8)
-        assert symbols.max() < 4
+    symbols = load_symbols(write("sent.txt", content), 4)
+    assert (symbols.ndim, symbols.dtype) == (1, np.uint8)
+    assert symbols.max() < 4
 
 
 WAVEFORMS = np.array([[1, 1j, -1], [1, 1, 2]])
@@ -109,15 +106,29 @@ waveform_files = st.one_of(
 )
 
 
+@may_refuse
 @examples(200)
 @given(waveform_files)
 @example(("w.csv", b'"\n1'))
 @example(("w.mat", MATLAB[:176] + b"\xff" + MATLAB[177:]))  # the type of the real parts
+@example(("w.mat", MATLAB))
 def test_waveforms(write, file):
-    with refusal_allowed():
-        waveforms = dfrc.load_waveforms(write(*file))
-        assert (waveforms.ndim, waveforms.dtype) == (2, np.complex128)
-        assert np.isfinite(waveforms).all()
+    waveforms = dfrc.load_waveforms(write(*file))
+    assert (waveforms.ndim, waveforms.dtype) == (2, np.complex128)
+    assert np.isfinite(waveforms).all()
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        ("w.csv", b"1,1j,-1\n1,1,2\n"),
+        ("w.npy", saved(np.save, WAVEFORMS)),
+        ("w.mat", saved(scipy.io.savemat, {"w": WAVEFORMS}, format="4")),
+    ],
+    ids=["csv", "npy", "mat 4"],
+)
+def test_no_kind_of_waveform_file_is_refused_undamaged(write, file):
+    np.testing.assert_array_equal(dfrc.load_waveforms(write(*file)), WAVEFORMS)
 
 
 @examples(30)
@@ -141,13 +152,14 @@ def changed_banks(draw):
     return saved(np.savez, **{key: value for key, value in fields.items() if value is not None})
 
 
+@may_refuse
 @examples(100)
 @given(damaged((DATA / "bank-v1.npz").read_bytes()) | changed_banks())
+@example((DATA / "bank-v1.npz").read_bytes())
 def test_a_bank(write, content):
-    with refusal_allowed():
-        bank = dfrc.load_bank(write("bank.npz", content))
-        assert np.isfinite(bank.responses).all()
-        assert bank.pulse_length <= bank.pri
+    bank = dfrc.load_bank(write("bank.npz", content))
+    assert np.isfinite(bank.responses).all()
+    assert bank.pulse_length <= bank.pri
 
 
 @st.composite
@@ -163,13 +175,14 @@ def changed_scenes(draw):
     return "\n".join(lines).encode()
 
 
+@may_refuse
 @examples(100)
 @given(damaged(SCENE.encode()) | changed_scenes(), st.just(np.ones((2, 3))) | arrays)
+@example(SCENE.encode(), np.ones((2, 3)))
 def test_a_scene(write, content, replay):
     write("replay.npy", saved(np.save, replay))
-    with refusal_allowed():
-        scene = dfrc.load_scene(write("scene.toml", content))
-        assert all(target.range_bin >= 0 for target in scene.targets_at(quick_bank()))
+    scene = dfrc.load_scene(write("scene.toml", content))
+    assert all(target.range_bin >= 0 for target in scene.targets_at(quick_bank()))
 
 
 SCENE_KEYS = st.sampled_from(
@@ -177,28 +190,28 @@ SCENE_KEYS = st.sampled_from(
 )
 
 
+@may_refuse
 @examples(100)
 @given(
     values | st.dictionaries(SCENE_KEYS, st.none() | values | st.dictionaries(SCENE_KEYS, values), max_size=2)
 )
 @example({"range_bin": 10**400})
+@example({"range_bin": 10})
 def test_a_scene_message(changes):
-    with refusal_allowed():
-        assert isinstance(apply_changes(dfrc.paper_scene(), changes, 0.1), dfrc.Scene)
+    assert isinstance(apply_changes(dfrc.paper_scene(), changes, 0.1), dfrc.Scene)
 
 
 def read_all_of(path):
-    with refusal_allowed():
-        recording = open_recording(path)
-        for start in (0, max(recording.num_samples - 100, 0)):
-            assert len(recording.read(start, 100)) == min(recording.num_samples, 100)
-        assert np.isfinite([recording.sample_rate_hz, recording.carrier_hz]).all()
-        for stamp in recording.timestamps:
-            assert np.isfinite([float(stamp.fraction), float(stamp.rate_hz)]).all()
-        assert recording.fails_checksum() in (False, True)
-        assert recording.symbols is None or recording.symbols.dtype == np.uint8
-        assert recording.bank is None or recording.bank.pri == 16
-        dfrc.recording_source(recording)
+    recording = open_recording(path)
+    for start in (0, max(recording.num_samples - 100, 0)):
+        assert len(recording.read(start, 100)) == min(recording.num_samples, 100)
+    assert np.isfinite([recording.sample_rate_hz, recording.carrier_hz]).all()
+    for stamp in recording.timestamps:
+        assert np.isfinite([float(stamp.fraction), float(stamp.rate_hz)]).all()
+    assert recording.fails_checksum() in (False, True)
+    assert recording.symbols is None or recording.symbols.dtype == np.uint8
+    assert recording.bank is None or recording.bank.pri == 16
+    dfrc.recording_source(recording)
 
 
 FIELDS = {
@@ -221,12 +234,14 @@ def write_recording(write, metadata):
     return write(META, json.dumps(metadata).encode())
 
 
+@may_refuse
 @examples(100)
 @given(st.one_of(st.tuples(st.just(name), st.sampled_from([0, -1]), fields_of(name)) for name in FIELDS))
 @example(("captures", 0, {"dfrc:rx_time": [5, np.nan]}))
 @example(("captures", 0, {"dfrc:rx_time": [5, 10**400]}))
 @example(("captures", 0, {"dfrc:rx_rate": 10**400}))
 @example(("annotations", 0, {"dfrc:invalid": "\ud800"}))
+@example(("captures", 0, {"core:frequency": 1e9}))
 def test_a_recordings_metadata(write, change):
     metadata, (section, index, fields) = json.loads(RECORDING[META]), change
     (metadata[section] if section == "global" else metadata[section][index]).update(fields)
@@ -236,8 +251,10 @@ def test_a_recordings_metadata(write, change):
 entries = (fields_of("captures") | fields_of("annotations")).map({"core:sample_start": 50}.__or__)
 
 
+@may_refuse
 @examples(50)
 @given(st.lists(entries | entries | values, min_size=1, max_size=2))
+@example([{"core:sample_start": 50, "core:sample_count": 5, "dfrc:invalid": "gap"}])
 def test_a_recordings_journal(write, lines):
     metadata = json.loads(RECORDING[META])
     metadata["global"]["dfrc:complete"] = False
@@ -262,7 +279,14 @@ ARCHIVES = [
 ]
 
 
+@may_refuse
 @examples(150)
 @given(st.one_of(st.tuples(st.just(name), damaged(content)) for name, content in ARCHIVES))
+@example(ARCHIVES[0])
 def test_a_recording_in_one_file(write, file):
+    read_all_of(write(*file))
+
+
+@pytest.mark.parametrize("file", ARCHIVES, ids=[name for name, _ in ARCHIVES])
+def test_no_kind_of_recording_is_refused_undamaged(write, file):
     read_all_of(write(*file))

@@ -1,9 +1,11 @@
+import contextlib
+
 import numpy as np
 from gnuradio.dfrc import InputError
 from gnuradio.dfrc.dsp.packet.deframing import Deframer
 from gnuradio.dfrc.dsp.packet.file_transfer import FileCollector, file_payloads
 from gnuradio.dfrc.dsp.packet.packets import encode_packet, idle_symbols
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from property_tools import cut, damaged, examples, seeds
 
@@ -48,22 +50,30 @@ def test_packets_arrive_in_order_however_the_symbols_are_cut(packets, width, len
 
 @examples(50)
 @given(st.booleans(), st.lists(st.tuples(st.integers(0, 1000), st.integers(1, 200), st.floats(width=32))))
+@example(False, [])
+@example(True, [])
 def test_no_soft_values_give_a_wrong_packet_or_an_error(fec, stretches):
     soft = 8 * encode_packet(b"the payload", 2, 5, fec).astype(np.float32) - 4
     for start, length, value in stretches:
         soft[start : start + length] = value
-    assert [packet[:2] for packet in Deframer(2).process(soft)] in ([], [(b"the payload", 5)])
+    found = [packet[:2] for packet in Deframer(2).process(soft)]
+    assert found == [(b"the payload", 5)] or (stretches and not found)
+
+
+CONTENT = bytes(range(250)) * 2
+PAYLOADS = tuple(file_payloads(CONTENT))
 
 
 @examples(50)
-@given(st.data())
-def test_no_payloads_make_a_wrong_file_pass_as_intact(data):
-    content, collector = bytes(range(250)) * 2, FileCollector()
-    for payload in file_payloads(content):
-        try:
-            collector.add(data.draw(damaged(payload[:14])) + data.draw(damaged(payload[14:])))
-        except InputError:
-            continue
+@given(st.tuples(*(st.tuples(damaged(each[:14]), damaged(each[14:])).map(b"".join) for each in PAYLOADS)))
+@example(PAYLOADS)
+def test_no_payloads_make_a_wrong_file_pass_as_intact(received):
+    collector = FileCollector()
+    for payload in received:
+        with contextlib.suppress(InputError):
+            collector.add(payload)
+    if received == PAYLOADS:
+        assert [file.is_intact() for file in collector.files.values()] == [True]
     for file in collector.files.values():
         assert len(file.chunks) + sum(map(len, file.missing())) == file.packets
-        assert not file.is_intact() or file.content() == content
+        assert not file.is_intact() or file.content() == CONTENT
