@@ -3,7 +3,8 @@
 import literal
 import numpy as np
 import pytest
-from array_tools import calibration_of, from_radio
+from array_tools import calibration_of, from_radio, literal_channels
+from chance import most_failures
 from flawed_radio import WALLS, WEAK, literal_radio
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.dsp.core.stream_window import Shifter, StreamWindow
@@ -51,6 +52,44 @@ def received(bank, streams, symbols=None, **options):
         graph.connect(blocks.vector_source_b(symbols.tolist()), (receiver, len(streams)))
     graph.run()
     return reports
+
+
+def test_targets_too_weak_for_one_channel_are_found_on_both_sides_of_the_clutter_band(default_bank):
+    """Each has 9 dB on a map. At this Pfa, theory gives one channel a Pd under 0.05, and eight over 0.99."""
+    rng, count = np.random.default_rng(0), 5
+    targets = [(100.3, -0.3, -27.3, -30), (200.6, 0.25, -27.3, 20), (300, -0.01, -27.3, 0)]
+    cpis = [literal_channels(rng, default_bank, 128, targets, 8) for _ in range(count)]
+    streams = np.concatenate([cpi.frames for cpi in cpis], axis=1).reshape(8, -1)
+    symbols, array = np.concatenate([cpi.symbols for cpi in cpis]), dfrc.Calibration(0.5, [0] * 8)
+    reports = received(default_bank, streams, symbols, channels=8, calibration=array)
+    seen = [found for report in reports for found in report["detections"]]
+    for *place, _, angle in targets[:2]:
+        angles = [found["angle_deg"] for found in seen if literal.match([found], [place], 1.5)[0]]
+        assert len(angles) >= count - most_failures(count, 0.01)
+        assert angles == pytest.approx([angle] * len(angles), abs=4)
+    assert min(abs(found["doppler"]) for found in seen) > 0.02
+
+
+@pytest.mark.parametrize("ppm", [25, -25])
+def test_a_known_carrier_widens_the_search_for_another_clock(default_bank, ppm):
+    """At 5.8 GHz and 1 MS/s the carriers are 0.145 of the rate apart, and the usual search covers 0.08."""
+    units, packet = {"sample_rate_hz": 1e6, "carrier_hz": 5.8e9}, encode_packet(b"Hello", 4)
+    symbols = np.random.default_rng(0).integers(4, size=4 * 128 + 10)
+    symbols[100 : 100 + len(packet)] = packet
+    scene = dfrc.Scene([dfrc.Target(*target) for target in WEAK], **units)
+    radio = dfrc.radio_model(default_bank, scene, latency=300.4, leakage_db=30, clock_offset_ppm=ppm)
+    receiver = dfrc.radar_receiver(default_bank, 128, 1e-8, 0.02, separate_clocks=True, **units)
+    graph, reports, packets = gr.top_block(), [], []
+    receiver.subscribe("detections", reports.append)
+    receiver.subscribe("pdus", packets.append)
+    graph.connect(
+        blocks.vector_source_b(symbols.tolist()), dfrc.waveform_source(default_bank), radio, receiver
+    )
+    graph.run()
+    assert [literal.match(report["detections"], WEAK, 0.5)[0] for report in reports] == [3] * 4
+    assert [report["carrier_offset_hz"] for report in reports] == pytest.approx([ppm * 5800] * 4, abs=5)
+    assert [report["clock_offset_ppm"] for report in reports] == pytest.approx([ppm] * 4, abs=0.5)
+    assert [packet.payload for packet in packets] == [b"Hello"]
 
 
 def test_separate_clocks_behind_a_literal_radio(default_bank):
