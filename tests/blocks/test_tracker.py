@@ -27,6 +27,21 @@ def test_tracks_come_in_si_units_and_coast_over_an_invalid_cpi(default_bank):
     assert track["velocity_mps"] == pytest.approx(0.25 * 1e6 / 540 * 0.09993 / 2, rel=1e-3)
 
 
+def test_a_track_follows_a_target_that_crosses_the_beam(default_bank):
+    """It passes 10 km away, from 25° on one side to 25° on the other, and is measured to 0.3°."""
+    across, ahead = np.linspace(-4660, 4660, 100), 10_000
+    angles, ranges = np.degrees(np.arctan2(across, ahead)), np.hypot(across, ahead)
+    messages = [detections(cpi, (metres / 149.896, 0.1)) for cpi, metres in enumerate(ranges)]
+    for message, angle in zip(messages, np.random.default_rng(0).normal(angles, 0.3), strict=True):
+        message["detections"][0]["angle_deg"] = float(angle)
+    reports = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, confirm_hits=1), messages)
+    tracks = [track for report in reports for track in report["tracks"]]
+    assert [track["id"] for track in tracks] == [1] * 100
+    assert [track["angle_deg"] for track in tracks] == pytest.approx(angles, abs=2)
+    assert [track["x_m"] for track in tracks] == pytest.approx(across, abs=350)
+    assert [track["y_m"] for track in tracks] == pytest.approx([ahead] * 100, abs=200)
+
+
 def test_what_is_not_a_detections_message_is_refused_and_the_rest_go_on(default_bank, capsys):
     bad = [
         "text",
