@@ -50,12 +50,15 @@ def check_call(real_class, method, args):
 
 
 class End(HierBlock):
-    """A sink or a source. ``calls`` holds the last arguments of each method, and ``chip`` acts on them."""
+    """A sink or a source. ``calls`` holds the last arguments of each method, and ``chip`` acts on them.
+
+    ``history`` holds every (method, arguments), in order.
+    """
 
     def __init__(self, real_class, args, inputs, outputs, chip):
         super().__init__(real_class.__name__, [np.complex64] * inputs, [np.complex64] * outputs)
         check_call(real_class, "__init__", args)
-        self.calls = {"__init__": args}
+        self.calls, self.history = {"__init__": args}, []
         for name in dir(real_class):
             if name.startswith(("set_", "get_", "has_", "list_")) and not hasattr(gr.block, name):
                 setattr(self, name, self._method(real_class, name, chip, "tx" if inputs else "rx"))
@@ -64,6 +67,7 @@ class End(HierBlock):
         def call(*args):
             check_call(real_class, name, args)
             self.calls[name] = args
+            self.history.append((name, args))
             return (
                 getattr(chip, name)(side, *args) if hasattr(chip, name) else name.startswith("has_") or None
             )

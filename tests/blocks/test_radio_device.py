@@ -72,6 +72,26 @@ def test_a_slider_past_the_range_leaves_the_gain_alone(radio, driver, capsys):
     assert "cannot set the transmit gain to 80 dB" in capsys.readouterr().err
 
 
+def by_channel(end, method, driver):
+    """The last value that each channel was given. UHD takes the channel last, and Soapy first."""
+    return dict(args[::-1] if driver == "uhd" else args for name, args in end.history if name == method)
+
+
+@pytest.mark.parametrize(("driver", "first"), [("uhd", 0), ("soapy", 0), ("soapy", 1)])
+def test_both_receive_channels_get_the_gain_and_the_carrier(radio, driver, first):
+    device = dfrc.radio_device(driver, 2.45e9, rx_gain_db=25, rx_channel=first, channels=2)
+    assert by_channel(radio.source, "set_gain", driver) == {first: 25, first + 1: 25}
+    tune = "set_center_freq" if driver == "uhd" else "set_frequency"
+    assert by_channel(radio.source, tune, driver) == {first: 2.45e9, first + 1: 2.45e9}
+    device.set_rx_gain_db(12)
+    assert by_channel(radio.source, "set_gain", driver) == {first: 12, first + 1: 12}
+
+
+def test_a_b210s_spare_transmitter_stays_at_its_lowest_gain(radio):
+    dfrc.radio_device("uhd", 2.45e9, tx_gain_db=20, channels=2)
+    assert by_channel(radio.sink, "set_gain", "uhd") == {0: 20, 1: 0}
+
+
 def test_a_silent_receiver_stops_the_flowgraph_and_so_the_transmitter(
     radio, default_bank, monkeypatch, capsys
 ):
