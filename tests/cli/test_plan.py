@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 import literal
@@ -34,3 +35,29 @@ def test_a_plan_for_rate_carries_a_file_and_is_a_radar_on_the_same_pulses(dfrc_c
     echoes = literal.echoes(bank, symbols, [(14.6, 0.01, 0.1), (3, 0, 100)])
     reports = RadarProcessor(bank, plan["pulses"]).process(echoes + literal.noise(rng, echoes.shape), symbols)
     assert literal.match(reports, [(14.6, 0.01), (3, 0)], doppler=1e-3) == (2, 0)
+
+
+@pytest.mark.filterwarnings("error::gnuradio.dfrc.DfrcWarning")
+def test_the_advice_on_power_follows_the_fourth_power_of_the_range(tmp_path, capsys):
+    """The velocity sets the PRI here, so that the bank is the same at any power."""
+
+    def run(power_w, *more):
+        needs = (
+            "--sample-rate 1e6 --carrier 1e9 --max-range 3000 --max-velocity 1000 --velocity-resolution 100"
+        )
+        args = _parse(["plan", *needs.split(), "--power", str(power_w), "-o", str(tmp_path / "b"), *more])
+        assert args.run(args) == 0
+        return capsys.readouterr().out
+
+    with pytest.warns(dfrc.DfrcWarning, match="is detected out to") as caught:
+        weak = json.loads(run(0.02, "--json"))
+    advice = re.search(r"out to (\S+) m only. 3000 m takes (\S+) dB more: (\S+) W", str(caught[0].message))
+    reach_m, more_db, needed_w = map(float, advice.groups())
+    assert reach_m == pytest.approx(weak["detection_range_m"], rel=1e-3)
+    assert needed_w == pytest.approx(0.02 * (3000 / reach_m) ** 4, rel=0.01)
+    assert more_db == pytest.approx(10 * np.log10(needed_w / 0.02), abs=0.1)
+
+    # With a tenth more than that there is no warning, and the target is just detected.
+    assert json.loads(run(1.1 * needed_w, "--json"))["detection_range_m"] == pytest.approx(3072, rel=0.005)
+    spare = re.search(r"there are (\S+) dB to spare", run(100 * needed_w * (weak["max_range_m"] / 3000) ** 4))
+    assert float(spare[1]) == pytest.approx(20, abs=0.1)
