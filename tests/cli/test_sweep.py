@@ -7,6 +7,7 @@ import literal
 import numpy as np
 import pytest
 import scipy.stats
+from chance import most_events
 from gnuradio import dfrc
 from gnuradio.dfrc.cli.main import _parse
 from gnuradio.dfrc.cli.sweep import _snrs
@@ -61,6 +62,42 @@ def test_the_curves_agree_with_theory_and_with_a_count_on_literal_echoes(swept):
         assert 0.4 < false["per_cpi"] / expected["per_cpi"] < 1.6
         assert errors["ser"] == pytest.approx(expected["ser"], abs=0.04)
     assert (swept / "out" / "sweep.png").stat().st_size > 10_000
+
+
+def test_in_clutter_a_target_clear_of_the_band_is_found_as_in_noise(swept, tmp_path):
+    """Of three targets, one is inside the band, and one beside it under the window's skirt of the clutter."""
+    bank, rng, trials, places = (
+        dfrc.load_bank(swept / BANK),
+        np.random.default_rng(0),
+        50,
+        [-0.33, -0.05, 0.11],
+    )
+    targets = "".join(
+        f"[[target]]\nrange_bin = 50.3\ndoppler = {doppler}\nsnr_db = 0\n" for doppler in places
+    )
+    (tmp_path / "scene.toml").write_text(f"{targets}[[clutter]]\ncnr_db = 60\ndoppler_band = 0.1\n")
+    options = "--snr", -15, -5, 10, "--trials", trials, "--pfa", 1e-4, "--clutter-band", 0.1, "--jobs", 1
+    with pytest.warns(dfrc.DfrcWarning, match="inside the clutter band"):
+        run("sweep", tmp_path / "scene.toml", "--bank", swept / BANK, *options, "-o", tmp_path)
+    pd, false, expected = (
+        rows(tmp_path / f"{name}.csv") for name in ("detection", "false_reports", "theory")
+    )
+
+    radar, found = RadarProcessor(bank, pfa=1e-4), 0
+    amplitude = 10 ** (-15 / 20) / np.sqrt(np.mean(np.abs(bank.waveforms) ** 2))
+    for symbols in rng.integers(4, size=(400, 50)):
+        frames = amplitude * literal.manoeuvring_echo(bank, symbols, 50.3, places[0])
+        reports = radar.process(frames + literal.noise(rng, frames.shape), symbols)
+        found += literal.match(reports, [(50.3, places[0])], 1.5, 0.03)[0]
+    share = found / 400
+    spread = np.sqrt(share * (1 - share) * (1 / trials + 1 / 400))
+    assert 3 * pd[0]["pd"] == pytest.approx(share, abs=4 * spread)
+    assert 3 * pd[1]["pd"] == pytest.approx(1, abs=0.05)
+    # Theory knows of the band, but not of the clutter.
+    assert [3 * row["pd"] for row in expected] == pytest.approx([2 * share, 2], abs=0.15)
+    per_cpi = 1e-4 * 50 * 128 * (1 - 2 * 0.1)
+    assert [row["per_cpi"] for row in expected] == pytest.approx([per_cpi] * 2)
+    assert max(row["per_cpi"] for row in false) * trials <= most_events(per_cpi * trials)
 
 
 def test_a_cluster_resumes_to_the_same_results(swept, copy, capsys):
