@@ -77,6 +77,5 @@ class tracker(MessageConsumer, Adjustable):
 
 
 def _as_detection(entry: dict[str, Any]) -> Detection:
-    detection = Detection(entry["range_bin"], entry["doppler"], entry["snr_db"])
-    detection.doppler_rate, detection.angle_deg = entry.get("doppler_rate"), entry.get("angle_deg")
-    return detection
+    place = entry["range_bin"], entry["doppler"], entry["snr_db"]
+    return Detection(*place, doppler_rate=entry.get("doppler_rate"), angle_deg=entry.get("angle_deg"))

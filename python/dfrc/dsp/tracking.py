@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
 from .checks import InputError, as_float, as_int
+from .extras import WithExtras
 from .units import DEFAULT_PULSES
 
 MAX_TRACKS = 512
@@ -61,7 +62,7 @@ class _Estimate(NamedTuple):
     coasting: bool  # true if this CPI gave no detection, so that the position is a prediction
 
 
-class Track(_Estimate):
+class Track(WithExtras, _Estimate):
     """A track after one CPI.
 
     ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one.
@@ -70,6 +71,24 @@ class Track(_Estimate):
 
     doppler_rate: float | None = None
     angle_deg: float | None = None
+    _extras = "doppler_rate", "angle_deg"
+
+    def __new__(
+        cls,
+        id: int,
+        range_bin: float,
+        doppler: float,
+        snr_db: float,
+        bins_per_cpi: float,
+        age_cpis: int,
+        coasting: bool,
+        *,
+        doppler_rate: float | None = None,
+        angle_deg: float | None = None,
+    ) -> "Track":
+        self = super().__new__(cls, id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting)
+        self.doppler_rate, self.angle_deg = doppler_rate, angle_deg
+        return self
 
 
 class _Measurements(NamedTuple):
@@ -313,22 +332,21 @@ class Tracker:
         self._tracks = np.concatenate([self._tracks, new])
 
     def _report(self) -> list[Track]:
-        t = self._tracks[self._tracks["number"] > 0]
-        range_bin, doppler = (self._gap(t["position"], np.zeros(2)) * self._cell).T
-        columns: tuple[np.ndarray, ...] = (
-            t["number"],
-            range_bin.clip(min=0),
-            doppler,
-            t["snr_db"],
-            t["rate"][:, _RANGE] * self._cell[_RANGE],
-            self._cpi - t["born"],
-            t["last_hit"] < self._cpi,
-        )
-        tracks = list(map(Track, *(column.tolist() for column in columns)))
-        for index in np.flatnonzero(t["accelerating"]):
-            tracks[index].doppler_rate = float(t["rate"][index, _DOPPLER]) / self._pulses**2
-        for index in np.flatnonzero(np.isfinite(t["angle_variance"])):
-            tracks[index].angle_deg = float(t["angle_deg"][index])
+        tracks = []
+        for t in self._tracks[self._tracks["number"] > 0]:
+            range_bin, doppler = (self._gap(t["position"], np.zeros(2)) * self._cell).tolist()
+            track = Track(
+                id=int(t["number"]),
+                range_bin=max(range_bin, 0.0),
+                doppler=doppler,
+                snr_db=float(t["snr_db"]),
+                bins_per_cpi=float(t["rate"][_RANGE] * self._cell[_RANGE]),
+                age_cpis=self._cpi - int(t["born"]),
+                coasting=int(t["last_hit"]) < self._cpi,
+                doppler_rate=float(t["rate"][_DOPPLER]) / self._pulses**2 if t["accelerating"] else None,
+                angle_deg=float(t["angle_deg"]) if t["angle_variance"] < np.inf else None,
+            )
+            tracks.append(track)
         return sorted(tracks)
 
 

@@ -123,12 +123,11 @@ class ArrayExtractor:
 
         detections, gains_db = [], (20 * np.log10(sizes / (np.abs(peaks[:, 0]) + 1e-30) + 1e-30)).tolist()
         for detection, index in zip(found.detections, lead.reported, strict=True):
-            detections.append(Detection(*detection[:2], detection.snr_db + gains_db[index]))
-            detections[-1].doppler_rate, detections[-1].peaks = detection.doppler_rate, peaks[index]
+            snr_db = detection.snr_db + gains_db[index]
+            detections.append(detection._replace(snr_db=snr_db, peaks=peaks[index]))
         for target, own in zip(weak, self._peaks(residuals, weak, noise[0]).T * scale, strict=True):
             snr_db = 20 * np.log10(target[REAL] / target[NOISE])
-            detections.append(Detection(*search.place(self._shape, target), float(snr_db)))
-            detections[-1].peaks = own
+            detections.append(Detection(*search.place(self._shape, target), float(snr_db), peaks=own))
         return Extraction(
             sorted(detections), complete=found.complete and len(strong) + len(weak) < MAX_TARGETS
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..banks.bank import Bank
 from ..checks import as_float
+from ..extras import WithExtras
 from ..jit import with_fixed
 from ..maps.doppler import MapFormat, empty_map
 from . import residue, search
@@ -28,7 +29,7 @@ class _Place(NamedTuple):
     snr_db: float  # the fitted peak over the noise and clutter around it, after all processing
 
 
-class Detection(_Place):
+class Detection(WithExtras, _Place):
     """(range_bin, doppler, snr_db), in the middle of the CPI.
 
     ``doppler_rate``, in cycles per pulse per pulse, is None unless the target measurably accelerates.
@@ -38,6 +39,21 @@ class Detection(_Place):
     doppler_rate: float | None = None
     peaks: np.ndarray | None = None
     angle_deg: float | None = None
+    _extras = "doppler_rate", "peaks", "angle_deg"
+
+    def __new__(
+        cls,
+        range_bin: float,
+        doppler: float,
+        snr_db: float,
+        *,
+        doppler_rate: float | None = None,
+        peaks: np.ndarray | None = None,
+        angle_deg: float | None = None,
+    ) -> "Detection":
+        self = super().__new__(cls, range_bin, doppler, snr_db)
+        self.doppler_rate, self.peaks, self.angle_deg = doppler_rate, peaks, angle_deg
+        return self
 
 
 class Extraction(NamedTuple):
@@ -85,11 +101,7 @@ class Extractor:
             outcome = self._run(cells, symbols, self._subtracted, True)
         reports: Any = s.reports[: int(s.numbers[search.REPORTED])].tolist()
         reports.sort()
-        detections = []
-        for range_bin, doppler, snr_db, rate, _ in reports:
-            detections.append(Detection(range_bin, doppler, snr_db))
-            if rate:
-                detections[-1].doppler_rate = rate
+        detections = [Detection(*place, doppler_rate=rate or None) for *place, rate, _ in reports]
         self.reported = [int(report[search.INDEX]) for report in reports]
         return Extraction(detections, outcome != search.NOT_FINITE, outcome != search.FULL)
 
