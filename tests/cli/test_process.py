@@ -96,7 +96,7 @@ def test_bad_input_names_its_cause_and_writes_nothing(dfrc_command, files, argum
     assert set(files.iterdir()) == before
 
 
-def test_a_numeric_heading_is_left_out_and_a_shift_refused(dfrc_command, files, tmp_path):
+def test_a_numeric_heading_is_left_out_and_other_shifts_only_warn(dfrc_command, files, tmp_path):
     symbols = np.loadtxt(files / "sent.txt", int)
     np.savetxt(tmp_path / "headed.csv", symbols, "%d", header="0", comments="")
     np.savetxt(tmp_path / "early.txt", np.roll(symbols, -1), "%d")
@@ -105,8 +105,29 @@ def test_a_numeric_heading_is_left_out_and_a_shift_refused(dfrc_command, files, 
     found = [json.loads(line)["detections"] for line in done.stdout.splitlines()]
     assert [literal.match(cpi, literal.PAPER_TARGETS)[0] for cpi in found] == [6, 6]
     assert "1 extra first line" in done.stderr
-    done = dfrc_command(*command.split(), tmp_path / "early.txt", cwd=files, status=2)
-    assert "1 pulse(s) early" in done.stderr
+    np.savetxt(tmp_path / "late.txt", np.roll(symbols, 1), "%d")
+    for fault in ("early", "late"):
+        done = dfrc_command(*command.split(), tmp_path / f"{fault}.txt", cwd=files)
+        assert f"1 pulse(s) {fault}" in done.stderr
+        assert len(done.stdout.splitlines()) == 2
+
+
+@pytest.mark.parametrize(("delay", "spare"), [(517, 0), (517, 3), (640, 0), (640, 3)])
+def test_a_right_list_is_used_as_it_is(dfrc_command, default_bank, files, tmp_path, delay, spare):
+    rng = np.random.default_rng(delay)
+    sent = rng.integers(4, size=100 + spare)
+    frames = literal.echoes(default_bank, sent[:100], [(delay, -0.27, 1)]) + literal.noise(rng, (100, 540))
+    frames.astype(np.complex64).tofile(tmp_path / "late.cf32")
+    np.savetxt(tmp_path / "sent.txt", sent, "%d")
+    command = "process late.cf32 --sent sent.txt --pfa 1e-9 --json --bank"
+    done = dfrc_command(*command.split(), files / "bank.npz", cwd=tmp_path)
+    assert "left out" not in done.stderr
+    assert ("the echoes" in done.stderr) == ("beyond the PRI" in done.stderr) == (delay > 540)
+    found = [json.loads(line)["detections"] for line in done.stdout.splitlines()]
+    expected = RadarProcessor(default_bank, pfa=1e-9).process(frames[:50], sent[:50])
+    assert [d["range_bin"] for d in found[0]] == pytest.approx([d[0] for d in expected], abs=0.01)
+    if delay < 540:
+        assert [[round(d["range_bin"]) for d in cpi] for cpi in found] == [[delay]] * 2
 
 
 def test_the_plot_is_a_picture_and_the_maps_are_not(dfrc_command, files, tmp_path):

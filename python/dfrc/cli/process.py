@@ -212,10 +212,13 @@ def _fitted(symbols: np.ndarray, name: str, recording: Recording, bank: Bank) ->
     shift = symbol_fit.find_shift(bank, first, symbols)
     if shift is None:
         warn(f"the echoes do not follow the symbols in {name}: is it another run's? The reports may be false")
-    elif not 0 <= shift <= len(symbols) - frames:
-        raise InputError(
-            f"the echoes show that {name} is {abs(shift)} pulse(s) {'late' if shift > 0 else 'early'}"
+    elif shift < 0:
+        warn(
+            f"the echoes show that {name} is {-shift} pulse(s) early, unless they come from beyond the PRI. "
+            "The reports may be false"
         )
+    elif shift > len(symbols) - frames:
+        warn(f"the echoes show that {name} is {shift} pulse(s) late. The reports may be false")
     elif shift:
         warn(f"the echoes show that {name} has {shift} extra first line(s), such as a heading: left out")
         symbols = symbols[shift:]
