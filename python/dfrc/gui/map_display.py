@@ -7,6 +7,7 @@ import pmt
 
 from ..blocks.messages import SHAPE_TAG
 from ..dsp.maps.doppler import MapFormat
+from ..dsp.maps.pictures import MapCutter
 from ..dsp.units import Units
 from .display import Display
 
@@ -23,9 +24,10 @@ class MapDisplay(Display):
         super().__init__(name, [np.float32])
         self.request_input_buffers(2 * form.cells)
         self.shape = self._given = MapShape(form.rows, units)
+        self._cutter = MapCutter(form.rows, form.pri)
 
-    def add_cells(self, cells: np.ndarray, first: int) -> None:
-        """Take the next part of the stream, which starts at its item number ``first``."""
+    def add_map(self, cpi: int, power: np.ndarray) -> None:
+        """Take the next map, in the flowgraph's thread."""
         raise NotImplementedError
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -35,7 +37,8 @@ class MapDisplay(Display):
         first = self.nitems_read(0)
         for tag in self.get_tags_in_range(0, first, first + len(inputs[0]), SHAPE_TAG):
             self._follow(pmt.to_python(tag.value))
-        self.add_cells(inputs[0], first)
+        for cpi, power in self._cutter.cut(inputs[0], first):
+            self.add_map(cpi, power)
         self.consume(0, len(inputs[0]))
         return 0
 
@@ -46,3 +49,5 @@ class MapDisplay(Display):
             self.warn(f"it is set for maps of {own}, but follows the stream's {theirs}", "shape")
         hertz = [getattr(given, name) or stream[name] for name in ("sample_rate_hz", "carrier_hz")]
         self.shape = MapShape(stream["rows"], Units(pri, *hertz))
+        if self._cutter.shape != (stream["rows"], pri):
+            self._cutter = MapCutter(stream["rows"], pri)

@@ -11,23 +11,15 @@ _REPORTS_KEPT = 256
 
 
 class MapStore:
-    """Cuts a stream into maps, and pairs map n with the reports of CPI n. Its memory is bounded."""
+    """Pairs map n with the reports of CPI n. Its memory is bounded."""
 
-    def __init__(self, rows: int, columns: int) -> None:
-        self.shape = rows, columns
+    def __init__(self) -> None:
         self._lock = threading.Lock()
         self._maps: deque[tuple[int, np.ndarray]] = deque(maxlen=_MAPS_KEPT)
         self._reports: dict[str, deque[tuple[int, Any]]] = {
             kind: deque(maxlen=_REPORTS_KEPT) for kind in ("detections", "tracks")
         }
-        self._filling = np.zeros(rows * columns, np.float32)
         self.clear()
-
-    def resized(self, rows: int, columns: int) -> "MapStore":
-        """A store for maps of another size, which has the reports of this one."""
-        store = MapStore(rows, columns)
-        store._lock, store._reports = self._lock, self._reports
-        return store
 
     def clear(self) -> None:
         with self._lock:
@@ -36,20 +28,11 @@ class MapStore:
                 reports.clear()
             self.shown = self.dropped = 0
 
-    def add_cells(self, cells: np.ndarray, first: int) -> None:
-        """Take the next part of the stream, which starts at its item number ``first``."""
-        while len(cells):
-            cpi, start = divmod(first, len(self._filling))
-            part = cells[: len(self._filling) - start]
-            self._filling[start : start + len(part)] = part
-            cells, first = cells[len(part) :], first + len(part)
-            if start + len(part) == len(self._filling):
-                with self._lock:
-                    full = len(self._maps) == _MAPS_KEPT
-                    spare = self._maps.popleft()[1].ravel() if full else np.zeros_like(self._filling)
-                    self.dropped += full
-                    self._maps.append((cpi, self._filling.reshape(self.shape)))
-                self._filling = spare
+    def add_map(self, cpi: int, power: np.ndarray) -> None:
+        with self._lock:
+            if len(self._maps) == _MAPS_KEPT:
+                self.dropped += 1
+            self._maps.append((cpi, power))
 
     def add_report(self, kind: str, cpi: int, report: Any) -> None:
         with self._lock:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
@@ -10,6 +10,7 @@ from PyQt5 import QtCore, QtWidgets
 # isort: split
 import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
 
+from ..dsp.maps.pictures import axes_of, decibels, pool
 from ..dsp.units import Units
 from .display import ALIGN_RIGHT, elastic_label, fill_space, plain_label
 
@@ -17,27 +18,7 @@ TRAIL_POINTS = 600
 MAX_LABELS = 40
 BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
 _DETECTION, TRACK_COLOUR = "#ffffff", "#4fe3ff"
-_LEAST_POWER = 1e-30
 _FLOOR_STEP_DB = 3.0  # the automatic floor stays put until the noise has moved this far
-
-
-class Axis(NamedTuple):
-    name: str
-    unit: str
-    scale: float  # units in one range bin, or in one cycle per pulse
-
-    def text(self, value: float, step: float) -> str:
-        """``value`` in this axis's unit, with enough decimals to show ``step``."""
-        decimals = max(0, math.ceil(-math.log10(step * self.scale)))
-        return f"{value * self.scale:.{decimals}f} {self.unit}"
-
-
-def axes_of(units: Units) -> tuple[Axis, Axis]:
-    metres, speed = units.metres_per_bin, units.mps_per_doppler
-    return (
-        Axis("Range", "m", metres) if metres else Axis("Range", "bins", 1.0),
-        Axis("Closing speed", "m/s", speed) if speed else Axis("Doppler", "cycles per pulse", 1.0),
-    )
 
 
 def label_axis(axis: pg.AxisItem, label: str) -> None:
@@ -45,15 +26,6 @@ def label_axis(axis: pg.AxisItem, label: str) -> None:
     axis.setLabel(label)
     axis.setPen(_FOREGROUND)
     axis.setTextPen(_FOREGROUND)
-
-
-def decibels(power: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.fmin(np.fmax(power, _LEAST_POWER), 1e38))
-
-
-def pool(power: np.ndarray, axis: int, factor: int) -> np.ndarray:
-    """The largest of every ``factor`` cells, so that a peak survives a window smaller than the map."""
-    return power if factor == 1 else np.maximum.reduceat(power, np.arange(0, power.shape[axis], factor), axis)
 
 
 class _Canvas(pg.ViewBox):
@@ -116,8 +88,8 @@ class MapWidget(QtWidgets.QWidget):
         self._x, self._y = axes_of(units)
         self._bottom = -(rows // 2 + 0.5) / rows
         for axis, label in (
-            (self.plot.getAxis("bottom"), f"{self._x.name} ({self._x.unit})"),
-            (self.plot.getAxis("left"), f"{self._y.name} ({self._y.unit})"),
+            (self.plot.getAxis("bottom"), self._x.label),
+            (self.plot.getAxis("left"), self._y.label),
             (self.colour_bar.getAxis("right"), "Power (dB)"),
         ):
             label_axis(axis, label)
@@ -173,13 +145,13 @@ class MapWidget(QtWidgets.QWidget):
         if self._power is None:
             return
         (left, right), (bottom, top) = self.view.viewRange()
-        across = max(1, math.ceil((right - left) / self._x.scale / max(self.view.width(), 1)))
-        down = max(1, math.ceil((top - bottom) / self._y.scale * self._rows / max(self.view.height(), 1)))
-        power = pool(pool(self._power, 1, across), 0, down)
-        self.image.setImage(decibels(power), autoLevels=False)
-        width, height = power.shape[1] * across, power.shape[0] * down / self._rows
         x, y = self._x.scale, self._y.scale
-        self.image.setRect(QtCore.QRectF(-0.5 * x, self._bottom * y, width * x, height * y))
+        whole = QtCore.QRectF(-0.5 * x, self._bottom * y, self._columns * x, y)
+        # The pixels that the whole map would fill at this zoom.
+        rows = self.view.height() * whole.height() / (top - bottom)
+        columns = self.view.width() * whole.width() / (right - left)
+        self.image.setImage(decibels(pool(self._power, rows, columns)), autoLevels=False)
+        self.image.setRect(whole)
 
     def show_detections(self, detections: list[dict[str, Any]]) -> None:
         self.marks.setData(pos=np.reshape([self._to_view(entry) for entry in detections], (-1, 2)))
@@ -225,6 +197,6 @@ class MapWidget(QtWidgets.QWidget):
         where = self.view.mapSceneToView(self._cursor)
         range_bin, doppler = self.to_cells(where.x(), where.y())
         row = (round(doppler * self._rows) + self._rows // 2) % self._rows
-        level_db = 10 * math.log10(max(float(self._power[row, round(range_bin)]), _LEAST_POWER))
+        level_db = decibels(self._power[row, round(range_bin)])
         position = f"{self._x.text(range_bin, 0.5)},  {self._y.text(doppler, 0.1 / self._rows)}"
         self.readout.setText(f"{position},  {level_db:.1f} dB")

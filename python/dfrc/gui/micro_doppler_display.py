@@ -14,11 +14,11 @@ from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_float, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.maps.micro_doppler import doppler_spectrum, range_gate
+from ..dsp.maps.pictures import axes_of, decibels
 from ..dsp.units import DEFAULT_PULSES, Units
 from .display import elastic_label, fill_space
 from .map_display import MapDisplay, MapShape
-from .map_store import MapStore
-from .map_widget import BACKGROUND, axes_of, decibels, label_axis
+from .map_widget import BACKGROUND, label_axis
 
 
 class micro_doppler_display(MapDisplay, Adjustable):
@@ -43,9 +43,8 @@ class micro_doppler_display(MapDisplay, Adjustable):
         self._settings = {"near": near, "far": far, "max_speed": max_speed, "span_db": span_db}
         self._apply(**self._settings)
         self._columns: deque[np.ndarray] = deque(maxlen=as_int("history", history, 2, 4096))
-        form = MapFormat(bank.pri, pulses)
-        super().__init__("micro_doppler_display", form, Units(bank.pri))
-        self._store, self._title = MapStore(form.rows, form.pri), str(title)
+        super().__init__("micro_doppler_display", MapFormat(bank.pri, pulses), Units(bank.pri))
+        self._title = str(title)
         self._lock, self._count = threading.Lock(), 0
         self._drawn: object = None
 
@@ -80,27 +79,19 @@ class micro_doppler_display(MapDisplay, Adjustable):
         near, far = self._settings["near"], self._settings["far"]
         return range_gate(min(near, (pri - 1) * scale), far, scale, pri)
 
-    def add_cells(self, cells: np.ndarray, first: int) -> None:
-        rows, units = shape = self.shape
+    def add_map(self, cpi: int, power: np.ndarray) -> None:
         with self._lock:
-            if self._store.shape != (rows, units.pri) or not first:
-                self._store = MapStore(rows, units.pri)
+            if self._columns and (cpi == 0 or len(self._columns[0]) != len(power)):
                 self._columns.clear()
-            for start in range(0, len(cells), size := rows * units.pri):
-                self._store.add_cells(cells[start : start + size], first + start)
-                if taken := self._store.take_map():
-                    self._columns.append(doppler_spectrum(taken[1], self._gate(shape)))
-                    self._count += 1
+            self._columns.append(doppler_spectrum(power, self._gate(self.shape)))
+            self._count += 1
 
     def refresh(self) -> None:
         with self._lock:
             if not self._columns or self._drawn == (self._count, self._settings):
                 return
-            self._drawn, shape, levels = (
-                (self._count, self._settings),
-                self.shape,
-                decibels(np.array(self._columns)),
-            )
+            self._drawn = self._count, self._settings
+            shape, levels = self.shape, decibels(np.array(self._columns))
         (across, speed), gate, rows = axes_of(shape.units), self._gate(shape), levels.shape[1]
         floor_db = float(np.median(levels))
         self.image.setImage(levels, autoLevels=False)
@@ -110,7 +101,7 @@ class micro_doppler_display(MapDisplay, Adjustable):
         most = min(self._settings["max_speed"] or np.inf, speed.scale / 2)
         self.plot.setRange(xRange=(-(self._columns.maxlen or 0), 0), yRange=(-most, most), padding=0)
         label_axis(self.plot.getAxis("bottom"), "Time (CPIs)")
-        label_axis(self.plot.getAxis("left"), f"{speed.name} ({speed.unit})")
+        label_axis(self.plot.getAxis("left"), speed.label)
         step = float(f"{most / 2:.1g}")  # pyqtgraph's own choice leaves a low plot with one label
         self.plot.getAxis("left").setTicks([[(n * step, f"{n * step:g}") for n in range(-2, 3)]])
         ends = (across.text(end, 1) for end in (gate.start, min(gate.stop, shape.units.pri) - 1))

@@ -60,7 +60,7 @@ class range_doppler_display(MapDisplay, Adjustable):
         super().__init__("range_doppler_display", form, units)
         self._axes: object = None  # what the widget has been set to
         self._scale = floor_db, span_db
-        self._store = MapStore(form.rows, form.pri)
+        self._store = MapStore()
         self._cpi: int | None = None
         self._detections = self._tracks = None  # the messages that are drawn
         for port in ("detections", "tracks"):
@@ -86,10 +86,8 @@ class range_doppler_display(MapDisplay, Adjustable):
         super().on_start()
         self._store.clear()
 
-    def add_cells(self, cells: np.ndarray, first: int) -> None:
-        if self._store.shape != (size := (self.shape.rows, self.shape.units.pri)):
-            self._store = self._store.resized(*size)
-        self._store.add_cells(cells, first)
+    def add_map(self, cpi: int, power: np.ndarray) -> None:
+        self._store.add_map(cpi, power)
 
     def _keep(self, kind: str, message: Any) -> None:
         """File a report by its CPI. Only the few that get drawn are converted in full."""
@@ -100,16 +98,14 @@ class range_doppler_display(MapDisplay, Adjustable):
         self._store.add_report(kind, as_int("cpi", cpi, 0), message)
 
     def refresh(self) -> None:
-        taken, settings = self._store.take_map(), self._settings
-        if self._axes != (
-            axes := (self.shape.units, self.shape.rows, settings["max_range"], settings["max_speed"])
-        ):
+        taken, settings, (rows, units) = self._store.take_map(), self._settings, self.shape
+        if self._axes != (axes := (units, rows, settings["max_range"], settings["max_speed"])):
             self._axes = axes
             self.widget.set_axes(*axes)
         if self._scale != (scale := (settings["floor_db"], settings["span_db"])):
             self._scale = scale
             self.widget.set_scale(*scale)
-        if taken:
+        if taken and taken[1].shape == (rows, units.pri):
             self._cpi, power = taken
             self.widget.show_map(power)
             counts = {"shown_frames": self._store.shown, "dropped_frames": self._store.dropped}
