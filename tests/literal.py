@@ -36,9 +36,9 @@ def manoeuvring_echo(bank, symbols, range_bin, doppler, doppler_rate=0.0, range_
     """Frames from one target of amplitude 1, given at the middle of the CPI. It must not be late."""
     pulse = np.arange(len(symbols))[:, None] - (len(symbols) - 1) / 2
     time = pulse + (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / bank.pri
-    turned = pulse_train(bank, symbols) * np.exp(2j * np.pi * (doppler * time + doppler_rate * time**2 / 2))
+    shifted = pulse_train(bank, symbols) * np.exp(2j * np.pi * (doppler * time + doppler_rate * time**2 / 2))
     delay = np.exp(-2j * np.pi * np.fft.fftfreq(bank.pri) * (range_bin + range_rate * pulse))
-    return np.fft.ifft(np.fft.fft(turned) * delay)
+    return np.fft.ifft(np.fft.fft(shifted) * delay)
 
 
 def still_clutter(rng, bank, symbols, cnr_db, gates):

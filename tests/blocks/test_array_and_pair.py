@@ -141,12 +141,12 @@ def test_channels_are_recorded_interleaved_and_replayed(tmp_path):
     np.testing.assert_array_equal([sink.data() for sink in sinks], data)
 
 
-@pytest.mark.parametrize("stretch", [60e-6, -25e-6, 0.0])
-def test_a_stretched_read_is_the_signal_at_those_times(stretch):
+@pytest.mark.parametrize("rate_offset", [60e-6, -25e-6, 0.0])
+def test_a_read_at_another_rate_is_the_signal_at_those_times(rate_offset):
     def signal(time):
         return np.exp(2j * np.pi * 0.3 * time) + np.exp(-2j * np.pi * 0.11 * time)
 
     stream = StreamWindow(np.complex64)
     stream.extend(60_000)[:] = signal(np.arange(60_000))
-    read = Shifter(-0.3, stretch).read(stream, 100, 1j, np.empty(50_001, np.complex64))
-    np.testing.assert_allclose(read, signal(99.7 + np.arange(50_001) * (1 + stretch)) - 1j, atol=5e-4)
+    read = Shifter(-0.3, rate_offset).read(stream, 100, 1j, np.empty(50_001, np.complex64))
+    np.testing.assert_allclose(read, signal(99.7 + np.arange(50_001) * (1 + rate_offset)) - 1j, atol=5e-4)

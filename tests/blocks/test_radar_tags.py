@@ -23,8 +23,8 @@ def fed(block, frames, symbols, invalid_cpis=()):
 
 
 @pytest.mark.parametrize(("padding", "frames_a_call"), [(1, 7), (2, 1000)])
-def test_the_symbols_reach_the_detector_so_that_ghosts_hide_nothing(default_bank, padding, frames_a_call):
-    """Without its CPI's symbols the detector can only mask the strong target's ghosts, and the weak one."""
+def test_the_symbols_reach_the_detector_so_that_rsm_hides_nothing(default_bank, padding, frames_a_call):
+    """Without its CPI's symbols the detector can only mask the strong target's RSM, and the weak one."""
     rng, reports = np.random.default_rng(0), []
     symbols, targets = rng.integers(4, size=400), [(200.3, 0.4, 100), (210, -0.2, 0.4)]
     frames = literal.echoes(default_bank, symbols, targets) + literal.noise(rng, (400, 540))

@@ -46,7 +46,7 @@ def test_a_strong_target_at_the_doppler_wrap_hides_nothing_and_leaves_no_ghosts(
 
 @pytest.mark.parametrize(("strong_db", "doppler", "looks"), [(11, -0.2, 40), (40, -0.2, 8), (20, 0.45, 8)])
 def test_a_strong_neighbour_does_not_change_a_targets_snr(default_bank, strong_db, doppler, looks):
-    """Neither its ghosts, which spread over every Doppler, nor its sidelobes are noise.
+    """Neither its RSM, which spreads over every Doppler, nor its sidelobes are noise.
 
     Each look is made with and without the neighbour in the same noise, so most of the scatter cancels.
     """
@@ -64,7 +64,7 @@ def test_a_strong_neighbour_does_not_change_a_targets_snr(default_bank, strong_d
     assert beside_db == pytest.approx(alone_db, abs=2.2 / np.sqrt(looks))  # a look scatters by 0.4 dB
 
 
-def summit(bank, frames, symbols, fine=16):
+def local_maximum(bank, frames, symbols, fine=16):
     """The (range_bin, doppler) of the highest point of the literal map, between its cells."""
     cells = literal.doppler_map(bank, literal.profiles(bank, frames, symbols), chebwin(50, 100), fine)
     row = np.abs(cells).max(axis=1).argmax()
@@ -72,13 +72,13 @@ def summit(bank, frames, symbols, fine=16):
 
 
 @pytest.mark.parametrize("start", [200.0, 200.25, 200.5, 200.75])
-def test_an_object_that_no_point_fits_is_reported_at_its_summit(default_bank, start):
+def test_an_object_that_no_point_fits_is_reported_at_its_local_maximum(default_bank, start):
     """Two scatterers a third of a chip apart partly cancel, which leaves a lopsided peak."""
     rng, radar = np.random.default_rng(3), RadarProcessor(default_bank, pfa=PFA)
     symbols = rng.integers(4, size=50)
     echo = literal.echoes(default_bank, symbols, [(start, 0.207, 1), (start + 1, 0.207, 0.7 * np.exp(2.3j))])
     looks = [radar.process(echo + literal.noise(rng, echo.shape), symbols) for _ in range(9)]
     range_bin, doppler, _ = np.median([max(found, key=lambda d: d.snr_db) for found in looks], axis=0)
-    top_bin, top_doppler = summit(default_bank, echo, symbols)
+    top_bin, top_doppler = local_maximum(default_bank, echo, symbols)
     assert range_bin == pytest.approx(top_bin, abs=0.45)
     assert doppler == pytest.approx(top_doppler, abs=0.2 / 50)

@@ -215,19 +215,19 @@ def braking_car(start, stop, seed, measured=True):
     """(the Doppler rate in cells per CPI, the tracks) in each CPI, for a car that brakes for a while."""
     rng, tracker = np.random.default_rng(seed), Tracker(pulses=512)
     for cpi in range(30):
-        sweep = -6.0 * (start < cpi < stop)
+        rate = -6.0 * (start < cpi < stop)
         cells = 140 - 6 * (np.clip(cpi, start, stop) - start) + rng.normal(0, 0.05)
         car = Detection(40 + rng.normal(0, 0.1), cells / 512, 35)
-        if sweep and measured:
-            car.doppler_rate = (sweep + rng.normal(0, 0.25)) / 512**2
-        yield sweep, tracker.update(cpi, [car])
+        if rate and measured:
+            car.doppler_rate = (rate + rng.normal(0, 0.25)) / 512**2
+        yield rate, tracker.update(cpi, [car])
 
 
 @pytest.mark.parametrize(("start", "stop"), [(-1, 40), (8.1, 19.9), (8.5, 19.5), (8.9, 19.1)])
 def test_a_measured_acceleration_keeps_a_braking_car_on_one_track(start, stop):
     for seed in range(5):
-        for sweep, (track,) in list(braking_car(start, stop, seed))[2:]:
+        for rate, (track,) in list(braking_car(start, stop, seed))[2:]:
             assert (track.id, track.coasting, len(track)) == (1, False, 7)
-            assert track.doppler_rate == (pytest.approx(sweep / 512**2, rel=0.25) if sweep else None)
+            assert track.doppler_rate == (pytest.approx(rate / 512**2, rel=0.25) if rate else None)
     *_, (_, tracks) = braking_car(start, stop, 0, measured=False)
     assert [track.id for track in tracks] != [1]

@@ -48,8 +48,8 @@ def test_targets_equal_a_sample_by_sample_sum(kind, frozen):
     sent = stream(kind)
     expected = np.zeros(len(sent) + 1000, complex)
     for target in targets:
-        turns = target.doppler * gain_times(len(sent), frozen)
-        gains = 10 ** (target.snr_db / 20) * np.exp(1j * target.phase_rad + 2j * np.pi * turns)
+        cycles = target.doppler * gain_times(len(sent), frozen)
+        gains = 10 ** (target.snr_db / 20) * np.exp(1j * target.phase_rad + 2j * np.pi * cycles)
         for n in np.flatnonzero(sent):
             first, taps = delay_taps(target.range_bin + (target.range_rate or 0) * (n // PRI))
             expected[100 + n + first :][: len(taps)] += gains[n] * sent[n] * taps

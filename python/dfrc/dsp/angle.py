@@ -80,7 +80,7 @@ def phase_differences_deg(peaks: np.ndarray) -> list[float]:
 def calibrate(
     differences_deg: np.ndarray, snrs_db: np.ndarray, spacing: float, angle_deg: float, carrier_hz: float
 ) -> Calibration:
-    """From a row of phase differences for each sighting of a target at a known angle."""
+    """From a row of phase differences for each observation of a target at a known angle."""
     mean = np.average(np.exp(1j * np.radians(differences_deg)), axis=0, weights=10 ** (snrs_db / 10))
     if (scatter := math.degrees(math.sqrt(abs(2 * math.log(np.abs(mean).min()))))) > _MAX_SCATTER_DEG:
         raise InputError(

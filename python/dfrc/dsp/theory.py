@@ -37,9 +37,9 @@ class Detectability:
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar) -> None:
         self._bank, self._form, self._factor = bank, form, cfar.factor
         self._training = independent_cells(cfar.factor, cfar.pfa)
-        self._turns = 2 * np.pi * (np.arange(form.pulses) - (form.pulses - 1) / 2) / form.rows
+        self._row_phases = 2 * np.pi * (np.arange(form.pulses) - (form.pulses - 1) / 2) / form.rows
         along = scipy.linalg.toeplitz(noise_correlation(bank).take(range(len(_CELLS)), mode="wrap"))
-        across = scipy.linalg.toeplitz(np.cos(np.outer(range(len(_CELLS)), self._turns)) @ form.taper**2)
+        across = scipy.linalg.toeplitz(np.cos(np.outer(range(len(_CELLS)), self._row_phases)) @ form.taper**2)
         root = np.linalg.cholesky(np.kron(across, along) + 1e-9 * np.eye(len(_CELLS) ** 2))
         white = np.random.default_rng(0).normal(0, math.sqrt(0.5), (_DRAWS // 2, 2 * len(root))).view(complex)
         self._noise = np.concatenate([white, -white]) @ root.T
@@ -48,10 +48,12 @@ class Detectability:
         """What a target puts in those cells. It would be 1 in the middle of one, if it did not move."""
         bank, form, filters = self._bank, self._form, filter_spectra(self._bank)
         size, (first, taps) = filters.shape[1], delay_taps(range_bin % 1)
-        turned = bank.waveforms * np.exp(2j * np.pi * doppler * (not frozen) * pulse_time(bank))
+        echoes = bank.waveforms
+        if not frozen:
+            echoes = echoes * np.exp(2j * np.pi * doppler * pulse_time(bank))
         delay = scipy.fft.fft(np.bincount((first + np.arange(len(taps))) % size, taps, size))
-        along = scipy.fft.ifft(np.mean(scipy.fft.fft(turned, size) * filters, axis=0) * delay)
-        across = np.cos(np.outer(doppler * form.rows % 1 - _CELLS, self._turns)) @ form.taper
+        along = scipy.fft.ifft(np.mean(scipy.fft.fft(echoes, size) * filters, axis=0) * delay)
+        across = np.cos(np.outer(doppler * form.rows % 1 - _CELLS, self._row_phases)) @ form.taper
         return np.kron(across / form.taper.sum(), along.take(_CELLS, mode="wrap") / mean_peak(bank))
 
     def __call__(self, response: np.ndarray, snr_db: float, swerling: int = 0) -> float:

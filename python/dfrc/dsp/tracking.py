@@ -27,7 +27,7 @@ _GATE = -2 * np.log(1e-5)  # chi-squared with two degrees of freedom: loses one 
 _PEAK_WIDTH = np.array([1.0, 2.0])  # in cells: a window doubles the Doppler lobe
 _LEAST_ERROR = 0.15  # in cells: what a neighbour or a model error adds at any SNR
 _FIRST_RATE = np.array([0.7, 0.3])  # in cells per CPI: the spread of a new track's rates
-_SWEEP_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
+_RATE_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
 _BEAM_DEG, _ANGLE_WANDER = 30.0, 0.5  # two antennas' error at an SNR of −3 dB; a target's change in a CPI
 _MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
 
@@ -97,10 +97,13 @@ class _Measurements(NamedTuple):
     position: np.ndarray
     variance: np.ndarray
     snr_db: np.ndarray
-    sweep: np.ndarray  # the Doppler's rate, or 0
-    sweep_variance: np.ndarray  # infinite where it was not measured
+    doppler_rate: np.ndarray  # or 0
+    doppler_rate_variance: np.ndarray  # infinite where it was not measured
     angle_deg: np.ndarray
     angle_variance: np.ndarray  # likewise
+
+    def rows(self, index: np.ndarray) -> "_Measurements":
+        return _Measurements(*(column[index] for column in self))
 
 
 class Tracker:
@@ -156,7 +159,8 @@ class Tracker:
         """
         cpi = as_int("cpi", cpi, 0, 2**62)
         rows = None if detections is None else _as_rows(detections)
-        if cpi <= self._cpi or cpi - self._last_valid > MAX_BLIND_CPIS + (rows is not None):
+        last_blind = cpi if rows is None else cpi - 1
+        if cpi <= self._cpi or last_blind - self._last_valid > MAX_BLIND_CPIS:
             self.reset()
         self._predict(float(cpi - self._cpi))
         self._cpi = cpi
@@ -166,14 +170,14 @@ class Tracker:
         return self._report()
 
     def _in_cells(self, rows: np.ndarray) -> _Measurements:
-        snr_db, sweep = rows[:, 2], rows[:, 3] * self._pulses**2
+        snr_db, doppler_rate = rows[:, 2], rows[:, 3] * self._pulses**2
         noise = 1 / (2 * 10 ** (snr_db.clip(0, 100) / 10))
         return _Measurements(
             rows[:, :2] / self._cell,
             _LEAST_ERROR**2 + _PEAK_WIDTH**2 * noise[:, None],
             snr_db,
-            sweep,
-            np.where(sweep != 0, _LEAST_ERROR**2 + _SWEEP_WIDTH**2 * noise, np.inf),
+            doppler_rate,
+            np.where(doppler_rate != 0, _LEAST_ERROR**2 + _RATE_WIDTH**2 * noise, np.inf),
             np.nan_to_num(rows[:, 4]),
             np.where(np.isnan(rows[:, 4]), np.inf, _ANGLE_WANDER**2 + _BEAM_DEG**2 * noise),
         )
@@ -182,7 +186,7 @@ class Tracker:
         """x ← F·x and P ← F·P·Fᵀ + Q, for continuous white acceleration."""
         t, q = self._tracks, np.full((len(self._tracks), 2), self._agility**2)
         implied = t["rate"][:, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE]  # range cells per CPI²
-        q[:, _RANGE] += t["accelerating"] * implied**2
+        q[:, _RANGE] += np.where(t["accelerating"], implied**2, 0)
         t["position"] += steps * t["rate"]
         t["position_variance"] += (
             2 * steps * t["covariance"] + steps**2 * t["rate_variance"] + q * steps**3 / 3
@@ -198,21 +202,19 @@ class Tracker:
         return gap
 
     def _observe(self, seen: _Measurements) -> None:
-        t, (measured, noise, snr_db, *_) = self._tracks, seen
-        manoeuvres = self._manoeuvres(seen)
-        given = self._assign(measured, noise, manoeuvres)
+        t, manoeuvres = self._tracks, self._manoeuvres(seen)
+        given = self._assign(seen.position, seen.variance, manoeuvres)
         hit = given >= 0
-        self._correct_sweep(
-            hit, manoeuvres[hit, given[hit]], seen.sweep[given[hit]], seen.sweep_variance[given[hit]]
-        )
+        paired = seen.rows(given[hit])
+        self._correct_doppler_rate(hit, manoeuvres[hit, given[hit]], paired)
         gap, variance = np.zeros((len(t), 2)), np.full((len(t), 2), np.inf)
-        gap[hit] = self._gap(measured[given[hit]], t["position"][hit])
-        variance[hit] = noise[given[hit]]
+        gap[hit] = self._gap(paired.position, t["position"][hit])
+        variance[hit] = paired.variance
         hidden = self._share_merged(hit, gap, variance)
         self._correct(gap, variance)
 
-        self._correct_angle(hit, seen.angle_deg[given[hit]], seen.angle_variance[given[hit]])
-        t["snr_db"][hit] = snr_db[given[hit]]
+        self._correct_angle(hit, paired.angle_deg, paired.angle_variance)
+        t["snr_db"][hit] = paired.snr_db
         t["last_hit"][hit] = self._cpi
         t["hits"] += hit
         t["looks"] += 1
@@ -220,8 +222,7 @@ class Tracker:
         hopeful = t["looks"] - t["hits"] <= self._confirm_cpis - self._confirm_hits
         self._tracks = t[np.where(t["number"] > 0, t["misses"] <= self._coast, hopeful)]
 
-        unused = np.setdiff1d(np.arange(len(measured)), given)
-        self._start(_Measurements(*(column[unused] for column in seen)))
+        self._start(seen.rows(np.setdiff1d(np.arange(len(seen.position)), given)))
         t = self._tracks
         for index in np.flatnonzero((t["number"] == 0) & (t["hits"] >= self._confirm_hits)):
             t["number"][index] = self._next_number
@@ -233,27 +234,25 @@ class Tracker:
         A detection with no rate says nothing, unless the last had one: then it may have fallen to 0.
         """
         t = self._tracks[:, None]
-        expected = t["rate_variance"][..., _DOPPLER] + seen.sweep_variance
-        expected = np.where(t["accelerating"] & (seen.sweep == 0), 0, expected)
-        return np.maximum((seen.sweep - t["rate"][..., _DOPPLER]) ** 2 - 4 * expected, 0)
+        expected = t["rate_variance"][..., _DOPPLER] + seen.doppler_rate_variance
+        expected = np.where(t["accelerating"] & (seen.doppler_rate == 0), 0, expected)
+        return np.maximum((seen.doppler_rate - t["rate"][..., _DOPPLER]) ** 2 - 4 * expected, 0)
 
-    def _correct_sweep(
-        self, hit: np.ndarray, manoeuvre: np.ndarray, sweep: np.ndarray, variance: np.ndarray
-    ) -> None:
+    def _correct_doppler_rate(self, hit: np.ndarray, manoeuvre: np.ndarray, seen: _Measurements) -> None:
         """Add the Q of a change of rate at any time since the last hit, and correct by the rate measured."""
         t, at = self._tracks, (hit, _DOPPLER)
         steps = (self._cpi - t["last_hit"][hit]).astype(float)
         t["position_variance"][at] += manoeuvre * steps**2 / 3
         t["covariance"][at] += manoeuvre * steps / 2
         t["rate_variance"][at] += manoeuvre
-        gap, spread = sweep - t["rate"][at], t["rate_variance"][at] + variance
+        gap, spread = seen.doppler_rate - t["rate"][at], t["rate_variance"][at] + seen.doppler_rate_variance
         position_gain, rate_gain = t["covariance"][at] / spread, t["rate_variance"][at] / spread
         t["position"][at] += position_gain * gap
         t["rate"][at] += rate_gain * gap
         t["position_variance"][at] -= position_gain * t["covariance"][at]
         t["covariance"][at] *= 1 - rate_gain
         t["rate_variance"][at] *= 1 - rate_gain
-        t["accelerating"][hit] = sweep != 0
+        t["accelerating"][hit] = seen.doppler_rate != 0
 
     def _correct_angle(self, hit: np.ndarray, angle_deg: np.ndarray, variance: np.ndarray) -> None:
         """The angle is a random walk, and plays no part in the pairing."""
@@ -315,18 +314,17 @@ class Tracker:
         t["position_variance"] *= 1 - position_gain
 
     def _start(self, seen: _Measurements) -> None:
-        measured, noise, snr_db, sweep, sweep_variance, angle_deg, angle_variance = seen
-        chosen = np.sort(np.argsort(-snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
-        self.left_out += len(measured) - len(chosen)
-        new = np.zeros(len(chosen), _STATE)
-        new["position"], new["position_variance"] = measured[chosen], noise[chosen]
+        strongest = np.sort(np.argsort(-seen.snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
+        self.left_out += len(seen.position) - len(strongest)
+        seen, new = seen.rows(strongest), np.zeros(len(strongest), _STATE)
+        new["position"], new["position_variance"] = seen.position, seen.variance
         # Halfway between standing still and the rate that the Doppler implies, with both in reach.
-        new["rate"][:, _RANGE] = -measured[chosen, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE] / 2
+        new["rate"][:, _RANGE] = -seen.position[:, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE] / 2
         new["rate_variance"] = _FIRST_RATE**2 + new["rate"] ** 2
-        new["accelerating"], new["rate"][:, _DOPPLER] = sweep[chosen] != 0, sweep[chosen]
-        new["rate_variance"][new["accelerating"], _DOPPLER] = sweep_variance[chosen][new["accelerating"]]
-        new["snr_db"] = snr_db[chosen]
-        new["angle_deg"], new["angle_variance"] = angle_deg[chosen], angle_variance[chosen]
+        new["accelerating"], new["rate"][:, _DOPPLER] = seen.doppler_rate != 0, seen.doppler_rate
+        new["rate_variance"][new["accelerating"], _DOPPLER] = seen.doppler_rate_variance[new["accelerating"]]
+        new["snr_db"] = seen.snr_db
+        new["angle_deg"], new["angle_variance"] = seen.angle_deg, seen.angle_variance
         new["born"] = new["last_hit"] = self._cpi
         new["hits"] = new["looks"] = 1
         self._tracks = np.concatenate([self._tracks, new])

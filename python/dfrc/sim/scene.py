@@ -89,7 +89,7 @@ class Motion(NamedTuple):
         )
 
     def cycles(self, pulses: Any) -> Any:
-        """By how much the echo turns in that time."""
+        """By how much the echo's phase advances in that time."""
         return (self.doppler + self.doppler_rate * pulses / 2) * pulses
 
 

@@ -13,7 +13,7 @@ _DRAWS_AT_ONCE = 256
 
 
 class TargetEchoes:
-    """One target from pulse ``since`` on. The samples sent are turned by its Doppler, and then delayed.
+    """One target from pulse ``since`` on. The samples sent are shifted by its Doppler, and then delayed.
 
     If it takes the place of ``before``, it carries on from that target's phase, and from its range, range
     rate and Doppler too, each unless it was given a new one.
@@ -62,8 +62,8 @@ class TargetEchoes:
         elapsed = sent.pulses - self._since
         ranges = motion.after(elapsed).range_bin
         power = self._unit_power * 10 ** (self._scene.snr_db(self._target, ranges) / 10)
-        turn = self._steering * np.exp(2j * np.pi * ((self._cycles + motion.cycles(elapsed)) % 1))
-        rows = sent.samples * (np.sqrt(power * self._fluctuation(sent.pulses)) * turn)[:, None]
+        phasor = self._steering * np.exp(2j * np.pi * ((self._cycles + motion.cycles(elapsed)) % 1))
+        rows = sent.samples * (np.sqrt(power * self._fluctuation(sent.pulses)) * phasor)[:, None]
         if not self._scene.frozen:
             from_centre = sent.offset + np.arange(rows.shape[1]) - (bank.pulse_length - 1) / 2
             at_centre = motion.after(elapsed[:, None]) if motion.doppler_rate else motion

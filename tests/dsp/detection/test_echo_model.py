@@ -11,7 +11,7 @@ from gnuradio.dfrc.dsp.detection import echo, search
 from gnuradio.dfrc.dsp.detection.cfar import Cfar
 from gnuradio.dfrc.dsp.detection.echo import EchoModel
 from gnuradio.dfrc.dsp.detection.extraction import Extractor
-from gnuradio.dfrc.dsp.detection.ghosts import GhostRemover
+from gnuradio.dfrc.dsp.detection.rsm import RsmRemover
 from gnuradio.dfrc.dsp.maps.doppler import MapFormat
 from gnuradio.dfrc.dsp.receiver import RadarProcessor
 
@@ -45,13 +45,13 @@ def radar(default_bank):
 
 
 @pytest.mark.parametrize("snr_db", [30, 45, 60])
-@pytest.mark.parametrize(("sweep", "walk"), [(12, 0), (-6, 0), (0, 4), (8, -4)])
-def test_a_manoeuvring_target_is_one_report_at_the_middle_of_the_cpi(radar, snr_db, sweep, walk):
-    """``sweep`` is in Doppler bins a CPI, and ``walk`` in range bins a CPI."""
-    rng, failures, levels = np.random.default_rng([snr_db, abs(sweep)]), 0, []
+@pytest.mark.parametrize(("rate", "walk"), [(12, 0), (-6, 0), (0, 4), (8, -4)])
+def test_a_manoeuvring_target_is_one_report_at_the_middle_of_the_cpi(radar, snr_db, rate, walk):
+    """``rate`` is in Doppler bins a CPI, and ``walk`` in range bins a CPI."""
+    rng, failures, levels = np.random.default_rng([snr_db, abs(rate)]), 0, []
     for place in rng.uniform((20, -0.4), (420, 0.4), (12, 2)):
-        found = look(radar, rng, snr_db, *place, sweep / PULSES**2, walk / PULSES)
-        error = abs((found[0].doppler_rate or 0) * PULSES**2 - sweep)
+        found = look(radar, rng, snr_db, *place, rate / PULSES**2, walk / PULSES)
+        error = abs((found[0].doppler_rate or 0) * PULSES**2 - rate)
         placed = literal.match(found, [place], 0.3, 0.3 / PULSES) == (1, 0)
         failures += not (placed and error < 0.1 + 70 * 10 ** (-snr_db / 20))
         levels.append(max(each.snr_db for each in found))
@@ -110,14 +110,14 @@ def test_the_edge_of_clutter_is_not_fitted_as_manoeuvring_targets(default_bank):
 
 
 @pytest.mark.parametrize("padding", [1, 2])
-def test_ghosts_made_where_they_lie_equal_a_pass_through_the_receiver(default_bank, padding):
+def test_rsm_made_where_it_lies_equals_a_pass_through_the_receiver(default_bank, padding):
     form, symbols = (
         MapFormat(540, 50, padding=padding),
         np.random.default_rng(0).integers(4, size=50, dtype="u1"),
     )
     model, targets = EchoModel(default_bank, form), np.zeros((2, echo.FIELDS))
     targets[:, : echo.IMAG + 1] = [[100.3, 41.2, 0, 0, 3, -4], [333.8, 7.6, 1.5, 0, -2, 1]]
-    quick = GhostRemover(default_bank, form, model)._where_they_lie(targets, symbols, 1.0)
+    quick = RsmRemover(default_bank, form, model)._without_receiver(targets, symbols, 1.0)
     profiles = literal.profiles(default_bank, model.frames(targets, symbols, 1.0), symbols)
     np.testing.assert_allclose(
         quick, literal.doppler_map(default_bank, profiles, form.taper, padding), atol=1e-4

@@ -71,8 +71,12 @@ class Alphabet:
 
     @property
     def _free_chips(self) -> int:
-        """Negating all of DPSK's chips only negates it, and at S = 1 no sample depends on the last chip."""
-        return self.chips - (self.modulation == "dpsk") - (self.samples_per_chip == 1)
+        free = self.chips
+        if self.modulation == "dpsk":  # negating all the chips only negates the pulse
+            free -= 1
+        if self.samples_per_chip == 1:  # no sample depends on the last chip
+            free -= 1
+        return free
 
     def _modulate(self, chips: np.ndarray) -> np.ndarray:
         return modulate(chips, self.modulation, self.samples_per_chip)
@@ -127,7 +131,8 @@ def _clash_prices(pool: np.ndarray, symbols: int) -> np.ndarray:
     """
     zero_lag = zero_lag_correlations(pool)
     excess = np.maximum(peak_correlations(pool) - _CORRELATION_GOAL, 0)
-    prices = 0.5 * (excess > 0) + 20 * excess + 5000 * excess**4 + 4 * zero_lag**2 / max(symbols - 1, 1)
+    prices = np.where(excess > 0, 0.5 + 20 * excess + 5000 * excess**4, 0)
+    prices += 4 * zero_lag**2 / max(symbols - 1, 1)
     return np.rint(prices * _PRICE_SCALE)
 
 

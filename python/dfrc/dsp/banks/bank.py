@@ -145,12 +145,12 @@ def build_bank(
 
     loss = snr_loss_db(waveforms, filters, mean[delay])
     if loss > _LARGE_LOSS_DB:
-        cure = (
+        advice = (
             "a wider mainlobe, diagonal loading or an optimized alphabet loses less"
             if plan.name == "shaped"
             else "the shaped filter with an optimized alphabet loses about 1 dB"
         )
-        warn(f"the {plan.name} filter has a large SNR loss of {loss:.1f} dB; {cure}")
+        warn(f"the {plan.name} filter has a large SNR loss of {loss:.1f} dB; {advice}")
     if plan.coherent and (rsm := rsm_db(outputs, delay)) > _INCOHERENT_RSM_DB:
         warn(f"the waveforms are ill-conditioned: the {plan.name} filter has an RSM as high as {rsm:.0f} dB")
     filters = filters / mean[delay]

@@ -124,7 +124,7 @@ def _by_noise(x: np.ndarray, bins: int, mainlobe: int) -> np.ndarray:
 def _by_edge(x: np.ndarray) -> np.ndarray:
     """Of the mean share of the energy that lies beyond the band's edge."""
     size = scipy.fft.next_fast_len(3 * x.shape[1], real=True)
-    prices = _EDGE_PRICE / (len(x) * size) * (np.abs(scipy.fft.fftfreq(size)) > _BAND_EDGE + 1e-9)
+    prices = np.where(np.abs(scipy.fft.fftfreq(size)) > _BAND_EDGE + 1e-9, _EDGE_PRICE / (len(x) * size), 0)
     return _in_time(scipy.fft.fft(x, size) * prices, x)
 
 

@@ -88,7 +88,7 @@ def resolution_bins(outputs: np.ndarray, delay: int) -> float:
 def ambiguity(
     waveform: np.ndarray, taps: np.ndarray, circular: bool, dopplers: np.ndarray
 ) -> Iterator[np.ndarray]:
-    """The filter's response to an echo that turns during the pulse, at each Doppler in cycles per sample."""
+    """The filter's response to an echo with each Doppler shift, in cycles per sample."""
     for doppler in dopplers:
         echo = waveform * np.exp(2j * np.pi * doppler * np.arange(waveform.size))
         yield responses(echo[None], taps[None], circular)[0]

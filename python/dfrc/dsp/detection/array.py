@@ -44,15 +44,15 @@ def _add_power(cells: np.ndarray, weight: np.float32, first: bool, last: bool, t
 
 
 @kernel
-def _add_summits(
-    shape: Shape, cells: np.ndarray, table: np.ndarray, count: int, peaks: np.ndarray, haze: float
+def _add_maxima(
+    shape: Shape, cells: np.ndarray, table: np.ndarray, count: int, peaks: np.ndarray, rsm_power: float
 ) -> int:
-    """Add the tops of those peaks that are new to the ``count`` targets in the table, and count again."""
+    """Add each peak's local maximum to the ``count`` targets in the table, if it is new. Count again."""
     while len(peaks):
-        index = residue.next_peak(cells, shape, table[: count + 1], peaks, haze)[0]
+        index = residue.next_peak(cells, shape, table[: count + 1], peaks, rsm_power)[0]
         if index == len(peaks):
             break
-        residue.move_to_summit(cells, table[count], np.inf)
+        residue.move_to_maximum(cells, table[count], np.inf)
         new, peaks = True, peaks[index + 1 :]
         for other in table[:count]:
             new &= distance(shape, table[count], other) > _SAME
@@ -77,14 +77,14 @@ class ArrayExtractor:
         self._step = form.rows // _SAMPLED[0] + 1, form.pri // _SAMPLED[1] + 1
         self._band = clutter_band
         self._sum = empty_map(form)
-        self._add_summits = with_fixed(_add_summits, shape)
+        self._add_maxima = with_fixed(_add_maxima, shape)
         self._unit_response = with_fixed(unit_response, shape)
         self._rows = np.arange(min(_ROWS * form.padding, form.rows))
         self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
-        turns = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
+        phasors = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
         self._aside = np.outer([-1, 1], np.arange(8) + 3 * shape.range_width + 2)
         self._skirt = scipy.linalg.toeplitz(_SKIRT**self._rows * (self._rows < 3))
-        self._across = scipy.linalg.toeplitz(turns @ form.taper**2)
+        self._across = scipy.linalg.toeplitz(phasors @ form.taper**2)
         along = scipy.linalg.toeplitz(noise_correlation(bank)[self._columns])
         self._along = np.linalg.inv(along + _LOADING * np.eye(len(along))).T
 
@@ -187,8 +187,8 @@ class ArrayExtractor:
         table = np.zeros((len(strong) + len(peaks) + 1, FIELDS))
         table[: len(strong)] = strong
         table[: len(strong), REAL], table[: len(strong), IMAG] = sizes, 0
-        haze = float(self._channels[0].haze * weights[0]) if len(peaks) else 0.0
-        return table[len(strong) : self._add_summits(self._sum, table, len(strong), peaks, haze)]
+        rsm_power = float(self._channels[0].rsm_power * weights[0]) if len(peaks) else 0.0
+        return table[len(strong) : self._add_maxima(self._sum, table, len(strong), peaks, rsm_power)]
 
 
 def absent_channel(detections: list[Detection]) -> int | None:

@@ -111,13 +111,13 @@ def _threshold(
 @inner_kernel
 def _least_run(sums: np.ndarray, run: int) -> float:
     """The least sum of ``run`` neighbours."""
-    stretch = 0.0
+    total = 0.0
     for b in range(run):
-        stretch += sums[b]
-    least = stretch
+        total += sums[b]
+    least = total
     for b in range(run, len(sums)):
-        stretch += float(sums[b]) - sums[b - run]
-        least = min(least, stretch)
+        total += float(sums[b]) - sums[b - run]
+        least = min(least, total)
     return max(least, 0.0)
 
 

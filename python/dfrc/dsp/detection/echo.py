@@ -1,10 +1,10 @@
 """One target's echo. With u the time from the middle of the CPI, in CPIs, it is
 
-    a · x(t − RANGE − WALK·u) · exp(j2π·(doppler·pulses·u + SWEEP·u²/2))
+    a · x(t − RANGE − WALK·u) · exp(j2π·(doppler·pulses·u + DOPPLER_RATE·u²/2))
 
-and it turns during each pulse, and may run on into the next frame. On the map it has two parts. Its
-*response* is what all the waveforms share: a peak, which is quick to evaluate and to fit. Its *ghosts* are
-what differs from pulse to pulse, and spread over every Doppler. `EchoModel.frames` holds both.
+Its phase advances during each pulse, and it may run on into the next frame. On the map it has two parts. Its
+*response* is what all the waveforms share: a peak, which is quick to evaluate and to fit. Its *range sidelobe
+modulation* (RSM) differs from pulse to pulse, and spreads over every Doppler. `EchoModel.frames` holds both.
 """
 
 import math
@@ -23,12 +23,12 @@ PHASES = 32  # table entries per range bin, and per Doppler row
 _MAX_LAG = 4096
 _NODES = 128
 
-# The columns of a table of targets. The first six are fitted: the place on the map, the change of Doppler (in
-# bins of 1 / pulses) and of range during the CPI, and the complex peak. Three are amplitudes: the CFAR
-# threshold there, the noise there, and the noise in the row's quietest stretch. CERTAIN is 1 if neither noise
-# nor clutter could have made the peak: only then may it manoeuvre. SETTLED is 1 while its fit is good, and
-# nothing near it has changed.
-RANGE, ROW, SWEEP, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, SETTLED, FIELDS = range(12)
+# The columns of a table of targets. The first six are fitted: the place on the map, the Doppler rate (in bins
+# of 1 / pulses per CPI), the range walk (in bins per CPI), and the complex peak. Three are amplitudes: the
+# CFAR threshold there, the noise there, and the noise in the row's quietest stretch. CERTAIN is 1 if neither
+# noise nor clutter could have made the peak: only then may it manoeuvre. SETTLED is 1 while its fit is good,
+# and nothing near it has changed.
+RANGE, ROW, DOPPLER_RATE, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, SETTLED, FIELDS = range(12)
 
 
 class Shape(NamedTuple):
@@ -43,10 +43,10 @@ class Shape(NamedTuple):
     doppler_width: float  # likewise, in rows
     pulse_nodes: np.ndarray  # u of each pulse, and its weight in the window
     coarse_nodes: np.ndarray  # the same for a few runs of pulses, which will do near the peak
-    sweep_effect: float  # by how much of itself the response changes for a SWEEP of 1
+    rate_effect: float  # by how much of itself the response changes for a DOPPLER_RATE of 1
     walk_effect: float  # likewise, for a WALK of 1
     incoherence: float  # the greatest variance of the range response over the symbols
-    turning: float  # likewise, of its derivative by Doppler
+    doppler_incoherence: float  # likewise, of its derivative by Doppler
     spilling: float  # likewise, if a whole echo meets the wrong filters
     chance: float  # a power that no cell of noise on a map reaches, over the mean
     num_symbols: int
@@ -170,10 +170,10 @@ class EchoModel:
             doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
             pulse_nodes=np.array([times, self._weights]),
             coarse_nodes=np.array([np.add.reduceat(times * self._weights, runs) / coarse, coarse]),
-            sweep_effect=float(np.pi * np.sqrt(np.maximum(fourth - spread**2, 0))),
+            rate_effect=float(np.pi * np.sqrt(np.maximum(fourth - spread**2, 0))),
             walk_effect=float(1.2 * np.sqrt(spread) / range_width),
             incoherence=float(np.fft.ifft(still).var(axis=0).max()),
-            turning=float(np.fft.ifft(moving).var(axis=0).max()),
+            doppler_incoherence=float(np.fft.ifft(moving).var(axis=0).max()),
             spilling=4 * min(1.0, float(noise_gain) * range_width / bank.pulse_length),
             chance=float(2 * np.log(form.cells)),  # the highest of N cells is near ln N
             num_symbols=bank.num_symbols,
@@ -187,7 +187,7 @@ class EchoModel:
     def gains(self, target: np.ndarray) -> np.ndarray:
         """The echo's complex amplitude in each pulse."""
         form, times = self._form, self._times
-        cycles = (target[ROW] - form.rows // 2) / form.padding * times + target[SWEEP] * times**2 / 2
+        cycles = (target[ROW] - form.rows // 2) / form.padding * times + target[DOPPLER_RATE] * times**2 / 2
         return complex(target[REAL], target[IMAG]) / self._gain * np.exp(2j * np.pi * cycles)
 
     def spectra(
@@ -197,8 +197,8 @@ class EchoModel:
         doppler = ((target[ROW] - self._form.rows // 2) / self._form.rows + 0.5) % 1 - 0.5
         first, taps = delay_taps(target[RANGE])
         delay = np.bincount((first - start + np.arange(len(taps))) % size, taps, size)
-        turned = waveforms * np.exp(2j * np.pi * moving * doppler * pulse_time(self._bank))
-        return scipy.fft.fft(turned, size) * scipy.fft.fft(delay)
+        shifted = waveforms * np.exp(2j * np.pi * moving * doppler * pulse_time(self._bank))
+        return scipy.fft.fft(shifted, size) * scipy.fft.fft(delay)
 
     def frames(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
         """The frames from these targets. ``moving`` is 0 to freeze them during each pulse."""

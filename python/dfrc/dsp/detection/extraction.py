@@ -1,8 +1,9 @@
 """From a complex map to one detection per target.
 
-The CFAR test proposes peaks. From the strongest down, each is fitted with the echo of `echo.py`, together
-with its neighbours, and subtracted; then the test runs again on what is left. That separates targets whose
-main lobes merge, uncovers weak ones beside strong ones, and keeps sidelobes and ghosts out of the report.
+This is CLEAN, with neighbours fitted again together as in RELAX. From the strongest down, each peak of the
+CFAR test is fitted with the echo of `echo.py` and subtracted; then the test runs again on the residual. That
+separates targets whose main lobes merge, uncovers weak ones beside strong ones, and keeps sidelobes and range
+sidelobe modulation (RSM) out of the report.
 """
 
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from ..maps.doppler import MapFormat, empty_map
 from . import residue, search
 from .cfar import Cfar
 from .echo import FIELDS, IMAG, QUIET, REAL, SETTLED, EchoModel
-from .ghosts import MAX_HAUNTING, GhostRemover
+from .rsm import MAX_RSM_TARGETS, RsmRemover
 from .search import MAX_TARGETS
 
 _UNKNOWN = np.zeros(0, np.uint8)
@@ -68,9 +69,9 @@ class Extractor:
 
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float = 0.0) -> None:
         model, band = EchoModel(bank, form), as_float("clutter_band", clutter_band, 0, 0.45)
-        self.shape, self._remove_ghosts, self._own = (
+        self.shape, self._remove_rsm, self._own = (
             model.shape,
-            GhostRemover(bank, form, model),
+            RsmRemover(bank, form, model),
             empty_map(form),
         )
         tables = (
@@ -82,20 +83,20 @@ class Extractor:
             self.shape, cfar.test, band, empty_map(form), np.zeros(form.rows, bool), *tables
         )
         self._none = np.zeros((0, FIELDS))
-        self._subtracted: np.ndarray = self._none  # targets, as they were when their ghosts went
+        self._subtracted: np.ndarray = self._none  # targets, as they were when their RSM was subtracted
         self._run = with_fixed(search.search, self._search)
         self._remake = with_fixed(search.remake, self._search)
         #: For each of the last detections, its row in `targets`.
         self.reported: list[int] = []
 
     def __call__(self, cells: np.ndarray, symbols: np.ndarray | None = None) -> Extraction:
-        """Extract from one map. Without the CPI's ``symbols``, ghosts are masked instead of subtracted."""
+        """Extract from one map. Without the CPI's ``symbols``, RSM counts as noise and is not subtracted."""
         if cells.strides != self._own.strides or not cells.flags.writeable:
             self._own[...], cells = cells, self._own
         s, symbols = self._search, _UNKNOWN if symbols is None else np.array(symbols, np.uint8)
         self._subtracted = self._none
         outcome = self._run(cells, symbols, self._none, False)
-        while outcome == search.HAUNTED:
+        while outcome == search.REMOVE_RSM:
             quiet = np.minimum(self.targets[:, QUIET] ** 2, s.numbers[search.QUIETEST])
             self._subtract(cells, symbols, search.FAINT / 4 * quiet)
             outcome = self._run(cells, symbols, self._subtracted, True)
@@ -111,13 +112,13 @@ class Extractor:
         return self._search.table[: int(self._search.numbers[search.COUNT])]
 
     def residual(self, cells: np.ndarray) -> np.ndarray:
-        """What those leave of the last map, which was ``cells``."""
+        """The last map, which was ``cells``, with the `targets` subtracted."""
         return self._search.residual if len(self.targets) else cells
 
     @property
-    def haze(self) -> float:
-        """The power of the ghosts that are still in that, in the worst cell."""
-        return float(self._ghosts_left(self._subtracted).max(initial=0))
+    def rsm_power(self) -> float:
+        """The power of the RSM that is left in the `residual`, in the worst cell."""
+        return float(self._rsm_left(self._subtracted).max(initial=0))
 
     def subtract(
         self, cells: np.ndarray, symbols: np.ndarray, lead: "Extractor", peaks: np.ndarray
@@ -127,19 +128,19 @@ class Extractor:
         if len(targets := self.targets):
             targets[:] = lead.targets
             targets[:, REAL], targets[:, IMAG] = peaks.real + 1e-30, peaks.imag
-            haunting = lead._ghosts_left(lead._subtracted) < lead._ghosts_left(self._none)
-            self._subtract(cells, symbols, np.where(haunting, 0, np.inf))
+            removed = lead._rsm_left(lead._subtracted) < lead._rsm_left(self._none)
+            self._subtract(cells, symbols, np.where(removed, 0, np.inf))
         return self.residual(cells)
 
-    def _ghosts_left(self, subtracted: np.ndarray) -> np.ndarray:
+    def _rsm_left(self, subtracted: np.ndarray) -> np.ndarray:
         s = self._search
-        return residue.ghost_powers(s.shape, self.targets, s.band, subtracted, s.numbers[search.ROW_SHARE])
+        return residue.rsm_powers(s.shape, self.targets, s.band, subtracted, s.numbers[search.ROW_SHARE])
 
     def _subtract(self, cells: np.ndarray, symbols: np.ndarray, least: np.ndarray) -> None:
-        """Make the residual anew, without the ghosts of each target that are stronger than its ``least``."""
-        s, targets, powers = self._search, self.targets, self._ghosts_left(self._none)
+        """Make the residual anew, without the RSM of each target whose power exceeds its ``least``."""
+        s, targets, powers = self._search, self.targets, self._rsm_left(self._none)
         order = np.argsort(-powers)
         self._subtracted, targets[:, SETTLED] = targets[order[powers[order] > least[order]]], 0
         self._remake(cells)
         if len(self._subtracted):
-            self._remove_ghosts(s.residual, self._subtracted[:MAX_HAUNTING], symbols, s.numbers[search.FLOOR])
+            self._remove_rsm(s.residual, self._subtracted[:MAX_RSM_TARGETS], symbols, s.numbers[search.FLOOR])

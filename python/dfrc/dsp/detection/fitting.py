@@ -10,20 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
-from .echo import (
-    CERTAIN,
-    IMAG,
-    NOISE,
-    QUIET,
-    RANGE,
-    REAL,
-    ROW,
-    SETTLED,
-    SWEEP,
-    THRESHOLD,
-    WALK,
-    Shape,
-)
+from .echo import CERTAIN, DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, SETTLED, THRESHOLD, WALK, Shape
 from .response import (
     NEGLIGIBLE,
     add_response,
@@ -38,7 +25,7 @@ from .response import (
 _FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
 _CLOSEST = 0.25  # main-lobe widths: two fits nearer than this have no meaning
-_SIGMAS = 3.0  # by which a SWEEP or a WALK must change the response, over the noise, to be kept
+_SIGMAS = 3.0  # by which a DOPPLER_RATE or a WALK must change the response, over the noise, to be kept
 _LEAST_MOTION = 0.005  # likewise, over the response itself, which is known no better
 
 
@@ -91,7 +78,8 @@ def _cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int,
     low_row = high_row = low_bin = high_bin = 0.0
     for t in range(len(group)):
         tall = (
-            max(0.8 * shape.doppler_width, 1.0) + (abs(group[t, SWEEP]) / 2 + 3 * roomy) * rows / shape.pulses
+            max(0.8 * shape.doppler_width, 1.0)
+            + (abs(group[t, DOPPLER_RATE]) / 2 + 3 * roomy) * rows / shape.pulses
         )
         wide = shape.range_width + 1 + abs(group[t, WALK]) / 2 + roomy
         row, column = rows_apart(shape, group[t, ROW], group[0, ROW]), group[t, RANGE] - group[0, RANGE]
@@ -149,7 +137,7 @@ def _damped_step(slopes: np.ndarray, error: np.ndarray, weights: np.ndarray, dam
 def _linearise(shape: Shape, patch: Patch, group: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """What the group leaves of the patch. ``slopes`` receives the derivative by each column of each target.
 
-    That by a SWEEP or WALK of 0 is 0, so that it stays as it is.
+    That by a DOPPLER_RATE or WALK of 0 is 0, so that it stays as it is.
     """
     error, unit = patch.cells.copy(), np.empty_like(patch.cells)
     for t in range(len(group)):
@@ -188,7 +176,7 @@ def _fit(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, flo
         step, stride = _damped_step(slopes, error, patch.weights, damping).reshape(-1, _FITTED), 0.5
         for t in range(len(trial)):  # no step changes a response by more than about half
             place = math.hypot(step[t, RANGE] / shape.range_width, step[t, ROW] / shape.doppler_width)
-            motion = math.hypot(step[t, SWEEP] * shape.sweep_effect, step[t, WALK] * shape.walk_effect)
+            motion = math.hypot(step[t, DOPPLER_RATE] * shape.rate_effect, step[t, WALK] * shape.walk_effect)
             stride = max(stride, place, motion)
         if not math.isfinite(step.sum()):
             break
@@ -201,19 +189,19 @@ def _fit(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, flo
 
 @inner_kernel
 def _fit_simply(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """`_fit`, and again without a SWEEP or WALK that noise could have made. Nonsense costs infinity."""
+    """`_fit`, and again without a DOPPLER_RATE or WALK that noise could make. Nonsense costs infinity."""
     group, cost = _fit(shape, patch, start)
     again = False
     for t in range(len(group)):
         least = _least_motion(group[t])
-        for field, effect in ((SWEEP, shape.sweep_effect), (WALK, shape.walk_effect)):
+        for field, effect in ((DOPPLER_RATE, shape.rate_effect), (WALK, shape.walk_effect)):
             if 0 < abs(group[t, field]) * effect < least:
                 group[t, field], again = 0, True
     if again:
         group, cost = _fit(shape, patch, group)
     for t in range(len(group)):
         lost = not distance(shape, group[t], start[t]) < 3 or not amplitude(group[t]) > 0
-        if lost or abs(group[t, SWEEP]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
+        if lost or abs(group[t, DOPPLER_RATE]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
             cost = np.inf
         for other in range(t):
             if distance(shape, group[t], group[other]) < _CLOSEST:
@@ -223,12 +211,12 @@ def _fit_simply(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarr
 
 @inner_kernel
 def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) -> np.ndarray:
-    """The targets within four main lobes of a spot, or of their own sweep, nearest first."""
+    """The targets within four main lobes of a spot, or of the Dopplers that they cross, nearest first."""
     near, distances, count = np.empty(most + 1, np.int64), np.empty(most + 1), 0
     for t in range(len(table)):
         if abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
             apart, place = distance(shape, table[t], spot), count
-            if apart < 4 + abs(table[t, SWEEP]) / 4:
+            if apart < 4 + abs(table[t, DOPPLER_RATE]) / 4:
                 while place and distances[place - 1] > apart:
                     near[place], distances[place], place = near[place - 1], distances[place - 1], place - 1
                 near[place], distances[place], count = t, apart, min(count + 1, most)
@@ -247,7 +235,7 @@ def _least_motion(target: np.ndarray) -> float:
 
 @inner_kernel
 def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
-    """Whether one linear step would give the first target a SWEEP or a WALK, for far less than a fit costs.
+    """Whether one linear step would give the first target a DOPPLER_RATE or a WALK. A fit costs far more.
 
     For a steady target those two slopes are second derivatives of its response, by ROW and by RANGE.
     """
@@ -261,19 +249,19 @@ def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
         for rows in range(-1, 2, 1 + abs(bins)):
             moved[RANGE], moved[ROW] = group[0, RANGE] + h * bins, group[0, ROW] + h * rows
             fill_response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
-            slope = slopes[WALK if bins else SWEEP]
+            slope = slopes[WALK if bins else DOPPLER_RATE]
             weight = bins * rows / 4 if bins else math.pi / rate * (3 * rows**2 - 2)
             _combine(1 + 0j, slope, -1j * peak * weight, unit, slope)
     step = _damped_step(slopes, error, patch.weights, 1e-3)
-    motion = max(abs(step[SWEEP]) * shape.sweep_effect, abs(step[WALK]) * shape.walk_effect)
+    motion = max(abs(step[DOPPLER_RATE]) * shape.rate_effect, abs(step[WALK]) * shape.walk_effect)
     return not motion < 0.7 * _least_motion(group[0])
 
 
 @inner_kernel
 def _free_to_manoeuvre(group: np.ndarray) -> np.ndarray:
-    """A copy in which the first target's SWEEP and WALK are fitted."""
+    """A copy in which the first target's DOPPLER_RATE and WALK are fitted."""
     free = group.copy()
-    for field in (SWEEP, WALK):
+    for field in (DOPPLER_RATE, WALK):
         free[0, field] += 1e-6 * (free[0, field] == 0)
     return free
 
@@ -284,7 +272,8 @@ def _replace(
 ) -> None:
     """Put a better fit of a target in the table and on the residual, unless it is much the same."""
     motion = math.hypot(
-        (old[SWEEP] - new[SWEEP]) * shape.sweep_effect, (old[WALK] - new[WALK]) * shape.walk_effect
+        (old[DOPPLER_RATE] - new[DOPPLER_RATE]) * shape.rate_effect,
+        (old[WALK] - new[WALK]) * shape.walk_effect,
     )
     shift = amplitude(old) * (2 * distance(shape, old, new) + motion)
     if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * NEGLIGIBLE * old[QUIET]:

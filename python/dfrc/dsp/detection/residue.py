@@ -1,6 +1,6 @@
 """What fitted targets leave behind on a map, and so which peaks are targets of their own.
 
-No real echo is quite the model's. Within a target's response, the fit is trusted only so far. Further out
+No real echo is quite the model's. Within a target's response, the fit is only so accurate. Further out
 along its row and its column lie the radio's distortion and the target's own flicker, whose level cannot be
 foretold: there a peak must stand above the cells beside it. These are kernels on `echo`'s table of targets.
 """
@@ -11,9 +11,9 @@ import numpy as np
 
 from ..core.interpolation import HALF_TAPS
 from ..jit import inner_kernel, kernel
-from .echo import IMAG, NOISE, QUIET, RANGE, REAL, ROW, SWEEP, THRESHOLD, WALK, Shape
+from .echo import DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, THRESHOLD, WALK, Shape
 
-MODEL_ERROR = 0.04  # the response is trusted to −28 dB
+MODEL_ERROR = 0.04  # the response is accurate to −28 dB
 RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
 _BESIDE = 16  # cells on each side
 
@@ -34,12 +34,12 @@ def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def ghost_powers(
+def rsm_powers(
     shape: Shape, table: np.ndarray, band: float, subtracted: np.ndarray, share: float
 ) -> np.ndarray:
-    """A ``share`` of the power of each target's ghosts, less those ``subtracted`` for an earlier fit.
+    """A ``share`` of the power of each target's RSM, less what was ``subtracted`` for an earlier fit.
 
-    Inside the clutter ``band`` there are none: the canceller has removed them.
+    Inside the clutter ``band`` there is none: the canceller has removed it.
     """
     powers, last = np.zeros(len(table)), shape.pri - shape.pulse_length
     for t, target in enumerate(table):
@@ -52,7 +52,7 @@ def ghost_powers(
             math.sin(math.pi * target[RANGE]) ** 2 * max(1 / (1 + margin) - 1 / HALF_TAPS, 0.0) ** 2 / 20
         )
         spill = min((max(target[RANGE] - last, 0.0) + ringing) / shape.pulse_length, 1.0)
-        chance = shape.chance * target[QUIET] ** 2  # a peak that noise could have made implies no ghosts
+        chance = shape.chance * target[QUIET] ** 2  # a peak that noise could have made implies no RSM
         whole = math.sqrt(max(_peak(target) ** 2 - chance, 0.0)) / max(
             1 - spill, 1 / max(shape.num_symbols, 4)
         )
@@ -61,11 +61,12 @@ def ghost_powers(
             bins, rows = _apart(shape, target, old)
             moved = 2 * math.hypot(bins / shape.range_width, rows / shape.doppler_width)
             grown = math.hypot(target[REAL] - old[REAL], target[IMAG] - old[IMAG]) / _peak(old)
-            stale = min(stale, moved + grown + abs(target[SWEEP] - old[SWEEP]) * shape.sweep_effect)
+            accelerated = abs(target[DOPPLER_RATE] - old[DOPPLER_RATE]) * shape.rate_effect
+            stale = min(stale, moved + grown + accelerated)
         powers[t] = (
             share
             * (stale * whole) ** 2
-            * (shape.incoherence + doppler**2 * shape.turning + spill * shape.spilling)
+            * (shape.incoherence + doppler**2 * shape.doppler_incoherence + spill * shape.spilling)
         )
     return powers
 
@@ -92,11 +93,11 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
     for target in table:
         bins, rows = _apart(shape, target, spot)
         bins -= abs(target[WALK]) / 2 + shape.range_width
-        rows -= (abs(target[SWEEP]) * padding + shape.doppler_width) / 2
-        doubt = MODEL_ERROR * _peak(target) * _envelope(shape.doppler_envelope, rows)
-        if size < doubt * _envelope(shape.range_envelope, bins):
+        rows -= (abs(target[DOPPLER_RATE]) * padding + shape.doppler_width) / 2
+        error_bound = MODEL_ERROR * _peak(target) * _envelope(shape.doppler_envelope, rows)
+        if size < error_bound * _envelope(shape.range_envelope, bins):
             return True
-        in_row |= size < doubt and bins < shape.pulse_length
+        in_row |= size < error_bound and bins < shape.pulse_length
         in_column |= bins < shape.range_width and _peak(target) > 2 * spot[THRESHOLD]
 
     if not (in_row or in_column):
@@ -113,8 +114,8 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
 
 
 @inner_kernel
-def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
-    """The top of the hill on which a cell lies."""
+def _local_maximum(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
+    """The local maximum that steepest ascent reaches from a cell."""
     rows, size = cells.shape
     for _ in range(8):
         best = row, column
@@ -130,14 +131,14 @@ def _summit(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
 
 @kernel
 def next_peak(
-    residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, haze: float
+    residual: np.ndarray, shape: Shape, table: np.ndarray, peaks: np.ndarray, rsm_power: float
 ) -> tuple[int, bool]:
     """Put in the table's last row the first of ``peaks`` that is still there, and is no target's residue.
 
-    ``peaks`` are rows of `Cfar.scan`, in amplitude. The power ``haze`` adds to the noise in their tests.
-    Returns that one's index, or their number if there is none; and whether ghosts cast doubt on any so far.
+    ``peaks`` are rows of `Cfar.scan`, in amplitude. ``rsm_power`` adds to the noise in their tests.
+    Returns that one's index, or their number if there is none; and whether the RSM masked any before it.
     """
-    spot, doubted = table[-1], False
+    spot, masked = table[-1], False
     for index in range(len(peaks)):
         row, column = int(peaks[index, 0]), int(peaks[index, 1])
         if abs(residual[row, column]) > peaks[index, 2]:
@@ -147,10 +148,11 @@ def next_peak(
             for field in range(3):
                 spot[THRESHOLD + field] = peaks[index, 2 + field]
             if not _is_residue(residual, shape, table[:-1], spot, abs(residual[row, column])):
-                if abs(residual[row, column]) > peaks[index, 2] * math.sqrt(1 + haze / peaks[index, 3] ** 2):
-                    return index, doubted
-                doubted = True
-    return len(peaks), doubted
+                threshold = peaks[index, 2] * math.sqrt(1 + rsm_power / peaks[index, 3] ** 2)
+                if abs(residual[row, column]) > threshold:
+                    return index, masked
+                masked = True
+    return len(peaks), masked
 
 
 @inner_kernel
@@ -161,9 +163,9 @@ def _vertex(line: np.ndarray, place: int) -> float:
 
 
 @kernel
-def move_to_summit(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
-    """Put a target on the top of its hill, unless that is so high that it is someone else's."""
-    row, column = _summit(cells, round(target[ROW]), round(target[RANGE]))
+def move_to_maximum(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
+    """Move a target to its local maximum, unless that is so high that it is another target's."""
+    row, column = _local_maximum(cells, round(target[ROW]), round(target[RANGE]))
     if abs(cells[row, column]) < highest:
         target[RANGE], target[ROW] = _vertex(cells[row], column), _vertex(cells[:, column], row)
         target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
@@ -173,7 +175,7 @@ def move_to_summit(cells: np.ndarray, target: np.ndarray, highest: float) -> Non
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
 
-    An object that took several fits, or that one point fits badly, moves to its summit on the map.
+    An object that took several fits, or that one point fits badly, moves to its local maximum on the map.
     """
     keep, extended = np.ones(len(table), np.bool_), np.zeros(len(table), np.bool_)
     for t in range(len(table)):
@@ -189,5 +191,5 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
             extended[t] |= abs(line[column % shape.pri]) > max(_peak(table[t]) / 4, table[t, THRESHOLD])
     for t in range(len(table)):
         if keep[t] and extended[t]:
-            move_to_summit(cells, table[t], 3 * _peak(table[t]))
+            move_to_maximum(cells, table[t], 3 * _peak(table[t]))
     return keep

@@ -9,17 +9,7 @@ import math
 import numpy as np
 
 from ..jit import inner_kernel, kernel
-from .echo import (
-    IMAG,
-    PHASES,
-    QUIET,
-    RANGE,
-    REAL,
-    ROW,
-    SWEEP,
-    WALK,
-    Shape,
-)
+from .echo import DOPPLER_RATE, IMAG, PHASES, QUIET, RANGE, REAL, ROW, WALK, Shape
 
 NEGLIGIBLE = 0.1  # of the noise's amplitude
 
@@ -48,13 +38,13 @@ def _range_response(shape: Shape, delay: float, doppler: float, first: int, out:
     phase = int((delay - whole) * PHASES + 0.5)
     e = (delay - whole) * PHASES - phase
     a, b, c = e * (e - 1) / 2, 1 - e * e, e * (e + 1) / 2
-    still, turn = shape.still, shape.moving
+    still, moving = shape.still, shape.moving
     for i in range(len(out)):
         n = first + i - whole + still.shape[1] // 2
         out[i] = 0
         if 0 <= n < still.shape[1]:
             out[i] = a * still[phase, n] + b * still[phase + 1, n] + c * still[phase + 2, n]
-            out[i] += doppler * (a * turn[phase, n] + b * turn[phase + 1, n] + c * turn[phase + 2, n])
+            out[i] += doppler * (a * moving[phase, n] + b * moving[phase + 1, n] + c * moving[phase + 2, n])
 
 
 @inner_kernel
@@ -81,7 +71,7 @@ def row_response(shape: Shape, centre: int, row: int) -> complex:
 def fill_response(
     shape: Shape, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
 ) -> None:
-    """The response to a peak of 1, from that row and bin on: Σ weight · range response · turn, by ``nodes``.
+    """The response to a peak of 1, from that row and bin on: Σ weight · range response · phasor at ``nodes``.
 
     With no nodes it is that of a steady target, for which the sum is the window's own response.
     """
@@ -100,12 +90,12 @@ def fill_response(
     for node in range(nodes.shape[1]):
         u, rate = nodes[0, node], 2 * math.pi * shape.pulses / rows
         _range_response(shape, target[RANGE] + target[WALK] * u, doppler, first, profile)
-        cycles = rate * (target[ROW] - row - (height - 1)) * u + math.pi * target[SWEEP] * u * u
-        turn, step = cmath.rect(nodes[1, node], cycles) * phase, cmath.rect(1.0, rate * u) * onwards
+        cycles = rate * (target[ROW] - row - (height - 1)) * u + math.pi * target[DOPPLER_RATE] * u * u
+        phasor, step = cmath.rect(nodes[1, node], cycles) * phase, cmath.rect(1.0, rate * u) * onwards
         for i in range(height - 1, -1, -1):
             for j in range(width):
-                out[i, j] += turn * profile[j]
-            turn *= step
+                out[i, j] += phasor * profile[j]
+            phasor *= step
 
 
 @inner_kernel
@@ -115,7 +105,7 @@ def nodes_if(nodes: np.ndarray, wanted: bool) -> np.ndarray:
 
 @inner_kernel
 def manoeuvres(target: np.ndarray) -> bool:
-    return target[SWEEP] != 0 or target[WALK] != 0
+    return target[DOPPLER_RATE] != 0 or target[WALK] != 0
 
 
 @kernel
@@ -139,7 +129,8 @@ def add_response(
     """Add ``sign`` times a target's response, wherever it is not negligible."""
     rows, size = residual.shape
     least = NEGLIGIBLE * target[QUIET] / amplitude(target)
-    tall = _reach(shape.doppler_envelope, least) + int(abs(target[SWEEP]) * rows / shape.pulses / 2 + 1)
+    smear = abs(target[DOPPLER_RATE]) * rows / shape.pulses
+    tall = _reach(shape.doppler_envelope, least) + int(smear / 2 + 1)
     wide = _reach(shape.range_envelope, least) + int(abs(target[WALK]) / 2 + 1)
     height, width = min(2 * tall + 1, rows), min(2 * wide + 1, size if shape.circular else 2 * size)
     row, first = round(target[ROW]) - height // 2, round(target[RANGE]) - width // 2

@@ -1,7 +1,8 @@
-"""The search of one map, compiled as a whole so that it needs no Python and no GIL.
+"""The CLEAN loop on one map, compiled as a whole so that it needs no Python and no GIL.
 
 Each round admits the peaks that cross their thresholds, fits all targets again, and tests the rows that this
-has changed. It stops when nothing new has come out, or to ask for the ghosts of strong targets to be removed.
+has changed. It stops when nothing new has come out, or to ask for strong targets' range sidelobe modulation
+(RSM) to be removed.
 """
 
 import math
@@ -12,16 +13,16 @@ import numpy as np
 from ..jit import inner_kernel, kernel
 from . import fitting, residue
 from .cfar import Test, crossings_of, training_mean
-from .echo import CERTAIN, IMAG, QUIET, RANGE, REAL, ROW, SWEEP, Shape, row_share
+from .echo import CERTAIN, DOPPLER_RATE, IMAG, QUIET, RANGE, REAL, ROW, Shape, row_share
 from .response import add_response, row_response
 
 MAX_TARGETS, MAX_ROUNDS = 4096, 16
-FAINT = 0.25  # ghosts with less than this share of the noise's power are left alone
-DONE, HAUNTED, FULL, NOT_FINITE = range(4)
+FAINT = 0.25  # RSM with less than this share of the noise's power is left alone
+DONE, REMOVE_RSM, FULL, NOT_FINITE = range(4)
 # The entries of a search's `numbers`.
 COUNT, REPORTED, ROUNDS, FLOOR, QUIETEST, ROW_SHARE, NUMBERS = range(7)
 # The columns of its `reports`, after the range bin: the last is the target's row in the table.
-DOPPLER, SNR_DB, DOPPLER_RATE, INDEX = range(1, 5)
+DOPPLER, SNR_DB, REPORTED_RATE, INDEX = range(1, 5)
 
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
 _DISTORTION = 3e-5  # what a radio may leave in each cell of a target's row, over its peak
@@ -79,39 +80,38 @@ def _wanted(cells: np.ndarray, shape: Shape, band: float, peaks: np.ndarray) -> 
 
 
 @inner_kernel
-def _ghosts_left(s: Search, targets: np.ndarray, subtracted: np.ndarray) -> np.ndarray:
-    """The mean power of each target's ghosts that is still on the map, in the worst cell."""
-    return residue.ghost_powers(s.shape, targets, s.band, subtracted, s.numbers[ROW_SHARE])
+def _rsm_left(s: Search, targets: np.ndarray, subtracted: np.ndarray) -> np.ndarray:
+    """The mean power of each target's RSM that is still on the map, in the worst cell."""
+    return residue.rsm_powers(s.shape, targets, s.band, subtracted, s.numbers[ROW_SHARE])
 
 
 @inner_kernel
 def _admit(s: Search, cells: np.ndarray, crossings: np.ndarray, subtracted: np.ndarray) -> tuple[bool, bool]:
-    """Fit and subtract the peaks that no target's ghosts could explain.
+    """Fit and subtract the peaks that no target's RSM could explain.
 
-    Returns whether any was too strong for noise, and so may have hidden another; and whether ghosts cast
-    doubt on any.
+    Returns whether any was too strong for noise, and so may have hidden another; and whether RSM masked any.
     """
-    shape, count, peaks, ghosts = s.shape, int(s.numbers[COUNT]), crossings.copy(), 0.0
+    shape, count, peaks, rsm_power = s.shape, int(s.numbers[COUNT]), crossings.copy(), 0.0
     for p in range(len(peaks)):
         for field in range(2, 6):
             peaks[p, field] = math.sqrt(
                 max(peaks[p, field], s.numbers[FLOOR] * (0.1 if 2 < field < 5 else 1))
             )
-    for power in _ghosts_left(s, s.table[:count], subtracted):
-        ghosts = max(ghosts, power)
-    again = doubted = False
+    for power in _rsm_left(s, s.table[:count], subtracted):
+        rsm_power = max(rsm_power, power)
+    again = any_masked = False
     while len(peaks) and count < MAX_TARGETS:
-        table, haze = s.table[: count + 1], ghosts * (ghosts > FAINT * peaks[0, 4] ** 2)
-        index, hazy = residue.next_peak(s.residual, shape, table, peaks, haze)
-        doubted |= hazy
+        table, added_power = s.table[: count + 1], rsm_power * (rsm_power > FAINT * peaks[0, 4] ** 2)
+        index, masked = residue.next_peak(s.residual, shape, table, peaks, added_power)
+        any_masked |= masked
         if index < len(peaks) and fitting.admit(s.residual, s.changed, shape, table):
             count += 1
             table[-1, CERTAIN] = fitting.is_certain(cells, shape, table[-1])
-            ghosts = max(ghosts, _ghosts_left(s, table[-1:], subtracted)[0])
+            rsm_power = max(rsm_power, _rsm_left(s, table[-1:], subtracted)[0])
             again |= peaks[index, 5] ** 2 > shape.chance * peaks[index, 3] ** 2
         peaks = peaks[index + 1 :]
     s.numbers[COUNT] = count
-    return again, doubted
+    return again, any_masked
 
 
 @inner_kernel
@@ -137,7 +137,7 @@ def _settle(s: Search) -> None:
 def search(s: Search, cells: np.ndarray, symbols: np.ndarray, subtracted: np.ndarray, resume: bool) -> int:
     """Search a map, and say how that ended. ``symbols`` is empty if they are unknown.
 
-    After HAUNTED, take the ghosts off the residual, list those targets in ``subtracted``, and ``resume``.
+    After REMOVE_RSM, take the RSM off the residual, list those targets in ``subtracted``, and ``resume``.
     """
     shape, numbers = s.shape, s.numbers
     s.changed[:] = True
@@ -150,7 +150,7 @@ def search(s: Search, cells: np.ndarray, symbols: np.ndarray, subtracted: np.nda
         if not math.isfinite(total):
             return NOT_FINITE
         numbers[FLOOR], numbers[QUIETEST] = max(_ROUND_OFF * total, 1e-36), np.inf
-        for peak in crossings:  # ghosts reach every row, so a peak in the clutter can haunt those outside it
+        for peak in crossings:  # RSM reaches every row, so a peak in the clutter can mask those outside it
             numbers[QUIETEST] = min(numbers[QUIETEST], max(peak[4], numbers[FLOOR] / 10))
         crossings = _wanted(cells, shape, s.band, crossings) if s.band else crossings
         if not len(crossings):
@@ -160,17 +160,17 @@ def search(s: Search, cells: np.ndarray, symbols: np.ndarray, subtracted: np.nda
     while numbers[ROUNDS] < MAX_ROUNDS and (len(crossings) or resume):
         numbers[ROUNDS] += 1
         s.changed[:] = resume = False
-        again, doubted = _admit(s, cells, crossings, subtracted)
+        again, any_masked = _admit(s, cells, crossings, subtracted)
         if numbers[COUNT] == MAX_TARGETS:
             break
         _settle(s)
         targets = s.table[: int(numbers[COUNT])]
-        # Ghosts under the noise are worth their time only if they cast doubt on a peak.
-        for t, power in enumerate(_ghosts_left(s, targets, subtracted)):
-            if len(symbols) and power > (FAINT if doubted else 1) * min(
+        # RSM under the noise is worth removing only if it masks a peak.
+        for t, power in enumerate(_rsm_left(s, targets, subtracted)):
+            if len(symbols) and power > (FAINT if any_masked else 1) * min(
                 targets[t, QUIET] ** 2, numbers[QUIETEST]
             ):
-                return HAUNTED
+                return REMOVE_RSM
         if not again:
             break
         for peak in crossings:
@@ -206,9 +206,9 @@ def place(shape: Shape, target: np.ndarray) -> tuple[float, float]:
 @inner_kernel
 def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
     shape, table, count = s.shape, s.table[: int(s.numbers[COUNT])], 0
-    ghosts, sizes = 0.0, np.empty(len(table))
-    for t, power in enumerate(_ghosts_left(s, table, subtracted)):
-        ghosts, sizes[t] = ghosts + power, -math.hypot(table[t, REAL], table[t, IMAG])
+    rsm_power, sizes = 0.0, np.empty(len(table))
+    for t, power in enumerate(_rsm_left(s, table, subtracted)):
+        rsm_power, sizes[t] = rsm_power + power, -math.hypot(table[t, REAL], table[t, IMAG])
     order = np.argsort(sizes)
     targets = table[order]
     for t, kept in enumerate(residue.reportable(cells, s.residual, shape, targets)):
@@ -218,7 +218,7 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
             continue
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.
-        aside = 2 * shape.doppler_width + abs(target[SWEEP]) * shape.rows / shape.pulses / 2
+        aside = 2 * shape.doppler_width + abs(target[DOPPLER_RATE]) * shape.rows / shape.pulses / 2
         around, peak = (
             training_mean(s.residual, target[RANGE], target[ROW], 0, s.test),
             target[REAL] ** 2 + target[IMAG] ** 2,
@@ -228,8 +228,8 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
             for side in (-1, 0, 1)
         ]
         beyond = max(min(a, b), min(max(a, b), c))
-        noise = min(around, max(around - _DISTORTION * peak - ghosts, beyond)) + s.numbers[FLOOR] / 10
+        noise = min(around, max(around - _DISTORTION * peak - rsm_power, beyond)) + s.numbers[FLOOR] / 10
         report[SNR_DB], report[INDEX] = 10 * math.log10(peak / noise), order[t]
-        report[DOPPLER_RATE] = target[SWEEP] / shape.pulses**2
+        report[REPORTED_RATE] = target[DOPPLER_RATE] / shape.pulses**2
         count += 1
     s.numbers[REPORTED] = count

@@ -9,15 +9,15 @@ import numpy as np
 from ..banks.bank import Bank
 from ..checks import as_choice, as_float
 from .link_acquisition import SPAN_PULSES, Acquisition, Fix
-from .link_tracking import LESSON_PULSES, LinkTracker, Pulses
-from .rake import DEFAULT_SPREAD_CHIPS, noise_peak, soft_width
+from .link_tracking import LinkTracker, Pulses
+from .rake import DEFAULT_SPREAD_CHIPS, TRAINING_PULSES, noise_peak, soft_width
 from .windowing import REACH
 
 OUTPUTS = ("frames", "soft")
 DEFAULT_CARRIER_OFFSET = 0.025
 DEFAULT_CLOCK_OFFSET_PPM = 50.0
 
-# Lock is in doubt when this many pulses in a row have, on average, less than this share of the usual fit.
+# Lock is lost when this many pulses in a row have, on average, less than this share of the usual fit.
 _WATCH_PULSES = 8
 _LOSS_SHARE = 0.4
 # A smaller fall that lasts is a drift: the tracker learns at once.
@@ -63,10 +63,10 @@ class Synchroniser:
         self._margin = max(self._acquisition.margin, self._reach) + 2 * bank.pri + self._tracker.window
         self._batch = max(_BATCH_SAMPLES // self._tracker.window // 4, 1)
         self._span = SPAN_PULSES * bank.pri
-        held = 2 * self._span + LESSON_PULSES * bank.pri + 2 * self._margin
+        held = 2 * self._span + TRAINING_PULSES * bank.pri + 2 * self._margin
         self._samples = np.zeros(held + max(_BATCH_SAMPLES, self._span), np.complex64)
-        self._filled = self._margin + LESSON_PULSES * bank.pri
-        self._probe = self._filled  # where the next search starts
+        self._filled = self._margin + TRAINING_PULSES * bank.pri
+        self._search_start = self._filled
         self._oldest = self._filled  # the earliest sample that a new lock goes back to
 
         self.locked = False
@@ -75,7 +75,7 @@ class Synchroniser:
         self._done = 0  # pulses given out since the tracker's pulse 0
         self._block = 0
         self._usual_fit = 0.0
-        self._recent_fits = np.zeros(LESSON_PULSES)
+        self._recent_fits = np.zeros(TRAINING_PULSES)
         self._powers = np.zeros(2)  # of the largest outputs and of the noise, since the last report
         self._pulses = self._losses = 0
         self._unreported = 0
@@ -96,11 +96,12 @@ class Synchroniser:
         return np.concatenate([self._no_rows, *rows])
 
     def _drop_used_samples(self) -> None:
-        needed = self._oldest if self._searching else self._next_time() - LESSON_PULSES * self._tracker.period
+        training_start = self._next_time() - TRAINING_PULSES * self._tracker.period
+        needed = self._oldest if self._searching else training_start
         used = int(needed) - self._margin
         self._filled -= used
         self._samples[: self._filled] = self._samples[used:]
-        self._probe, self._oldest = max(self._probe - used, 0), max(self._oldest - used, 0)
+        self._search_start, self._oldest = max(self._search_start - used, 0), max(self._oldest - used, 0)
         if self._coast_left:
             self._tracker.time -= used
 
@@ -115,7 +116,7 @@ class Synchroniser:
             return False
         pulses = self._tracker.demodulate(self._samples, self._done, count)
         lost, sagging = self._watch(pulses)
-        sagging[: max(LESSON_PULSES - 1 - self._done, 0)] = False
+        sagging[: max(TRAINING_PULSES - 1 - self._done, 0)] = False
         if sagging.any():
             count = int(sagging.argmax()) + 1
             self._block = self._done + count
@@ -125,7 +126,7 @@ class Synchroniser:
         self._tell(locked=True, pulses=good)
         if good < count:
             self._searching = True
-            self._probe = self._oldest = round(self._next_time() - self._bank.pri / 2)
+            self._search_start = self._oldest = round(self._next_time() - self._bank.pri / 2)
             self._tracker.advance(self._done)
             self._done = 0
         elif self._done == self._block:
@@ -134,30 +135,30 @@ class Synchroniser:
         return True
 
     def _watch(self, pulses: Pulses) -> tuple[np.ndarray, np.ndarray]:
-        """For each pulse, whether the fit up to it is so poor that lock is in doubt, or a lesson is due."""
+        """For each pulse, whether the fit up to it is so poor that lock is lost, or adaptation is due."""
         fits = np.concatenate([self._recent_fits, np.minimum(pulses.fit, 2 * self._usual_fit)])
         sums = np.cumsum(fits - self._noise_fit) / (self._usual_fit - self._noise_fit)
         short, long = (
-            (sums[LESSON_PULSES:] - sums[LESSON_PULSES - count : -count]) / count
-            for count in (_WATCH_PULSES, LESSON_PULSES)
+            (sums[TRAINING_PULSES:] - sums[TRAINING_PULSES - count : -count]) / count
+            for count in (_WATCH_PULSES, TRAINING_PULSES)
         )
         return short < _LOSS_SHARE, long < _SAG_SHARE
 
     def _note_fit(self, pulses: Pulses, afresh: bool = False) -> None:
-        weight = 1.0 if afresh else 0.5 * len(pulses.times) / LESSON_PULSES
+        weight = 1.0 if afresh else 0.5 * len(pulses.times) / TRAINING_PULSES
         self._usual_fit += weight * (float(pulses.fit.mean()) - self._usual_fit)
         self._usual_fit = max(self._usual_fit, self._noise_fit + 3 / self._tracker.window)
 
     def _search(self) -> bool:
         """Search the next span. If it holds nothing, give up the one before it."""
-        if self._probe + self._span + self._margin > self._filled:
+        if self._search_start + self._span + self._margin > self._filled:
             return False
-        fix = self._acquisition.search(self._samples, self._probe)
-        if fix and self._adopt(fix._replace(time=fix.time + self._probe)):
+        fix = self._acquisition.search(self._samples, self._search_start)
+        if fix and self._adopt(fix._replace(time=fix.time + self._search_start)):
             return True
-        if self._coast_left and self._probe > self._oldest and self._coast():
+        if self._coast_left and self._search_start > self._oldest and self._coast():
             return True
-        self._oldest, self._probe = self._probe, self._probe + self._span
+        self._oldest, self._search_start = self._search_start, self._search_start + self._span
         self._tell(locked=False, pulses=SPAN_PULSES)
         return True
 
@@ -203,14 +204,14 @@ class Synchroniser:
     def _resume(self) -> None:
         self._searching, self._coast_left = False, _COAST_PULSES
         self._block = self._tracker.block_pulses()
-        self._recent_fits = np.full(LESSON_PULSES, self._usual_fit)
+        self._recent_fits = np.full(TRAINING_PULSES, self._usual_fit)
         self._tell(locked=True, pulses=0)
 
     def _give(self, pulses: Pulses, count: int) -> None:
         rows = pulses.decisions.soft_bits() if self._soft else self._tracker.frames(self._samples, pulses)
         self._rows.append(rows[:count])
         self._pulses += count
-        fits = np.minimum(pulses.fit[:count][-LESSON_PULSES:], 2 * self._usual_fit)
+        fits = np.minimum(pulses.fit[:count][-TRAINING_PULSES:], 2 * self._usual_fit)
         self._recent_fits = np.concatenate([self._recent_fits[len(fits) :], fits])
         self._powers += [
             pulses.decisions.peak_power[:count].sum(),
@@ -220,7 +221,8 @@ class Synchroniser:
     def _tell(self, locked: bool, pulses: int) -> None:
         self._unreported += pulses
         if locked != self.locked or self._unreported >= _REPORT_PULSES:
-            self._losses += self.locked and not locked
+            if self.locked and not locked:
+                self._losses += 1
             self.locked, self._unreported = locked, 0
             self._report(self._status())
             self._powers[:] = 0

@@ -9,15 +9,13 @@ import scipy.fft
 from ..banks.bank import Bank
 from .excision import Excisor
 from .link_acquisition import Fix
-from .rake import Decisions, Lesson, Rake
+from .rake import TRAINING_PULSES, Decisions, Rake, TrainingSet
 from .windowing import REACH, cut, cut_between
-
-LESSON_PULSES = 32
 
 _LONGEST_BLOCK = 1024
 _CLOCK_WANDER = 1e-8  # of the clock offset, per √pulse
 _CARRIER_WANDER = 1e-3  # of the carrier offset, in cycles per pulse length, per √pulse
-# Below these errors, in chips and in cycles per pulse length, lessons can come further apart.
+# Below these errors, in chips and in cycles per pulse length, adaptations can come further apart.
 _STEADY_TIMING, _STEADY_CARRIER = 0.07, 0.08
 _GRID = np.linspace(-1, 1, 33)  # on which errors are sought: in chips, and in cycles per pulse length
 
@@ -55,13 +53,13 @@ class LinkTracker:
         self._dc = 0j
         self._noise_floor = 0.0
         self._clock = np.arange(self.window) - self._rake.lead - bank.pulse_length / 2
-        self._delay_probes = _phasors(self._chip * _GRID, self._rake.frequencies)
-        self._carrier_probes = _phasors(-_GRID / bank.pulse_length, self._clock)
+        self._delay_correlators = _phasors(self._chip * _GRID, self._rake.frequencies)
+        self._carrier_correlators = _phasors(-_GRID / bank.pulse_length, self._clock)
         self._mixer = _phasors(-self.carrier_offset, self._clock)
         self._block = 4
 
     def block_pulses(self) -> int:
-        """How far the timing can be trusted from here: the pulses to demodulate before the next `learn`."""
+        """The pulses to demodulate before the next `learn`: as many as the period's variance allows."""
         safe = 0.15 * self._chip / math.sqrt(self._covariance[1, 1] + 1e-12)
         return int(max(2, min(safe, self._block)))
 
@@ -93,22 +91,22 @@ class LinkTracker:
 
     def learn(self, samples: np.ndarray, count: int) -> Pulses:
         """Learn from the last few pulses before pulse ``count``, which becomes pulse 0. Return them."""
-        first = max(count - LESSON_PULSES, 0)
+        first = max(count - TRAINING_PULSES, 0)
         pulses = self.demodulate(samples, first, count - first)
-        lesson = Lesson.of(pulses.windows, pulses.decisions)
+        training = TrainingSet.of(pulses.windows, pulses.decisions)
         self._measure_background(samples, pulses)
         self.advance(count)
         steady = False
-        if len(lesson.rows):
-            timing_error, delay = self._correct_timing(lesson, first - count)
-            carrier_error = self._correct_carrier(lesson)
-            self._rake.learn(lesson, delay)
+        if len(training.rows):
+            timing_error, delay = self._correct_timing(training, first - count)
+            carrier_error = self._correct_carrier(training)
+            self._rake.learn(training, delay)
             self.time += self._rake.recentre()
             steady = abs(timing_error) < _STEADY_TIMING and abs(carrier_error) < _STEADY_CARRIER
-        if steady or self._block < LESSON_PULSES:
+        if steady or self._block < TRAINING_PULSES:
             self._block = min(2 * self._block, _LONGEST_BLOCK)
         else:
-            self._block = max(self._block // 4, LESSON_PULSES)
+            self._block = max(self._block // 4, TRAINING_PULSES)
         return pulses
 
     def advance(self, count: int) -> None:
@@ -134,31 +132,30 @@ class LinkTracker:
         residue = scipy.fft.fft(pulses.windows[rows] - explained, norm="ortho")
         self._noise_floor = _median(np.abs(residue)) ** 2 / math.log(2)
 
-    def _correct_timing(self, lesson: Lesson, first: int) -> tuple[float, float]:
-        """Update the timing. Return the error in chips, and how many samples the lesson was moved by."""
-        templates = self._rake.spectra[lesson.symbols]
-        cross = (lesson.spectra * templates.conj()).sum(axis=0)
-        error = self._chip * _peak(np.abs(self._delay_probes @ cross))
-        total_snr = float(lesson.snr.sum())
+    def _correct_timing(self, training: TrainingSet, first: int) -> tuple[float, float]:
+        """Update the timing. Return its error in chips, and its correction at these pulses in samples."""
+        templates = self._rake.spectra[training.symbols]
+        cross = (training.spectra * templates.conj()).sum(axis=0)
+        error = self._chip * _peak(np.abs(self._delay_correlators @ cross))
+        total_snr = float(training.snr.sum())
         mean_square_frequency = float(np.abs(templates[0]) ** 2 @ self._rake.frequencies**2)
         variance = 1 / (4 * np.pi**2 * mean_square_frequency * total_snr) + (0.01 * self._chip) ** 2
-        observer = np.array([1, first + float(lesson.snr @ lesson.rows) / total_snr])
+        observer = np.array([1, first + float(training.snr @ training.rows) / total_snr])
         if error**2 > 16 * (observer @ self._covariance @ observer + variance):
-            self._covariance += error**2 * np.diag(
-                [1, 1 / max(self._block, LESSON_PULSES) ** 2]
-            )  # a slip, or drift
+            # A slip, or drift.
+            self._covariance += error**2 * np.diag([1, 1 / max(self._block, TRAINING_PULSES) ** 2])
         gain = self._covariance @ observer / (observer @ self._covariance @ observer + variance)
         self._covariance -= np.outer(gain, observer @ self._covariance)
         self.time += float(gain[0]) * error
         self.period += float(gain[1]) * error
         return error / self._chip, float(gain @ observer) * error
 
-    def _correct_carrier(self, lesson: Lesson) -> float:
+    def _correct_carrier(self, training: TrainingSet) -> float:
         """Update the carrier offset, and return the error in cycles per pulse length."""
         length = self._bank.pulse_length
-        tone = (scipy.fft.ifft(lesson.spectra) * self._rake.templates[lesson.symbols].conj()).sum(axis=0)
-        error = _peak(np.abs(self._carrier_probes @ tone)) / length
-        variance = 3 / (np.pi**2 * length**2 * float(lesson.snr.sum()))
+        tone = (scipy.fft.ifft(training.spectra) * self._rake.templates[training.symbols].conj()).sum(axis=0)
+        error = _peak(np.abs(self._carrier_correlators @ tone)) / length
+        variance = 3 / (np.pi**2 * length**2 * float(training.snr.sum()))
         if error**2 > 16 * (self._carrier_variance + variance):
             self._carrier_variance += error**2
         gain = self._carrier_variance / (self._carrier_variance + variance)

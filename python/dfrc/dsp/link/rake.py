@@ -16,10 +16,11 @@ from ..checks import InputError, as_float
 from .windowing import row_energy
 
 DEFAULT_SPREAD_CHIPS = 8.0
+TRAINING_PULSES = 32  # the most that one adaptation uses
 _MAX_TAPS = 512
 # The power expected of an echo at any one lag, relative to the strongest path.
 _ECHO_PRIOR = 0.01
-# The weight that earlier lessons keep at each new one.
+# The weight that earlier adaptations keep at each new one.
 _MEMORY = 0.6
 # No pulse is believed to have a better Es/N0 than this.
 _BEST_SNR = 1e4
@@ -89,16 +90,16 @@ def check_alphabet(bank: Bank) -> None:
         )
 
 
-class Lesson(NamedTuple):
-    """The pulses that are clear enough to learn from, and what was decided of them."""
+class TrainingSet(NamedTuple):
+    """The pulses that are clear enough for decision-directed adaptation, and what was decided of them."""
 
     rows: np.ndarray  # which of the pulses these are
     symbols: np.ndarray
-    spectra: np.ndarray  # each turned to the phase of its template, and weighted by α/σ²
+    spectra: np.ndarray  # each rotated to the phase of its template, and weighted by α/σ²
     snr: np.ndarray  # |α|²/σ²
 
     @classmethod
-    def of(cls, windows: np.ndarray, decisions: Decisions) -> "Lesson":
+    def of(cls, windows: np.ndarray, decisions: Decisions) -> "TrainingSet":
         snr = decisions.snr
         rows = np.flatnonzero(snr > noise_peak(len(decisions.outputs)) + 1.5)
         symbols = decisions.symbols[rows]
@@ -141,17 +142,17 @@ class Rake:
     def decide(self, windows: np.ndarray) -> Decisions:
         return Decisions.of(self._filters @ windows.T, row_energy(windows), self.size)
 
-    def learn(self, lesson: Lesson, delay: float = 0.0) -> None:
+    def learn(self, training: TrainingSet, delay: float = 0.0) -> None:
         """Refit the channel, with pulses that came ``delay`` samples late.
 
         The taps are the least-squares fit, drawn towards a single path as far as the noise calls for.
         """
-        if len(self._lags) == 1 or not len(lesson.rows):
+        if len(self._lags) == 1 or not len(training.rows):
             return
-        sent = self._waveforms[lesson.symbols] * self._gains[lesson.symbols, None]
-        cross = (lesson.spectra * sent.conj()).sum(axis=0) * self._advance(delay)
+        sent = self._waveforms[training.symbols] * self._gains[training.symbols, None]
+        cross = (training.spectra * sent.conj()).sum(axis=0) * self._advance(delay)
         self._cross = _MEMORY * self._cross + cross
-        self._power = _MEMORY * self._power + lesson.snr @ np.abs(sent) ** 2
+        self._power = _MEMORY * self._power + training.snr @ np.abs(sent) ** 2
         profile = self._profile()
         gram = scipy.linalg.toeplitz(np.fft.ifft(self._power, norm="forward")[: len(self._lags)])
         main = np.abs(profile).argmax()

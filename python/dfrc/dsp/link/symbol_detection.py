@@ -4,12 +4,11 @@ import numpy as np
 
 from ..banks.bank import Bank, check_bank
 from ..checks import InputError, as_choice
-from .rake import DEFAULT_SPREAD_CHIPS, Decisions, Lesson, Rake, soft_width
+from .rake import DEFAULT_SPREAD_CHIPS, TRAINING_PULSES, Decisions, Rake, TrainingSet, soft_width
 from .windowing import finite, row_energy
 
 RULES = ("matched", "bank")
 
-_LESSON_PULSES = 32
 _LONGEST_BLOCK = 256
 
 
@@ -30,7 +29,7 @@ class SymbolDetector:
         self._rake = Rake(bank, delay_spread_chips)
         self._peak_filters = _peak_filters(bank) if as_choice("rule", rule, RULES) == "bank" else None
         self._recent = np.zeros((0, self._rake.size), np.complex64)
-        self._block = self._until_lesson = _LESSON_PULSES // 2
+        self._block = self._until_adaptation = TRAINING_PULSES // 2
 
     def process(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return M symbols and M × ⌈log2 K⌉ soft bits (positive for a 1), for M × PRI samples.
@@ -44,7 +43,7 @@ class SymbolDetector:
         soft_bits = np.empty((len(frames), self.soft_width), np.float32)
         done = 0
         while done < len(frames):
-            rows = slice(done, done + self._until_lesson)
+            rows = slice(done, done + self._until_adaptation)
             decisions = self._decide(frames[rows])
             symbols[rows], soft_bits[rows] = decisions.symbols, decisions.soft_bits()
             done = rows.stop
@@ -52,19 +51,19 @@ class SymbolDetector:
 
     def _decide(self, frames: np.ndarray) -> Decisions:
         if self._peak_filters is not None:
-            self._until_lesson = _LONGEST_BLOCK
+            self._until_adaptation = _LONGEST_BLOCK
             frames = finite(frames)
             return Decisions.of(self._peak_filters @ frames.T, row_energy(frames), self._pri)
         windows = finite(frames[:, : self._rake.size])
         if self._pri < self._rake.size:
             windows = np.pad(windows, ((0, 0), (0, self._rake.size - self._pri)))
         decisions = self._rake.decide(windows)
-        self._recent = np.concatenate([self._recent, windows[-_LESSON_PULSES:]])[-_LESSON_PULSES:]
-        self._until_lesson -= len(frames)
-        if not self._until_lesson:
-            self._rake.learn(Lesson.of(self._recent, self._rake.decide(self._recent)))
+        self._recent = np.concatenate([self._recent, windows[-TRAINING_PULSES:]])[-TRAINING_PULSES:]
+        self._until_adaptation -= len(frames)
+        if not self._until_adaptation:
+            self._rake.learn(TrainingSet.of(self._recent, self._rake.decide(self._recent)))
             self._recent = self._recent[:0]
-            self._block = self._until_lesson = min(2 * self._block, _LONGEST_BLOCK)
+            self._block = self._until_adaptation = min(2 * self._block, _LONGEST_BLOCK)
         return decisions
 
 

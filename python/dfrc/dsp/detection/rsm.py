@@ -1,4 +1,4 @@
-"""Take the ghosts of fitted targets off a map: all that their echoes put there besides their responses."""
+"""Subtract targets' range sidelobe modulation (RSM): all that they put on a map besides their responses."""
 
 import functools
 
@@ -12,11 +12,11 @@ from ..maps.doppler import DopplerProcessor, MapFormat, empty_map, power
 from .echo import RANGE, WALK, EchoModel
 from .response import add_response
 
-MAX_HAUNTING, _MAX_LATE = 32, 8  # targets whose ghosts are subtracted, and how many of them may be late
+MAX_RSM_TARGETS, _MAX_LATE = 32, 8  # targets whose RSM is subtracted, and how many of them may be late
 _MAX_TERMS = 32  # of a map made as a product. For more, a pass through the receiver is quicker
 
 
-class GhostRemover:
+class RsmRemover:
     """An instance belongs to one thread."""
 
     def __init__(self, bank: Bank, form: MapFormat, model: EchoModel) -> None:
@@ -32,30 +32,28 @@ class GhostRemover:
         for group in filter(len, [targets[~late], *targets[late][:_MAX_LATE, None]]):
             # Simulated targets may be frozen during the pulse, and a canceller may have been here before.
             for moving in (1.0, 0.0):
-                ghosts = self._ghosts(group, symbols, moving)
-                match, energy = (
-                    np.einsum("ij,ij->i", ghosts.view("f4"), x.view("f4")) for x in (residual, ghosts)
-                )
+                rsm = self._rsm_map(group, symbols, moving)
+                match, energy = (np.einsum("ij,ij->i", rsm.view("f4"), x.view("f4")) for x in (residual, rsm))
                 if weights @ match > 0.5 * weights @ energy:
-                    residual -= ghosts
+                    residual -= rsm
                     break
 
-    def _ghosts(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
+    def _rsm_map(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
         bank, ranges = self._bank, targets[:, RANGE]
         inside = (ranges >= HALF_TAPS) & (ranges <= bank.max_range_bin - HALF_TAPS) & (targets[:, WALK] == 0)
         if bank.circular and inside.all() and len(targets) * bank.num_symbols <= _MAX_TERMS:
-            ghosts = self._where_they_lie(targets, symbols, moving)
+            rsm = self._without_receiver(targets, symbols, moving)
         else:
             compress, transform = self._receiver
-            ghosts = transform.from_frames(compress, self._model.frames(targets, symbols, moving), symbols)
+            rsm = transform.from_frames(compress, self._model.frames(targets, symbols, moving), symbols)
             if len(targets) == 1:  # a late echo's peak holds only a part of it, which the symbols decide
                 response = empty_map(self._form)
                 add_response(response, self._changed, self._model.shape, targets[0], 1.0)
-                share = np.vdot(response, ghosts) / np.vdot(response, response)
-                ghosts /= share * max(1, 0.05 / abs(share))
+                share = np.vdot(response, rsm) / np.vdot(response, response)
+                rsm /= share * max(1, 0.05 / abs(share))
         for target in targets:
-            add_response(ghosts, self._changed, self._model.shape, target, -1.0)
-        return ghosts
+            add_response(rsm, self._changed, self._model.shape, target, -1.0)
+        return rsm
 
     @functools.cached_property
     def _receiver(self) -> tuple[PulseCompressor, DopplerProcessor]:
@@ -65,7 +63,7 @@ class GhostRemover:
     def _filters(self) -> np.ndarray:
         return filter_spectra(self._bank).astype(np.complex64)
 
-    def _where_they_lie(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
+    def _without_receiver(self, targets: np.ndarray, symbols: np.ndarray, moving: float) -> np.ndarray:
         """The map of echoes that stay inside their frames, with no pass through the receiver.
 
         Each target and symbol gives one range profile, times the Doppler spectrum of the pulses that had it.
