@@ -100,15 +100,27 @@ def test_a_peak_survives_a_small_window_and_nan_draws(default_bank):
     assert not widget.grab().isNull()
 
 
+def test_the_plan_view_draws_trails_for_tracks_alone():
+    widget = dfrc.plan_view().widget
+    for range_bin in (10, 20):
+        track = {"id": 4, "range_bin": range_bin, "angle_deg": 30}
+        widget.show_report({"cpi": 0, "valid": True, "tracks": [track]})
+    np.testing.assert_allclose(widget.trails.getData()[0], [5, 10, np.nan])
+    assert widget.trails.labels[0].toPlainText() == "4"
+    widget.show_report({"cpi": 1, "valid": True, "detections": [{"range_bin": 8, "angle_deg": 0}]})
+    assert len(widget.trails.getData()[0]) == 0
+    assert np.ravel(widget.marks.getData()) == pytest.approx((0, 8))
+
+
 def test_trails_grow_break_at_the_wrap_and_end_with_their_track(default_bank):
     widget = dfrc.range_doppler_display(default_bank).widget
     for range_bin, doppler in [(10, 0.47), (11, 0.48), (12, -0.49)]:
         widget.show_tracks([{"id": 4, "range_bin": range_bin, "doppler": doppler}])
     np.testing.assert_array_equal(widget.trails.getData()[0], [10, 11, np.nan, 12, np.nan])
-    assert widget.labels[0].toPlainText() == "4"
+    assert widget.trails.labels[0].toPlainText() == "4"
     widget.show_tracks([])
     assert len(widget.trails.getData()[0]) == 0
-    assert not widget.labels[0].isVisible()
+    assert not widget.trails.labels[0].isVisible()
 
 
 def test_the_table_shows_the_newest_report():

@@ -78,17 +78,18 @@ class ReportDisplay(Display):
 
 
 def lay_out(
-    widget: QtWidgets.QWidget, title: str, caption: QtWidgets.QLabel, body: QtWidgets.QWidget
+    widget: QtWidgets.QWidget, title: str, body: QtWidgets.QWidget, *captions: QtWidgets.QLabel
 ) -> None:
-    """A title and a caption in one line, over the body."""
-    layout = QtWidgets.QGridLayout(widget)
+    """A title and captions in one line, over the body."""
+    header = QtWidgets.QHBoxLayout()
+    header.setSpacing(12)
+    header.addWidget(plain_label(title, bold=True))
+    for caption in captions:
+        header.addWidget(caption, 1)
+    layout = QtWidgets.QVBoxLayout(widget)
     layout.setContentsMargins(0, 0, 0, 0)
-    layout.setHorizontalSpacing(12)
-    layout.addWidget(plain_label(title, bold=True), 0, 0)
-    layout.addWidget(caption, 0, 1)
-    layout.addWidget(body, 1, 0, 1, 2)
-    layout.setColumnStretch(1, 1)
-    layout.setRowStretch(1, 1)
+    layout.addLayout(header)
+    layout.addWidget(body, 1)
 
 
 def plain_label(text: str = "", bold: bool = False) -> QtWidgets.QLabel:

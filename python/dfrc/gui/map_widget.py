@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Rad
 
 from ..dsp.maps.pictures import axes_of, decibels, pool
 from ..dsp.units import Units
-from .display import ALIGN_RIGHT, elastic_label, fill_space, plain_label
+from .display import ALIGN_RIGHT, elastic_label, fill_space, lay_out
 
-TRAIL_POINTS = 600
-MAX_LABELS = 40
+_TRAIL_POINTS = 600
+_MAX_LABELS = 40
 BACKGROUND, _FOREGROUND = "#12161c", "#d0d7de"
 _DETECTION, TRACK_COLOUR = "#ffffff", "#4fe3ff"
+_GAP = math.nan, math.nan
 _FLOOR_STEP_DB = 3.0  # the automatic floor stays put until the noise has moved this far
 
 
@@ -26,6 +28,46 @@ def label_axis(axis: pg.AxisItem, label: str) -> None:
     axis.setLabel(label)
     axis.setPen(_FOREGROUND)
     axis.setTextPen(_FOREGROUND)
+
+
+def add_colour_bar(plot: pg.PlotWidget, image: pg.ImageItem) -> pg.ColorBarItem:
+    bar = pg.ColorBarItem(width=14, colorMap=pg.colormap.get("inferno"), interactive=False)
+    bar.setImageItem(image, insert_in=plot.getPlotItem())
+    label_axis(bar.getAxis("right"), "Power (dB)")
+    plot.getPlotItem().layout.setContentsMargins(4, 12, 8, 4)
+    return bar
+
+
+def broken_curve(lines: Iterable[Any]) -> np.ndarray:
+    """Several lines of (x, y) points as the two rows of one curve, with NaN between them."""
+    return np.concatenate([np.empty((0, 2)), *([*line, _GAP] for line in lines)]).T
+
+
+class Trails(pg.PlotCurveItem):
+    """Each track's recent path in a view, and its number."""
+
+    def __init__(self, view: pg.ViewBox) -> None:
+        super().__init__(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
+        self.paths: dict[int, deque[tuple[float, float]]] = {}
+        self.labels = [pg.TextItem(color=TRACK_COLOUR, anchor=(-0.15, 1.05)) for _ in range(_MAX_LABELS)]
+        for item in (self, *self.labels):
+            view.addItem(item, ignoreBounds=True)
+
+    def extend(self, tracks: list[dict[str, Any]], points: list[Any], wrap: float = math.inf) -> None:
+        """Add each track's point, and forget those that have ended. The y axis repeats after ``wrap``."""
+        self.paths = {t["id"]: self.paths.get(t["id"], deque(maxlen=_TRAIL_POINTS)) for t in tracks}
+        for track, point in zip(tracks, points, strict=True):
+            path = self.paths[track["id"]]
+            if path and abs(point[1] - path[-1][1]) > wrap / 2:
+                path.append(_GAP)
+            path.append(point)
+        self.setData(*broken_curve(self.paths.values()), connect="finite")
+        for index, label in enumerate(self.labels):
+            label.setVisible(index < len(tracks))
+            if index < len(tracks):
+                label.setText(str(tracks[index]["id"]))
+                label.setOpacity(0.5 if tracks[index].get("coasting") else 1.0)
+                label.setPos(*points[index])
 
 
 class _Canvas(pg.ViewBox):
@@ -58,24 +100,23 @@ class MapWidget(QtWidgets.QWidget):
         self._fixed_floor_db, self._span_db = floor_db, span_db
         self._power: np.ndarray | None = None
         self._cursor: QtCore.QPointF | None = None
-        self._trails: dict[int, deque[tuple[float, float]]] = {}
 
         self.view = _Canvas(enableMenu=False)
         self.plot = pg.PlotWidget(viewBox=self.view, background=BACKGROUND, enableMenu=False)
         self.image = pg.ImageItem(axisOrder="row-major")
         self.marks = pg.ScatterPlotItem(size=15, symbol="o", pen=pg.mkPen(_DETECTION, width=1.2), brush=None)
-        self.trails = pg.PlotCurveItem(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
-        self.labels: list[pg.TextItem] = []
-        for item in (self.image, self.trails, self.marks):
-            self.view.addItem(item, ignoreBounds=item is not self.image)
-        self.colour_bar = pg.ColorBarItem(width=14, colorMap=pg.colormap.get("inferno"), interactive=False)
-        self.colour_bar.setImageItem(self.image, insert_in=self.plot.getPlotItem())
+        self.view.addItem(self.image)
+        self.trails = Trails(self.view)
+        self.view.addItem(self.marks, ignoreBounds=True)
+        self.colour_bar = add_colour_bar(self.plot, self.image)
         self._set_floor(floor_db or 0.0)
         self.set_axes(units, rows)
         self.caption, self.readout = elastic_label(), elastic_label()
         self.caption.setText("Waiting for a CPI")
         self.readout.setText("The very first run compiles for a while")
-        self._lay_out(title)
+        self.readout.setAlignment(ALIGN_RIGHT)
+        fill_space(self.plot, 620, 300)
+        lay_out(self, title, self.plot, self.caption, self.readout)
         self.view.sigRangeChanged.connect(self._draw)
         self.view.sigResized.connect(self._draw)
         self.plot.scene().sigMouseMoved.connect(self._move_cursor)
@@ -84,34 +125,16 @@ class MapWidget(QtWidgets.QWidget):
         self, units: Units, rows: int, max_range: float | None = None, max_speed: float | None = None
     ) -> None:
         """Start again with maps of this shape. The limits are in the axes' units, and None shows all."""
-        self._rows, self._columns, self._power, self._trails = rows, units.pri, None, {}
+        self._rows, self._columns, self._power, self.trails.paths = rows, units.pri, None, {}
         self._x, self._y = axes_of(units)
         self._bottom = -(rows // 2 + 0.5) / rows
-        for axis, label in (
-            (self.plot.getAxis("bottom"), self._x.label),
-            (self.plot.getAxis("left"), self._y.label),
-            (self.colour_bar.getAxis("right"), "Power (dB)"),
-        ):
-            label_axis(axis, label)
+        label_axis(self.plot.getAxis("bottom"), self._x.label)
+        label_axis(self.plot.getAxis("left"), self._y.label)
         left, right = -0.5 * self._x.scale, (self._columns - 0.5) * self._x.scale
         bottom, top = self._bottom * self._y.scale, (self._bottom + 1) * self._y.scale
         self.view.setLimits(xMin=left, xMax=right, yMin=bottom, yMax=top)
         right, most = min(right, max_range or math.inf), max_speed or math.inf
         self.view.setRange(xRange=(left, right), yRange=(max(bottom, -most), min(top, most)), padding=0)
-        self.plot.getPlotItem().layout.setContentsMargins(4, 12, 8, 4)
-
-    def _lay_out(self, title: str) -> None:
-        self.readout.setAlignment(ALIGN_RIGHT)
-        fill_space(self.plot, 620, 300)
-        header = QtWidgets.QHBoxLayout()
-        header.setSpacing(12)
-        header.addWidget(plain_label(title, bold=True))
-        header.addWidget(self.caption, 1)
-        header.addWidget(self.readout, 1)
-        layout = QtWidgets.QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addLayout(header)
-        layout.addWidget(self.plot, 1)
 
     def set_scale(self, floor_db: float | None, span_db: float) -> None:
         self._fixed_floor_db, self._span_db = floor_db, span_db
@@ -157,26 +180,7 @@ class MapWidget(QtWidgets.QWidget):
         self.marks.setData(pos=np.reshape([self._to_view(entry) for entry in detections], (-1, 2)))
 
     def show_tracks(self, tracks: list[dict[str, Any]]) -> None:
-        """Add a point to each track's trail, and forget the tracks that have ended."""
-        self._trails = {t["id"]: self._trails.get(t["id"], deque(maxlen=TRAIL_POINTS)) for t in tracks}
-        lines: list[np.ndarray] = [np.empty((0, 2))]
-        for track in tracks:
-            trail, point = self._trails[track["id"]], self._to_view(track)
-            if trail and abs(point[1] - trail[-1][1]) > self._y.scale / 2:
-                trail.append((math.nan, math.nan))  # no line across the map where the Doppler wraps
-            trail.append(point)
-            lines += [np.array(trail), np.full((1, 2), math.nan)]
-        self.trails.setData(*np.concatenate(lines).T, connect="finite")
-
-        while len(self.labels) < min(len(tracks), MAX_LABELS):
-            self.labels.append(pg.TextItem(color=TRACK_COLOUR, anchor=(-0.15, 1.05)))
-            self.view.addItem(self.labels[-1], ignoreBounds=True)
-        for index, label in enumerate(self.labels):
-            label.setVisible(index < len(tracks))
-            if index < len(tracks):
-                label.setText(str(tracks[index]["id"]))
-                label.setOpacity(0.5 if tracks[index].get("coasting") else 1.0)
-                label.setPos(*self._to_view(tracks[index]))
+        self.trails.extend(tracks, [self._to_view(track) for track in tracks], wrap=self._y.scale)
 
     def _move_cursor(self, position: QtCore.QPointF) -> None:
         self._cursor = position
@@ -187,11 +191,8 @@ class MapWidget(QtWidgets.QWidget):
         self._read_cursor()
 
     def _read_cursor(self) -> None:
-        if (
-            self._power is None
-            or self._cursor is None
-            or not self.view.sceneBoundingRect().contains(self._cursor)
-        ):
+        bounds = self.view.sceneBoundingRect()
+        if self._power is None or self._cursor is None or not bounds.contains(self._cursor):
             self.readout.clear()
             return
         where = self.view.mapSceneToView(self._cursor)

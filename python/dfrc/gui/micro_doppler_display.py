@@ -18,7 +18,7 @@ from ..dsp.maps.pictures import axes_of, decibels
 from ..dsp.units import DEFAULT_PULSES, Units
 from .display import elastic_label, fill_space
 from .map_display import MapDisplay, MapShape
-from .map_widget import BACKGROUND, label_axis
+from .map_widget import BACKGROUND, add_colour_bar, label_axis
 
 
 class micro_doppler_display(MapDisplay, Adjustable):
@@ -51,12 +51,9 @@ class micro_doppler_display(MapDisplay, Adjustable):
         self.plot = pg.PlotWidget(background=BACKGROUND, enableMenu=False)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
-        self.plot.getPlotItem().layout.setContentsMargins(4, 12, 8, 4)
         self.image, self.caption = pg.ImageItem(), elastic_label()
         self.plot.addItem(self.image)
-        self._bar = pg.ColorBarItem(width=14, colorMap=pg.colormap.get("inferno"), interactive=False)
-        self._bar.setImageItem(self.image, insert_in=self.plot.getPlotItem())
-        label_axis(self._bar.getAxis("right"), "Power (dB)")
+        self._bar = add_colour_bar(self.plot, self.image)
         self.caption.setText(f"{self._title}: waiting for a CPI")
         fill_space(self.plot, 400, 240)
         layout = QtWidgets.QVBoxLayout(widget := QtWidgets.QWidget())

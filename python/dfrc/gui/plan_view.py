@@ -1,7 +1,6 @@
 """Plan View: where the targets are, seen from above. The array lies along the bottom edge."""
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from .display import (
     lay_out,
     set_colour,
 )
-from .map_widget import BACKGROUND, MAX_LABELS, TRACK_COLOUR, TRAIL_POINTS, label_axis
+from .map_widget import BACKGROUND, TRACK_COLOUR, Trails, broken_curve, label_axis
 
 _SPOKES_DEG = range(-60, 61, 30)
 
@@ -31,10 +30,8 @@ class plan_view(ReportDisplay):
     """Draw the newest message on "reports". A ``max_range`` of 0 grows to hold the farthest target."""
 
     def __init__(self, max_range: float = 0.0, refresh_hz: float = 10.0, title: str = "Plan view") -> None:
-        max_range, refresh_hz = (
-            as_float("max_range", max_range, 0),
-            as_float("refresh_hz", refresh_hz, 0.1, 100),
-        )
+        max_range = as_float("max_range", max_range, 0)
+        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
         super().__init__("plan_view")
         self.attach(_PlanWidget(max_range, str(title)), refresh_hz)
 
@@ -43,32 +40,27 @@ def _place(distance: Any, angle_deg: Any) -> tuple[Any, Any]:
     return distance * np.sin(np.radians(angle_deg)), distance * np.cos(np.radians(angle_deg))
 
 
-def _joined(lines: Any) -> np.ndarray:
-    """Several lines of (x, y) points as the two rows of one broken curve."""
-    return np.array([point for line in lines for point in (*line, (np.nan, np.nan))]).reshape(-1, 2).T
-
-
 class _PlanWidget(QtWidgets.QWidget):
     def __init__(self, max_range: float, title: str) -> None:
         super().__init__()
-        self._grows, self._trails = not max_range, dict[int, deque]()
+        self._grows = not max_range
         self.caption, self.plot = elastic_label(), pg.PlotWidget(background=BACKGROUND, enableMenu=False)
         self.plot.setAspectLocked()
         self._grid = pg.PlotCurveItem(pen=pg.mkPen("#39424e"), connect="finite", antialias=True)
-        self.trails = pg.PlotCurveItem(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
         self.marks = pg.ScatterPlotItem(size=10, pen=None, brush=TRACK_COLOUR)
         self._spokes = [pg.TextItem(f"{angle}°", IDLE, anchor=(0.5, 1)) for angle in _SPOKES_DEG]
-        self.labels = [pg.TextItem("", TRACK_COLOUR, anchor=(-0.2, 1)) for _ in range(MAX_LABELS)]
-        for item in (self._grid, self.trails, self.marks, *self._spokes, *self.labels):
+        for item in (self._grid, self.marks, *self._spokes):
             self.plot.addItem(item)
+        self.trails = Trails(self.plot.getViewBox())
         self._set_reach(max_range or 1)
         fill_space(self.plot, 320, 200)
-        lay_out(self, title, self.caption, self.plot)
+        lay_out(self, title, self.plot, self.caption)
 
     def _set_reach(self, reach: float) -> None:
         self._reach, arc = reach, np.linspace(-90, 90, 61)
         rings = [np.transpose(_place(reach * share / 4, arc)) for share in range(1, 5)]
-        self._grid.setData(*_joined([*rings, *([(0, 0), _place(reach, a)] for a in (-90, *_SPOKES_DEG, 90))]))
+        spokes = [[(0, 0), _place(reach, angle)] for angle in (-90, *_SPOKES_DEG, 90)]
+        self._grid.setData(*broken_curve(rings + spokes))
         for label, angle in zip(self._spokes, _SPOKES_DEG, strict=True):
             label.setPos(*_place(1.02 * reach, angle))
         self.plot.setRange(xRange=(-reach, reach), yRange=(0, 1.1 * reach))
@@ -88,13 +80,7 @@ class _PlanWidget(QtWidgets.QWidget):
                 step = 10 ** math.floor(math.log10(farthest))
                 self._set_reach(step * math.ceil(1.1 * farthest / step))
         self.marks.setData(pos=np.reshape(points, (-1, 2)))
-        tracks = {entry["id"]: point for entry, point in zip(placed, points, strict=True) if "id" in entry}
-        self._trails = {number: self._trails.get(number, deque(maxlen=TRAIL_POINTS)) for number in tracks}
-        for number, point in tracks.items():
-            self._trails[number].append(point)
-        self.trails.setData(*_joined(self._trails.values()))
-        for label, (number, point) in zip(self.labels, tracks.items(), strict=False):
-            label.setText(str(number))
-            label.setPos(*point)
-        for label in self.labels[len(tracks) :]:
-            label.setText("")
+        if "tracks" in report:
+            self.trails.extend(placed, points)
+        else:
+            self.trails.extend([], [])

@@ -67,7 +67,7 @@ class _TableWidget(QtWidgets.QWidget):
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
         columns.setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
         columns.setDefaultAlignment(ALIGN_RIGHT)
-        lay_out(self, title, self.caption, self.table)
+        lay_out(self, title, self.table, self.caption)
 
     def show_report(self, report: dict[str, Any]) -> None:
         entries = report["tracks" if "tracks" in report else "detections"]
