@@ -8,11 +8,10 @@ import numpy as np
 from ..dsp.angle import Calibration, calibrate
 from ..dsp.checks import InputError, as_float
 from ..dsp.maps.floor import MAIN_LOBE
-from ..io.atomic import check_writable
+from ..io.atomic import check_writable, refuse_overwrite
 from ..io.calibration_file import save_calibration
 from . import process
 from .common import print_json
-from .link_files import refuse_overwrite
 
 _LEAST_SNR_DB = 20.0  # over all the CPIs: a phase is then good to about 6°
 

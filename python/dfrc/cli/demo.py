@@ -1,6 +1,7 @@
 """dfrc demo: the paper's scene, with a text riding on the pulses."""
 
 import argparse
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..blocks.radar_channel import radar_channel
 from ..blocks.radar_receiver import radar_receiver
 from ..blocks.symbol_list import SymbolList
 from ..blocks.waveform_source import waveform_source
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.packet.packets import encode_packet, idle_symbols
@@ -19,7 +21,6 @@ from ..io.design_cache import cached_design
 from ..sim.scene import Scene, paper_scene
 from ..sim.scoring import assign
 from .common import print_json, whole
-from .demo_results import Radar
 from .flowgraph import run_flowgraph
 
 _TEXT = "Hello from a radar!"
@@ -27,6 +28,15 @@ _MAX_TEXT_BYTES = 500
 _LINK_ES_N0_DB = 18.0
 _LINK_CARRIER_OFFSET = 0.01  # cycles per sample
 _LINK_DELAY = 137  # samples
+
+
+@dataclass
+class Radar:
+    """One receiver's results."""
+
+    bank: Bank
+    reports: list[dict[str, Any]] = field(default_factory=list)
+    maps: Any = field(default_factory=blocks.vector_sink_f)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +69,9 @@ def run(args: argparse.Namespace) -> int:
 
     from .demo_plot import plot_maps
 
-    plot_maps(scene, matched, coherent, picture)
+    radars = {"Matched filters": matched, f"Coherent bank ({bank.filter_name})": coherent}
+    panels = {title: (radar.maps.data(), radar.reports) for title, radar in radars.items()}
+    plot_maps(scene, MapFormat(bank.pri, scene.pulses), panels, picture)
     result = {
         "scene": {"cnr_db": args.cnr, "frozen": scene.frozen, "seed": scene.seed},
         "targets": [{"range_bin": t.range_bin, "doppler": t.doppler} for t in scene.targets],
@@ -84,15 +96,13 @@ def _transmit(payload: bytes, scene: Scene, *radars: Radar) -> bytes | None:
     graph, source, channel = gr.top_block(), waveform_source(bank), radar_channel(bank, scene)
     graph.connect(SymbolList(np.concatenate([packet, tail])), source, channel)
 
-    sinks = []
     for radar in radars:
         # Matched filters are the conventional radar, and the paper's frozen clutter needs no canceller.
         conventional = radar.bank.filter_name == "matched" or scene.frozen
         band = 0.0 if conventional else scene.clutter[0].doppler_band
         receiver = radar_receiver(radar.bank, scene.pulses, clutter_band=band, maps=True)
         receiver.subscribe("detections", radar.reports.append)
-        sinks.append(blocks.vector_sink_f())
-        graph.connect(channel, receiver, sinks[-1])
+        graph.connect(channel, receiver, radar.maps)
         graph.connect((source, 1), (receiver, 1))
 
     energy = np.sum(np.abs(bank.waveforms[0]) ** 2)
@@ -104,9 +114,6 @@ def _transmit(payload: bytes, scene: Scene, *radars: Radar) -> bytes | None:
     graph.connect(source, blocks.delay(gr.sizeof_gr_complex, _LINK_DELAY), link, far_end)
 
     run_flowgraph(graph)
-    for radar, sink in zip(radars, sinks, strict=True):
-        form = MapFormat(bank.pri, scene.pulses)
-        radar.maps = np.array(sink.data(), np.float32).reshape(-1, form.rows, form.pri)
     return packets[0] if packets else None
 
 

@@ -19,12 +19,11 @@ from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
 from ..dsp.link.symbol_detection import RULES
 from ..dsp.packet.file_transfer import FileCollector, ReceivedFile
 from ..io import recording_files
-from ..io.atomic import atomic_write
+from ..io.atomic import atomic_write, refuse_overwrite
 from ..io.bank_file import load_bank
 from ..io.recording import Recording
 from .common import Progress, print_json
 from .flowgraph import run_flowgraph
-from .link_files import refuse_overwrite
 from .recording_options import add_recording_arguments, open_from_arguments
 
 _PARTIAL = ".partial"

@@ -18,25 +18,19 @@ def add_recording_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="RECORDING",
         help="a SigMF, WAV, .npy, .mat, CSV or File Meta Sink file, or a raw .cf32, .ci16 or .cu8 one",
     )
-    group = parser.add_argument_group("reading the recording")
-    group.add_argument(
-        "--datatype", metavar="TYPE", help="a raw file's sample type: cf32, ci16, cu8, ci16_be, ..."
-    )
-    group.add_argument(
+    add = parser.add_argument_group("reading the recording").add_argument
+    add("--datatype", metavar="TYPE", help="a raw file's sample type: cf32, ci16, cu8, ci16_be, ...")
+    add(
         "--channel",
         type=_channel,
         default=0,
         metavar="N|all",
         help="the channel to read (default 0), or all of an array's",
     )
-    group.add_argument(
-        "--channels", type=whole, default=1, metavar="N", help="how many a raw file interleaves"
-    )
-    group.add_argument(
-        "--variable", metavar="NAME", help="the array to read from a .mat file that has several"
-    )
-    group.add_argument("--sample-rate", type=float, metavar="HZ", help="in place of the recording's own")
-    group.add_argument("--carrier", type=float, metavar="HZ", help="in place of the recording's own")
+    add("--channels", type=whole, default=1, metavar="N", help="how many a raw file interleaves")
+    add("--variable", metavar="NAME", help="the array to read from a .mat file that has several")
+    add("--sample-rate", type=float, metavar="HZ", help="in place of the recording's own")
+    add("--carrier", type=float, metavar="HZ", help="in place of the recording's own")
 
 
 def open_from_arguments(args: argparse.Namespace) -> Recording:

@@ -109,10 +109,7 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
     if detections:
         keys = [key for key in _COLUMNS if any(key in d for d in detections)]
         keys = [key for key in keys if key != "doppler_rate" or "acceleration_mps2" not in keys]
-        rows = [
-            keys,
-            *([format(d[key], _COLUMNS[key]) if key in d else "" for key in keys] for d in detections),
-        ]
+        rows = [keys] + [[format(d[k], _COLUMNS[k]) if k in d else "" for k in keys] for d in detections]
         if "angle_deg" not in keys and "phase_differences_deg" in detections[0]:
             phases = (" ".join(f"{each:+4.0f}" for each in d["phase_differences_deg"]) for d in detections)
             rows = [[*row, text] for row, text in zip(rows, ["phase_differences_deg", *phases], strict=True)]

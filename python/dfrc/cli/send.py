@@ -13,11 +13,11 @@ from ..blocks.waveform_source import waveform_source
 from ..dsp.checks import InputError, as_float
 from ..dsp.link.rake import check_alphabet
 from ..dsp.packet.file_transfer import MAX_FILE_BYTES, chunk_count, file_pulses, file_symbols
+from ..io.atomic import refuse_overwrite
 from ..io.bank_file import load_bank
 from ..io.recording_writer import write_recording
 from .common import Progress, print_json, size_text
 from .flowgraph import run_flowgraph
-from .link_files import refuse_overwrite
 
 _LIMIT = f"{MAX_FILE_BYTES >> 20} MiB"
 

@@ -30,33 +30,26 @@ _OVERRIDES = ("cpis", "pulses", "seed", "frozen", "sample_rate_hz", "carrier_hz"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scene", metavar="SCENE.toml", help="the scene; examples/scenes/ has some")
-    parser.add_argument("--bank", required=True, metavar="BANK.npz", help="from 'dfrc design'")
-    parser.add_argument(
+    add = parser.add_argument
+    add("scene", metavar="SCENE.toml", help="the scene; examples/scenes/ has some")
+    add("--bank", required=True, metavar="BANK.npz", help="from 'dfrc design'")
+    add(
         "-o", "--output", required=True, metavar="RECORDING", help="SigMF, or raw samples if it ends in .cf32"
     )
-    parser.add_argument(
-        "--sent", metavar="SYMBOLS.txt", help="the symbols to send (default: random, from the seed)"
-    )
-    parser.add_argument("--json", action="store_true", help="print what was written, and the truth, as JSON")
-    parser.add_argument(
+    add("--sent", metavar="SYMBOLS.txt", help="the symbols to send (default: random, from the seed)")
+    add("--json", action="store_true", help="print what was written, and the truth, as JSON")
+    add(
         "--independent",
         action="store_true",
         help="start the scene again in every CPI, with fresh phases and clutter, as a sweep's trials do",
     )
-    group = parser.add_argument_group("in place of the scene's own settings")
-    group.add_argument(
-        "--cpis", type=whole, metavar="N", help="the length (with --sent, the default is the whole list)"
-    )
-    group.add_argument("--pulses", type=whole, metavar="M", help="pulses in a CPI")
-    group.add_argument(
-        "--seed", type=_seed, metavar="N", help="for symbols, clutter, phases and noise; 'random' draws one"
-    )
-    group.add_argument("--frozen", action=argparse.BooleanOptionalAction, help="no motion during a pulse")
-    group.add_argument(
-        "--sample-rate", dest="sample_rate_hz", type=float, metavar="HZ", help="samples a second"
-    )
-    group.add_argument("--carrier", dest="carrier_hz", type=float, metavar="HZ", help="the carrier frequency")
+    add = parser.add_argument_group("in place of the scene's own settings").add_argument
+    add("--cpis", type=whole, metavar="N", help="the length (with --sent, the default is the whole list)")
+    add("--pulses", type=whole, metavar="M", help="pulses in a CPI")
+    add("--seed", type=_seed, metavar="N", help="for symbols, clutter, phases and noise; 'random' draws one")
+    add("--frozen", action=argparse.BooleanOptionalAction, help="no motion during a pulse")
+    add("--sample-rate", dest="sample_rate_hz", type=float, metavar="HZ", help="samples a second")
+    add("--carrier", dest="carrier_hz", type=float, metavar="HZ", help="the carrier frequency")
 
 
 def _seed(text: str) -> int:
@@ -142,15 +135,8 @@ def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Pat
     if as_json:
         targets = [{key: getattr(target, key) for key in _TRUTH_KEYS} for target in truth]
         sizes = {"samples": pulses * bank.pri, "cpis": pulses // scene.pulses, "pulses": scene.pulses}
-        print_json(
-            {
-                "recording": str(recording),
-                "sent": str(listing),
-                **sizes,
-                "seed": scene.seed,
-                "targets": targets,
-            }
-        )
+        files = {"recording": str(recording), "sent": str(listing)}
+        print_json(files | sizes | {"seed": scene.seed, "targets": targets})
         return
     print(
         f"Wrote {recording}: {pulses} pulses of {bank.pri} samples, {scene.pulses} a CPI, seed {scene.seed}."

@@ -94,9 +94,8 @@ class status_panel(Display):
         with self._lock:
             if status["source"] not in self._statuses and len(self._statuses) == MAX_SOURCES:
                 raise InputError(f"the panel shows at most {MAX_SOURCES} sources")
-            self._statuses[status["source"]] = dict(
-                reversed(status.items())
-            )  # a PMT lists its last key first
+            # A PMT lists its last key first.
+            self._statuses[status["source"]] = dict(reversed(status.items()))
 
     def _keep_packet(self, message: Any) -> None:
         if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):

@@ -29,6 +29,13 @@ def check_writable(path: FilePath, in_place: bool = False) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
+def refuse_overwrite(output: FilePath, *inputs: FilePath) -> None:
+    """Raise `InputError` if ``output`` is one of a command's own ``inputs``."""
+    for path in inputs:
+        if os.path.exists(output) and os.path.exists(path) and os.path.samefile(output, path):
+            raise InputError(f"the output would overwrite the input {path}: choose another name")
+
+
 class Replacement:
     """New files that wait in hidden folders beside their places. See `replacing`."""
 

@@ -52,11 +52,7 @@ def read_matlab(file: IO[bytes], wanted: str | None, advice: str = "", strict: b
     arrays = _numeric_variables(file)
     if strict and wanted and wanted not in arrays:
         raise InputError(f"it has no {quoted(wanted)}, but {', '.join(map(quoted, list(arrays)[:8]))}")
-    names = (
-        [wanted]
-        if wanted and wanted in arrays
-        else [name for name in arrays if math.prod(arrays[name][1]) > 1]
-    )
+    names = [wanted] if wanted in arrays else [name for name in arrays if math.prod(arrays[name][1]) > 1]
     if not names:
         raise InputError("it holds no numeric array (cell arrays and structs are not read)")
     if len(names) > 1:

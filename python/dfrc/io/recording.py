@@ -47,9 +47,8 @@ class Recording:
         self.shape: tuple[int, ...] = ()  # if the file holds a matrix
         self._fields, self._data, self._container = metadata["global"], data, container
         self._type = SampleType.parse(self._fields["core:datatype"])
-        self._channels = as_int(
-            "core:num_channels", self._fields.get("core:num_channels", 1), 1, MAX_CHANNELS
-        )
+        stored_channels = self._fields.get("core:num_channels", 1)
+        self._channels = as_int("core:num_channels", stored_channels, 1, MAX_CHANNELS)
         #: The channels that are read.
         self.channels = range(self._channels) if channel == "all" else [as_int("channel", channel, 0)]
         if self.channels[0] >= self._channels:
@@ -98,10 +97,8 @@ class Recording:
             for each in outs:
                 each[at - start : first - start] = 0
             if first < last:
-                self._read_stored(
-                    position + (first - kept.start) * self._stride,
-                    [each[first - start : last - start] for each in outs],
-                )
+                parts = [each[first - start : last - start] for each in outs]
+                self._read_stored(position + (first - kept.start) * self._stride, parts)
             at, index = last, index + 1
 
     def _read_stored(self, position: int, outs: list[np.ndarray]) -> None:

@@ -65,9 +65,8 @@ def apply_changes(scene: Scene, changes: Any, spare_band: float, spare_shape: fl
             replace(patch, shape=shape, texture_bins=patch.texture_bins if shape else 1)
             for patch in patches[:1]
         ]
-    return replace(
-        scene, targets=targets, clutter=patches, **{key: changes[key] for key in _LEVELS if key in changes}
-    )
+    levels = {key: changes[key] for key in _LEVELS if key in changes}
+    return replace(scene, targets=targets, clutter=patches, **levels)
 
 
 def _changed_target(target: Target, fields: dict[str, Any]) -> Target:

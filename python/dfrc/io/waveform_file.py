@@ -13,9 +13,8 @@ from .arrays import read_npy
 from .matlab_file import read_matlab
 from .text import quoted, read_text
 
-_COMMENT = re.compile(
-    r"%|sep=|#(?!#+[,;\t]|[A-Z/0]+[!?]|N/A)"
-)  # but not a spreadsheet's error, such as #REF!
+# A spreadsheet's error, such as #REF!, is no comment.
+_COMMENT = re.compile(r"%|sep=|#(?!#+[,;\t]|[A-Z/0]+[!?]|N/A)")
 _MAX_CELL_CHARACTERS = 1000
 
 

@@ -106,8 +106,7 @@ class ReplayEchoes:
         replay = self._replay
         length = sent.samples.shape[1] + replay.profiles.shape[1] - 1
         size = scipy.fft.next_fast_len(length)
-        rows = replay.profiles[sent.pulses % len(replay.profiles)].astype(complex) * 10 ** (
-            replay.gain_db / 20
-        )
+        gain = 10 ** (replay.gain_db / 20)
+        rows = gain * replay.profiles[sent.pulses % len(replay.profiles)].astype(complex)
         echoes = scipy.fft.ifft(scipy.fft.fft(sent.samples, size) * scipy.fft.fft(rows, size))[:, :length]
         total.add(sent.first_pulse, sent.offset + replay.start_bin, echoes)

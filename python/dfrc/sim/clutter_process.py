@@ -52,9 +52,8 @@ class ClutterProcess:
         self.segment_frames = 1 << 62 if self.still else math.floor(_KNOTS_PER_SEGMENT / (2 * band))
         self._series = np.zeros((1, 0)) if self.still else _series_from_knots(band, self.segment_frames)
         runs = self._series.shape[1] // _KNOTS_PER_SEGMENT
-        self._knots = np.empty(
-            (runs, _KNOTS_PER_SEGMENT, 2 * gates)
-        )  # a ring of runs; real and imaginary parts
+        # A ring of runs; real and imaginary parts.
+        self._knots = np.empty((runs, _KNOTS_PER_SEGMENT, 2 * gates))
         self._held = [-1] * runs
 
     def coefficients(self, segment: int) -> np.ndarray:

@@ -92,10 +92,8 @@ def plan(
     as_choice("prefer", prefer, PREFERENCES)
     as_float("the range", max_range_m, 1e-3, 1e9)
     as_float("the cross-section", rcs_m2, 1e-20, 1e20)
-    gain_dbi, noise_figure_db = (
-        as_float("the gain", gain_dbi, -100, 100),
-        as_float("the noise figure", noise_figure_db, 0, 100),
-    )
+    gain_dbi = as_float("the gain", gain_dbi, -100, 100)
+    noise_figure_db = as_float("the noise figure", noise_figure_db, 0, 100)
     radar = Radar(as_float("the power", power_w, 1e-20, 1e20), gain_dbi, gain_dbi, noise_figure_db)
     limits = _Limits(rate, carrier, max_range_m, max_velocity_mps, velocity_resolution_mps)
     echo_db = float(radar.snr_db(rcs_m2, max_range_m, rate, carrier))

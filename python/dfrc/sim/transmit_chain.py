@@ -115,13 +115,9 @@ class TransmitChain:
     """Call it with any run of samples. Output n belongs to input n, so the filters hold the last few back."""
 
     def __init__(self, radio: Radio) -> None:
-        self._image, self._carrier = (
-            0 if dbc is None else cmath.rect(10 ** (dbc / 20), phase)
-            for dbc, phase in (
-                (radio.tx_image_dbc, _IMAGE_PHASE_RAD),
-                (radio.feedthrough_dbc, _CARRIER_PHASE_RAD),
-            )
-        )
+        image, carrier = radio.tx_image_dbc, radio.feedthrough_dbc
+        self._image = 0 if image is None else cmath.rect(10 ** (image / 20), _IMAGE_PHASE_RAD)
+        self._carrier = 0 if carrier is None else cmath.rect(10 ** (carrier / 20), _CARRIER_PHASE_RAD)
         analogue = radio.tx_cutoff_hz or radio.rx_cutoff_hz or radio.compression_db or radio.am_pm_deg
         self._analogue = _Analogue(radio) if analogue else None
 

@@ -46,9 +46,8 @@ def rsm_db(outputs: np.ndarray, delay: int) -> float:
 
 def snr_loss_db(waveforms: np.ndarray, filters: np.ndarray, peak: complex) -> float:
     ratio = (np.linalg.norm(waveforms) * np.linalg.norm(filters) / len(filters) / abs(peak)) ** 2
-    return (
-        decibels(float(ratio)) if ratio > 1 + 1e-12 else 0.0
-    )  # nothing beats matched filters, round-off aside
+    # Nothing beats matched filters, round-off aside.
+    return decibels(float(ratio)) if ratio > 1 + 1e-12 else 0.0
 
 
 def zero_lag_correlations(waveforms: np.ndarray) -> np.ndarray:

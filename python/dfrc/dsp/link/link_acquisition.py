@@ -106,9 +106,8 @@ class Acquisition:
                 rows = slice(first, first + group)
                 outputs = scipy.fft.ifft(shifted[rows, None] * self._filters, overwrite_x=True)
                 surfaces[rows, index] = np.abs(outputs[..., : surfaces.shape[2]]).max(axis=1) ** 2
-        return noise_peak(len(self._filters)) * _unit_mean(surfaces.reshape(self._pulses, -1)).reshape(
-            surfaces.shape
-        )
+        scaled = _unit_mean(surfaces.reshape(self._pulses, -1)).reshape(surfaces.shape)
+        return noise_peak(len(self._filters)) * scaled
 
     def _best_cell(self, surfaces: np.ndarray) -> Fix | None:
         """The best straight line through the pulses' surfaces, judged by the weaker of its two halves."""

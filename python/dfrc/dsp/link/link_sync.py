@@ -213,10 +213,8 @@ class Synchroniser:
         self._pulses += count
         fits = np.minimum(pulses.fit[:count][-TRAINING_PULSES:], 2 * self._usual_fit)
         self._recent_fits = np.concatenate([self._recent_fits[len(fits) :], fits])
-        self._powers += [
-            pulses.decisions.peak_power[:count].sum(),
-            pulses.decisions.noise_power[:count].sum(),
-        ]
+        decisions = pulses.decisions
+        self._powers += [decisions.peak_power[:count].sum(), decisions.noise_power[:count].sum()]
 
     def _tell(self, locked: bool, pulses: int) -> None:
         self._unreported += pulses

@@ -180,6 +180,5 @@ def _peak(values: np.ndarray) -> float:
     if index in (0, len(values) - 1):
         return float(_GRID[index])
     before, middle, after = map(float, values[index - 1 : index + 2])
-    return float(
-        _GRID[index] + (_GRID[1] - _GRID[0]) * (after - before) / (2 * (2 * middle - before - after))
-    )
+    offset = (after - before) / (2 * (2 * middle - before - after))
+    return float(_GRID[index] + (_GRID[1] - _GRID[0]) * offset)

@@ -45,8 +45,7 @@ def read_numpy(file: Member) -> Capture:
 def read_mat(file: Member, variable: str | None) -> Capture:
     with open(file.name, "rb") as stream:
         array = read_matlab(stream, variable, "choose one with --variable", strict=True)
-        if (
-            array.dtype.kind != "c"
-        ):  # MATLAB stores whole doubles as small integers, which are not to be scaled
+        if array.dtype.kind != "c":
+            # MATLAB stores whole doubles as small integers, which are not to be scaled.
             array = array.astype(np.float32)
         return Capture.of_array(file.name, array, read_matlab_scalar(stream, "fs") or 0.0)
