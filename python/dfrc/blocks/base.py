@@ -14,7 +14,7 @@ from gnuradio import gr
 from ..dsp.checks import InputError
 from .blas_threads import one_blas_thread
 from .messages import to_message
-from .ownership import keep_while_connected, top_blocks_of
+from .ownership import keep_while_connected, keep_while_running
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
@@ -63,6 +63,7 @@ class Block(gr.basic_block):
         self._warned: set[str] = set()
         self._has_stream_input = bool(in_sig)
         self._stopper: threading.Thread | None = None
+        self._top_blocks: list[weakref.ref[Any]] = []
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         """Do the work of ``general_work``."""
@@ -83,7 +84,7 @@ class Block(gr.basic_block):
         return WORK_DONE
 
     def start(self) -> bool:
-        self.error = None
+        self.error, self._top_blocks = None, keep_while_running(self)
         while self.delete_head_nowait(_SYSTEM) is not None:  # a "done" from the last run would end this one
             pass
         one_blas_thread.acquire(self)
@@ -124,7 +125,7 @@ class Block(gr.basic_block):
 
     def _stop_flowgraph(self) -> None:
         """It needs a thread of its own, because a flowgraph that is starting cannot be stopped."""
-        for top_block in top_blocks_of(self):
+        for top_block in filter(None, (reference() for reference in self._top_blocks)):
             top_block.stop()
 
     def warn(self, message: str, once: str = "") -> None:
