@@ -6,9 +6,9 @@ from flawed_radio import WALLS
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.cli.flowgraph import run_flowgraph
 from gnuradio.dfrc.dsp.angle import calibrate
-from gnuradio.dfrc.dsp.detection.cfar import Cfar
-from gnuradio.dfrc.dsp.maps.doppler import MapFormat
-from gnuradio.dfrc.dsp.receiver import Cpi, RadarChain
+from gnuradio.dfrc.dsp.cpi import Cpi
+from gnuradio.dfrc.dsp.detector import Detector
+from gnuradio.dfrc.dsp.settings import Settings
 
 CARRIER_HZ = 2.45e9
 
@@ -21,12 +21,12 @@ def literal_channels(rng, bank, pulses, targets, channels):
         steering = np.exp(1j * np.pi * np.arange(channels) * np.sin(np.radians(angle)) + 6j * rng.random())
         echo = literal.manoeuvring_echo(bank, symbols, range_bin, doppler) * 10 ** (level_db / 20)
         frames += steering[:, None, None] * echo
-    return Cpi(list(frames.astype(np.complex64)), symbols)
+    return Cpi(0, list(frames.astype(np.complex64)), symbols)
 
 
 def detect(bank, cpis, channels, pfa=1e-6, pulses=50):
-    chain = RadarChain(bank, MapFormat(bank.pri, pulses), lambda _: Cfar(bank, pfa), 0, channels=channels)
-    return [chain([cpi])[0].found.detections for cpi in cpis]
+    detector = Detector(Settings(bank, pulses, pfa, channels=channels))
+    return [detector.targets(cpi, detector.maps(cpi)).detections for cpi in cpis]
 
 
 def from_radio(

@@ -1,10 +1,10 @@
-"""Raw receiver streams made with the literal models, and ways to run the aligner over them."""
+"""Raw receiver streams made with the literal models, and ways to run the receiver's front end over them."""
+
+from typing import NamedTuple
 
 import literal
 import numpy as np
-from gnuradio.dfrc.dsp.align.alignment import Aligner
-from gnuradio.dfrc.dsp.clutter.canceller import Cures
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp import RadarProcessor, Receiver
 
 TARGETS = [(40.0, 0.3, 3.0), (200.3, -0.22, 3.0j)]
 
@@ -25,31 +25,33 @@ def raw_stream(rng, bank, symbols, delay, leakage_db=40, targets=TARGETS, extra=
     return (stream + literal.noise(rng, stream.shape)).astype(np.complex64)
 
 
+class Cleaned(NamedTuple):
+    frames: np.ndarray
+    symbols: np.ndarray
+    reason: str
+    health: dict
+
+
 class Aligned:
-    """Everything that an aligner makes of a whole stream."""
+    """Everything that the frame synchroniser and the canceller make of a whole stream."""
 
     def __init__(self, bank, stream, symbols, pulses=50, chunk=50_000, **options):
         self.bank, self.pulses = bank, pulses
-        self.cpis, self.statuses, self.warnings = [], [], []
-        cures = {name: options.pop(name) for name in vars(Cures()) if name in options}
-        aligner = Aligner(
-            bank,
-            pulses,
-            with_symbols=symbols is not None,
-            on_status=self.statuses.append,
-            on_warning=self.warnings.append,
-            cures=Cures(**cures),
-            **options,
-        )
+        self.cpis, self.statuses, self.warnings, self.models = [], [], [], []
+        options |= {"on_status": self.statuses.append, "on_warning": self.warnings.append, "threads": 0}
+        receiver = Receiver(bank, pulses, align="leakage", with_symbols=symbols is not None, **options)
+        inputs = receiver.inputs
         if symbols is not None:
-            aligner.add_symbols(symbols)
-            aligner.symbols_ended = True
+            inputs.add_symbols(symbols)
+            inputs.symbols_ended = True
         for start in range(0, len(stream) + chunk, chunk):
-            aligner.add_samples(stream[start : start + chunk])
-            aligner.samples_ended = start >= len(stream)
-            while cpi := aligner.next_cpi():
-                self.cpis.append(cpi._replace(frames=cpi.frames.copy()))
-        assert aligner.finished
+            inputs.add_samples(stream[start : start + chunk])
+            inputs.samples_ended = start >= len(stream)
+            while cpi := receiver.sync.next_cpi():
+                cpi = receiver.cancel(cpi)
+                self.cpis.append(Cleaned(cpi.frames[0], cpi.symbols, str(cpi.fault), cpi.health))
+                self.models.append(receiver.canceller.models)
+        assert receiver.sync.finished
         self.reasons = [cpi.reason for cpi in self.cpis]
         self.delays = [status["delay_samples"] for status in self.statuses if status["locked"]]
 

@@ -9,10 +9,9 @@ import warnings
 import measure_radio
 import numpy as np
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.align.alignment import Aligner
+from gnuradio.dfrc.dsp import RadarProcessor, Receiver
 from gnuradio.dfrc.dsp.detection.cfar import KINDS
 from gnuradio.dfrc.dsp.maps.doppler import WINDOWS
-from gnuradio.dfrc.dsp.receiver import Cpi, RadarChain, RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
 from gnuradio.dfrc.sim.radio import Radio, RadioModel
 from gnuradio.dfrc.sim.scoring import assign
@@ -195,17 +194,14 @@ def behind_a_radio(bank, scene, count, band):
     train = np.zeros((len(symbols), bank.pri), np.complex64)
     train[:, : bank.pulse_length] = bank.waveforms[symbols] / np.abs(bank.waveforms).max()
     model = RadioModel(bank, scene, Radio.ordinary(sample_rate_hz=rate, seed=scene.seed))
-    aligner = Aligner(bank, pulses, sample_rate_hz=rate, clutter_band=band)
+    receiver = Receiver(bank, pulses, 1e-9, band, align="leakage", sample_rate_hz=rate)
     model.send(train.ravel())
-    aligner.add_symbols(symbols)
+    reports = receiver.feed(symbols=symbols)
     while model.ready:
-        aligner.add_samples(model.receive(1 << 20)[0])
-    aligner.samples_ended = aligner.symbols_ended = True
-    radar = RadarProcessor(bank, pulses, pfa=1e-9)
-    chain = RadarChain(bank, radar.form, lambda _: radar.cfar, band)
-    for number, cpi in enumerate(iter(aligner.next_cpi, None)):
-        if not cpi.reason:
-            yield number, chain([Cpi([cpi.frames], cpi.symbols, cancelled=True)])[0].found.detections
+        reports += receiver.feed(model.receive(1 << 20)[0])
+    return [
+        (report["cpi"], report["detections"]) for report in reports + receiver.finish() if report["valid"]
+    ]
 
 
 def manoeuvre_trials(settings, motion, seed, count=5):
@@ -252,10 +248,10 @@ def manoeuvres(runs=8):
             alone = [
                 (level, truth, found[0])
                 for level, truth, found in trials
-                if len(found) == 1 and assign([truth], [found[0]._asdict()], 1, 1 / pulses)[0]
+                if len(found) == 1 and assign([truth], found, 1, 1 / pulses)[0]
             ]
-            bias = np.mean([found.snr_db - level for level, _, found in alone])
-            errors = [scale * (d.doppler_rate - t.doppler_rate) for _, t, d in alone if d.doppler_rate]
+            bias = np.mean([found["snr_db"] - level for level, _, found in alone])
+            errors = [scale * (d["doppler_rate"] - t.doppler_rate) for _, t, d in alone if "doppler_rate" in d]
             shares = f"{len(alone) / len(trials):.1%}", f"{bias:+.1f}", f"{len(errors) / len(alone):.0%}"
             row(
                 f"{rate / 1e6:g} MS/s",

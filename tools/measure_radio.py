@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.align.alignment import Aligner, Cpi
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp import RadarProcessor, Receiver
+from gnuradio.dfrc.dsp.cpi import Cpi
 from gnuradio.dfrc.sim.radio import Radio, RadioModel
 
 PULSES = 50
@@ -34,20 +34,21 @@ def receive(
     train = np.zeros((len(symbols), bank.pri), np.complex64)
     train[:, : bank.pulse_length] = bank.waveforms[symbols] / np.abs(bank.waveforms).max()
     model = RadioModel(bank, scene, radio)
-    aligner = Aligner(bank, pulses, sample_rate_hz=radio.sample_rate_hz, **options)
+    receiver = Receiver(bank, pulses, align="leakage", sample_rate_hz=radio.sample_rate_hz, **options)
+    inputs = receiver.inputs
     model.send(train.ravel())
-    aligner.add_symbols(symbols)
+    inputs.add_symbols(symbols)
     while model.ready:
         samples, events = model.receive(CPI)
         for kind, seconds, fraction in events:
             if kind == "rx_time":
-                aligner.stream.stamp(seconds, fraction)
-        aligner.add_samples(samples)
-    aligner.samples_ended = aligner.symbols_ended = True
+                inputs.stream.stamp(seconds, fraction)
+        inputs.add_samples(samples)
+    inputs.samples_ended = inputs.symbols_ended = True
     received, seconds, start = [], [], time.process_time()
-    while cpi := aligner.next_cpi():
+    while cpi := receiver.sync.next_cpi():
+        received.append(receiver.cancel(cpi))
         seconds.append(time.process_time() - start)
-        received.append(cpi._replace(frames=cpi.frames.copy()))
         start = time.process_time()
     return received, model, seconds
 
@@ -65,13 +66,13 @@ def random_run(seed: int, cpis: int, radar: RadarProcessor, make: Any, **setting
     radio = make(leakage_db=rng.uniform(20, 60), dc_offset_db=20, seed=seed, **settings)
     received, model, _ = receive(BANK, dfrc.Scene(targets, seed=seed), radio, cpis)
     errors, strays = [], 0
-    for cpi in (cpi for cpi in received if not cpi.reason):
-        found = radar.process(cpi.frames, cpi.symbols)
+    for cpi in (cpi for cpi in received if not cpi.fault):
+        found = radar.process(cpi.frames[0], cpi.symbols)
         strays += max(len(found) - len(targets), 0)
         for target in targets:
             ranges = [each.range_bin for each in found if abs(each.doppler - target.doppler) < 0.02]
             errors.append(min((abs(r - target.range_bin) for r in ranges), default=np.inf))
-    return [not cpi.reason for cpi in received], errors, strays, model
+    return [not cpi.fault for cpi in received], errors, strays, model
 
 
 def latency() -> None:
@@ -114,7 +115,10 @@ def floors(bank: Any, cpis: list[Cpi], least_doppler: float = 0.2) -> np.ndarray
     """Each map's mean from that |Doppler| on, over what unit noise gives; NaN for an invalid CPI."""
     radar = RadarProcessor(bank, len(cpis[0].symbols))
     rows = np.abs(radar.form.dopplers) >= least_doppler - 1e-9
-    powers = [np.nan if c.reason else np.mean(np.abs(radar.range_doppler(*c[:2])[rows]) ** 2) for c in cpis]
+    powers = [
+        np.nan if c.fault else np.mean(np.abs(radar.range_doppler(c.frames[0], c.symbols)[rows]) ** 2)
+        for c in cpis
+    ]
     return np.array(powers) / 10 ** (bank.merit.snr_loss_db / 10)
 
 

@@ -7,7 +7,7 @@ from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.cli.flowgraph import run_flowgraph
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 
 BAND, PFA, CPIS, JAMMED = 0.01, 1e-8, 6, 4
 

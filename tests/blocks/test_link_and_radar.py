@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, dfrc, gr
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
 
 PULSES, CPIS = 50, 8

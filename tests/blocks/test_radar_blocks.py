@@ -9,7 +9,7 @@ import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.frames import _CALL_SAMPLES
 from gnuradio.dfrc.blocks.messages import INVALID_TAG
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from scipy.signal.windows import chebwin
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")

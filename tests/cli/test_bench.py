@@ -4,7 +4,7 @@ from gnuradio import blocks
 from gnuradio.dfrc.cli import bench
 from gnuradio.dfrc.cli.bench import chains
 from gnuradio.dfrc.cli.bench.workloads import make_workload
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 
 
 def test_the_stock_chain_makes_the_same_maps_as_ours_for_one_waveform(default_bank, tmp_path, monkeypatch):

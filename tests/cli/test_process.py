@@ -4,7 +4,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from sigmf import SigMFFile
 
 

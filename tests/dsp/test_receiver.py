@@ -5,7 +5,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio.dfrc.dsp.core.parallel import share_out
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 
 
 def test_threads_that_share_a_processor_each_get_their_own_targets_and_map(default_bank):

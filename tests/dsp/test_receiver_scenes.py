@@ -3,7 +3,7 @@
 import literal
 import numpy as np
 import pytest
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from raw_streams import amplitude
 from scipy.signal import resample
 from scipy.signal.windows import chebwin

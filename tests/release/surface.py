@@ -21,6 +21,9 @@ import numpy as np
 import pmt
 import yaml
 from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.dsp.cpi import Cpi
+from gnuradio.dfrc.dsp.report import report as make_report
+from gnuradio.dfrc.dsp.settings import Settings
 
 # What the manual and the examples show, besides the names in each __all__.
 SHOWN = {
@@ -41,7 +44,7 @@ PLUMBING = {
     *("add_bounded_input", "add_message_input", "add_message_output", "attach", "backlog", "drain", "fail"),
     *("invalid_units", "on_start", "on_stop", "print_errors", "process", "process_units", "publish"),
     *("refresh", "request_input_buffers", "tag_output", "warn"),
-    *("add_cells", "print_warnings", "process_channels", "stops_flowgraph"),
+    *("add_cells", "measure_flaws", "print_warnings", "process_channels", "stops_flowgraph"),
 }
 # Those by which our own radar blocks read each other's tags. The manual does not show them.
 INTERNAL = {"cancelled_units", "health_of_units"}
@@ -301,9 +304,8 @@ def learning_messages(_):
 
 def crowded_messages(bank):
     """A map with more targets than a report holds takes too long, so this asks the maker of reports."""
-    found = SimpleNamespace(detections=[], finite=True, complete=False)
-    module, units = import_module("gnuradio.dfrc.blocks.detections"), dfrc.dsp.Units(bank.pri)
-    report = module.report(0, found, module.Scales(units) if hasattr(module, "Scales") else units)
+    found = SimpleNamespace(detections=[], finite=True, complete=False, trouble="")
+    report = make_report(Cpi(0, [], []), found, Settings(bank), print)
     yield from keys("crowded detections", report)
 
 

@@ -1,15 +1,17 @@
 """CFAR Detector: complex maps in, one message of targets per CPI out."""
 
+from typing import Any
+
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank, check_bank
+from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError
-from ..dsp.detection.cfar import Cfar
-from ..dsp.detection.extraction import Extractor
-from ..dsp.maps.doppler import MapFormat
-from ..dsp.units import DEFAULT_PULSES, Units
-from .detections import Scales, invalid_report, report
+from ..dsp.cpi import Cpi
+from ..dsp.detection.extraction import Extraction, Extractor
+from ..dsp.report import report
+from ..dsp.settings import Settings
+from ..dsp.units import DEFAULT_PULSES
 from .doppler_fft import FORMAT_TAG, describe
 from .frames import FrameBlock, tagged_symbols
 from .settings import Adjustable, setter
@@ -32,35 +34,25 @@ class cfar_detector(FrameBlock, Adjustable):
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
     ) -> None:
-        check_bank(bank)
-        self._bank, self._form = bank, MapFormat(bank.pri, pulses, window, padding)
-        self._settings = {
-            "pfa": pfa,
-            "clutter_band": clutter_band,
-            "cfar": cfar,
-            "train": train,
-            "guard": guard,
-        }
-        self._settings |= {"sample_rate_hz": sample_rate_hz, "carrier_hz": carrier_hz}
-        self._apply(**self._settings)
-        super().__init__("cfar_detector", self._form.cells, "map", 0, [])
+        settings = Settings.among(locals())
+        self._stage = settings, Extractor(bank, settings.form, settings.cfar_test, settings.band)
+        self._settings = {}
+        super().__init__("cfar_detector", settings.form.cells, "map", 0, [])
         self.add_message_output("detections")
 
     set_pfa, set_clutter_band = setter("pfa"), setter("clutter_band")
     set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
     set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
 
-    def _apply(
-        self, pfa: float, clutter_band: float, cfar: str, train: int, guard: int, **hertz: float
-    ) -> None:
-        bank = self._bank
-        extract = Extractor(bank, self._form, Cfar(bank, pfa, cfar, train, guard), clutter_band)
-        self._units, self._extract = Units(bank.pri, **hertz), extract
+    def _apply(self, **changes: Any) -> None:
+        settings = self._stage[0].changed(**changes)
+        self._stage = settings, Extractor(settings.bank, settings.form, settings.cfar_test, settings.band)
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
     ) -> None:
-        form = self._form
+        settings, extract = self._stage
+        form = settings.form
         for _, key, value in tags:
             if pmt.eq(key, FORMAT_TAG) and str(value) != describe(form):
                 raise InputError(f"the Doppler FFT uses {value}, but this detector expects {describe(form)}")
@@ -68,10 +60,9 @@ class cfar_detector(FrameBlock, Adjustable):
         pulses = len(samples) * form.pulses
         sent = tagged_symbols(tags, pulses, form.pri * form.padding)[:pulses].reshape(-1, form.pulses)
         for row, (cells, own) in enumerate(zip(samples, sent, strict=True)):
-            cpi = self.units_done + row
-            if row in invalid:
-                self.publish("detections", invalid_report(cpi, invalid[row]))
-            else:
-                known = own.astype(np.uint8) if own.min() >= 0 else None  # maps from other blocks carry none
-                found = self._extract(cells.reshape(-1, form.pri), known)
-                self.publish("detections", report(cpi, found, Scales(self._units), health.get(row)))
+            cpi = Cpi(
+                self.units_done + row, [], own.astype(np.uint8), invalid.get(row, ""), health.get(row, {})
+            )
+            known = cpi.symbols if own.min() >= 0 else None  # maps from other blocks carry none
+            found = Extraction([]) if cpi.fault else extract(cells.reshape(-1, form.pri), known)
+            self.publish("detections", report(cpi, found, settings, self.warn))

@@ -1,32 +1,27 @@
 """Clutter Canceller: keeps moving and distant clutter inside its Doppler band."""
 
-import threading
+import functools
 from typing import Any
 
 import numpy as np
 import pmt
 
-from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError, as_symbols
-from ..dsp.clutter.canceller import DEFAULT_REACH, Canceller, Cures
+from ..dsp.banks.bank import Bank
+from ..dsp.checks import InputError
+from ..dsp.receiver import Receiver
+from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES
-from .base import Block
-from .detections import merge_health
+from .cpi_tags import STATE_TAGS, cpis_in, tags_of
 from .frames import FrameBlock
-from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, to_message
-from .settings import Adjustable, setter
+from .settings import CancellerSetters, warning_if_refused
 
 
-def publish_health(block: Block, cpi: int, health: dict[str, Any], reason: str) -> None:
-    """Send the canceller's status, and print each kind of warning once."""
-    block.publish(
-        "status", {"source": "canceller", "cpi": cpi} | health | ({"reason": reason} if reason else {})
-    )
-    if "warning" in health:
-        block.warn(health["warning"], once=health["warning"])
+def _check_band(clutter_band: Any) -> None:
+    if not clutter_band:
+        raise InputError("the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter")
 
 
-class clutter_canceller(FrameBlock, Adjustable):
+class clutter_canceller(FrameBlock, CancellerSetters):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
     Still echoes are cancelled out to ``reach`` PRIs, and other people's tones and bursts are removed.
@@ -42,56 +37,33 @@ class clutter_canceller(FrameBlock, Adjustable):
         remove_tones: bool = True,
         blank_bursts: bool = True,
     ) -> None:
-        check_bank(bank)
-        self._bank, self._reach, self._turn = bank, reach, threading.Lock()
-        self._cancel = Canceller(bank, pulses, clutter_band, Cures(reach))
-        self._settings = {
-            "clutter_band": clutter_band,
-            "remove_tones": remove_tones,
-            "blank_bursts": blank_bursts,
-        }
-        self._apply(**self._settings)
-        pulses = self._cancel.pulses
-        unit = pulses * bank.pri
+        settings, on_status = Settings.among(locals()), functools.partial(self.publish, "status")
+        _check_band(clutter_band)
+        self._receiver = Receiver(settings, on_status=on_status, on_warning=self.warn, threads=0)
+        pulses, unit = settings.pulses, settings.pulses * bank.pri
         super().__init__("clutter_canceller", unit, "CPI", pulses, [(np.complex64, unit), (np.uint8, pulses)])
         self.add_message_output("status")
 
-    set_clutter_band = setter("clutter_band")
-    set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
-
-    def _apply(self, clutter_band: float, **switches: bool) -> None:
-        if not clutter_band:
-            raise InputError(
-                "the clutter canceller needs a clutter_band above 0; use 0.001 for still clutter"
-            )
-        with self._turn:
-            self._cancel.adjust(clutter_band, Cures(self._reach, **switches))
+    def _adjust(self, **changes: Any) -> None:
+        with warning_if_refused():
+            _check_band(changes.get("clutter_band", True))
+            self._receiver.configure(**changes)
 
     def on_start(self) -> None:
         super().on_start()
-        self._cancel.reset()
+        self._receiver.reset()
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
     ) -> None:
-        cancel = self._cancel
-        outputs[1][...] = as_symbols(symbols, self._bank.num_symbols, self.units_done * cancel.pulses)
-        passing = self.invalid_units(tags).keys() | self.cancelled_units(tags, cancel.band)
-        earlier = self.health_of_units(tags)
-        for row, (frames, sent, cleaned) in enumerate(zip(samples, symbols, outputs[0], strict=True)):
-            start = row * len(frames)
-            if row in passing:
-                cleaned[...] = frames
-                cancel.skip()
-            else:
-                with self._turn:
-                    cleaned[...] = cancel(frames.reshape(cancel.pulses, -1), sent).ravel()
-                self.tag_output(start, CANCELLED_TAG, pmt.from_double(cancel.band))
-                publish_health(self, self.units_done + row, cancel.health, cancel.reason)
-            if cancel.reason:
-                self.tag_output(start, INVALID_TAG, pmt.intern(cancel.reason))
-            elif health := merge_health(earlier.get(row, {}), cancel.health):
-                self.tag_output(start, HEALTH_TAG, to_message(health))
-        for tag in tags:
-            if not pmt.eq(tag[1], HEALTH_TAG):
-                self.tag_output(*tag)
+        outputs[1][...], span, renewed = symbols, samples.shape[1], set()
+        for row, cpi in enumerate(cpis_in(self, self._receiver.stages.settings, [samples], symbols, tags)):
+            cancelled = self._receiver.cancel(cpi)
+            outputs[0][row] = cancelled.frames[0].ravel()
+            if cancelled is not cpi:
+                renewed.add(row)
+                for key, value in tags_of(cancelled):
+                    self.tag_output(row * span, key, value)
+        for offset, key, value in tags:
+            if not (offset // span in renewed and any(pmt.eq(key, own) for own in STATE_TAGS)):
+                self.tag_output(offset, key, value)

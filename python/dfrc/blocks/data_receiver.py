@@ -13,6 +13,7 @@ from ..dsp.link.link_sync import DEFAULT_CARRIER_OFFSET, DEFAULT_CLOCK_OFFSET_PP
 from ..dsp.link.rake import DEFAULT_SPREAD_CHIPS
 from ..dsp.link.symbol_detection import RULES
 from ..dsp.packet.packets import PACKET_ALPHABETS
+from ..dsp.settings import Settings
 from .base import HierBlock
 from .deframer import deframer
 from .symbol_detector import symbol_detector
@@ -60,9 +61,9 @@ class data_receiver(HierBlock):
         self._deframer.subscribe(port, callback)
 
 
-def far_end(bank: Bank, sample_rate_hz: float, carrier_hz: float) -> data_receiver | None:
+def far_end(settings: Settings) -> data_receiver | None:
     """The Data Receiver of a radar with separate clocks; None if the bank cannot carry packets."""
-    if bank.num_symbols not in PACKET_ALPHABETS:
+    if settings.bank.num_symbols not in PACKET_ALPHABETS:
         return None
-    reach = widest_carrier_offset(sample_rate_hz, carrier_hz)
-    return data_receiver(bank, max_carrier_offset=reach, sample_rate_hz=sample_rate_hz)
+    reach = widest_carrier_offset(settings.sample_rate_hz, settings.carrier_hz)
+    return data_receiver(settings.bank, max_carrier_offset=reach, sample_rate_hz=settings.sample_rate_hz)

@@ -1,35 +1,84 @@
-"""Radar Receiver: received samples in, detections out."""
+"""Radar Receiver: received samples in, detections out. It wraps `dsp.Receiver`."""
 
-import dataclasses
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pmt
+from gnuradio import blocks, gr
 
-from ..dsp.angle import Calibration, as_channels
-from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError, as_choice
-from ..dsp.clutter.canceller import DEFAULT_REACH, Cures
-from ..dsp.detection.cfar import Cfar
-from ..dsp.maps.doppler import MapFormat
-from ..dsp.receiver import RadarChain
+from ..dsp.angle import Calibration
+from ..dsp.banks.bank import Bank
+from ..dsp.checks import as_choice
+from ..dsp.cpi import Cpi
+from ..dsp.radio_flaws import measure_flaws
+from ..dsp.receiver import Receiver
+from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES, Units
-from ..io.calibration_file import as_calibration
-from .base import HierBlock
+from .base import WORK_DONE, Block, HierBlock
+from .cpi_tags import cpis_in
 from .data_receiver import far_end
-from .detections import Scales
-from .pulse_aligner import pulse_aligner
-from .radar_core import radar_core
-from .settings import Adjustable, setter
+from .doppler_fft import shape_value
+from .frames import FrameBlock
+from .front_end import CpiSource, FrontEnd
+from .messages import INVALID_TAG, SHAPE_TAG
+from .settings import CancellerSetters, setter
 
-ALIGNMENTS = ("none", "leakage")
 _PORTS = ("detections", "status", "pdus")
 _MAX_THREADS = 2  # more would wait for the GIL
 
 
-class radar_receiver(HierBlock, Adjustable):
+class ReceiverBlock(HierBlock, CancellerSetters):
+    """The Radar Receiver, from a ready `Settings`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._core = core = _RawCore(settings) if settings.align == "leakage" else _AlignedCore(settings)
+        self._receiver = core.receiver
+        inputs: list[Any] = [np.complex64] * settings.channels
+        if settings.with_symbols:
+            inputs.append(np.uint8)
+        super().__init__("radar_receiver", inputs, [np.float32] if settings.maps else [])
+        self.message_port_register_hier_in("async")
+        if isinstance(core, _RawCore):
+            core.connect_inputs(self)
+            self.connect(core, self if settings.maps else blocks.null_sink(gr.sizeof_float))
+        else:
+            for port in range(len(inputs)):
+                self.connect((self, port), (core, port))
+            if settings.maps:
+                self.connect(core, self)
+        self._publishers: dict[str, Any] = {"detections": core, "status": core}
+        if settings.separate_clocks and (link := far_end(settings)):
+            self._publishers["pdus"] = link
+            self.connect(self, link)
+        for name in _PORTS:
+            self.message_port_register_hier_out(name)
+        for name, block in self._publishers.items():
+            self.msg_connect(block, name, self, name)
+
+    set_pfa, set_window, set_clutter_band_mps = setter("pfa"), setter("window"), setter("clutter_band_mps")
+    set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
+    set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
+
+    def set_bank(self, bank: Bank) -> None:
+        """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
+        self._receiver.configure(bank=bank)
+
+    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
+        """Call ``callback`` with each ``detections`` or ``status`` message, as a dict, or each `Packet`."""
+        if as_choice("port", port, _PORTS) in self._publishers:
+            self._publishers[port].subscribe(port, callback)
+
+    def measure_flaws(self) -> dict[str, float]:
+        """The radio's, for ``dfrc radio --check``. It needs the leakage, and a CPI that has been valid."""
+        assert isinstance(self._core, _RawCore)
+        with self._core.front_end.changed:
+            return measure_flaws(self._receiver)
+
+
+class radar_receiver(ReceiverBlock):
     """Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector in one block.
 
     Input 0 is the received samples, and input 1 the symbols sent. ``align="leakage"`` adds the aligner, which
@@ -67,100 +116,71 @@ class radar_receiver(HierBlock, Adjustable):
         calibration: Calibration | str | os.PathLike[str] | None = None,
         separate_clocks: bool = False,
     ) -> None:
-        check_bank(bank)
-        if separate_clocks:
-            align, with_symbols = "leakage", False
-        if as_choice("align", align, ALIGNMENTS) == "none" and not with_symbols:
-            raise InputError("only align='leakage' can work without the symbols sent")
-        self._settings = {
-            "pfa": pfa,
-            "clutter_band": clutter_band,
-            "clutter_band_mps": clutter_band_mps,
-            "window": window,
-            "cfar": cfar,
-            "train": train,
-            "guard": guard,
-            "sample_rate_hz": sample_rate_hz,
-            "carrier_hz": carrier_hz,
-            "remove_tones": remove_tones,
-            "blank_bursts": blank_bursts,
-        }
-        self._form, self._reach = MapFormat(bank.pri, pulses, window, padding), reach
-        self._channels, self._bistatic = as_channels(channels), bool(separate_clocks)
-        self._calibration = as_calibration(calibration)
-        form, make_cfar, band, cures, scales = self._parts(**self._settings)
-        if self._calibration:
-            self._calibration.warn_if_ambiguous()
-        threads = min(max((os.cpu_count() or 1) - (align == "leakage"), 1), _MAX_THREADS)
-        chain = RadarChain(bank, form, make_cfar, band, threads, cures, self._channels)
-        core = radar_core(chain, scales, maps)
-        inputs = [np.complex64] * self._channels + [np.uint8] * bool(with_symbols)
-        super().__init__("radar_receiver", inputs, [np.float32] if maps else [])
-        self._chain, self._core = chain, core
-        self._publishers: dict[str, Any] = {"detections": core, "status": core}
-        self.message_port_register_hier_in("async")
-        first: Any = core
-        if align == "leakage":
-            self._publishers["status"] = first = pulse_aligner(
-                bank,
-                pulses,
-                sample_rate_hz=sample_rate_hz,
-                with_symbols=with_symbols,
-                clutter_band=band,
-                channels=channels,
-                separate_clocks=separate_clocks,
-                carrier_hz=carrier_hz,
-                **dataclasses.asdict(cures),
+        super().__init__(Settings.among(locals()))
+
+
+class _Reporter(Block):
+    """What both cores do with their cancelled CPIs."""
+
+    receiver: Receiver
+    _tagged: Units | None = None  # those in the last tag on the maps
+
+    def report(self, cpis: Iterable[Cpi], count: int, output: np.ndarray | None) -> None:
+        """Send the reports of ``count`` CPIs, and put their maps in the ``output``."""
+        settings = self.receiver.stages.settings
+        if output is not None and (not self.nitems_written(0) or settings.units != self._tagged):
+            self._tagged = settings.units
+            self.add_item_tag(
+                0, self.nitems_written(0), SHAPE_TAG, shape_value(settings.form, settings.units)
             )
-            self.msg_connect(self, "async", first, "async")
-            for port in range(self._channels + 1):
-                self.connect((first, port), (core, port))
-        for port in range(len(inputs)):
-            self.connect((self, port), (first, port))
-        if maps:
-            self.connect(core, self)
-        if separate_clocks and (link := far_end(bank, sample_rate_hz, carrier_hz)):
-            self._publishers["pdus"] = link
-            self.connect(self, link)
-        for name in _PORTS:
-            self.message_port_register_hier_out(name)
-        for name, block in self._publishers.items():
-            self.msg_connect(block, name, self, name)
+        maps = [None] * count if output is None else list(output.reshape(count, -1))
+        for row, report in enumerate(self.receiver.detect(cpis, maps)):
+            if output is not None and not report["valid"]:
+                offset = self.nitems_written(0) + row * settings.form.cells
+                self.add_item_tag(0, offset, INVALID_TAG, pmt.intern(report["reason"]))
+            self.publish("detections", report)
 
-    set_pfa, set_window = setter("pfa"), setter("window")
-    set_clutter_band, set_clutter_band_mps = setter("clutter_band"), setter("clutter_band_mps")
-    set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
-    set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
-    set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
 
-    def _parts(self, **to: Any) -> tuple[MapFormat, Callable[[Bank], Cfar], float, Cures, Scales]:
-        units = Units(self._form.pri, to["sample_rate_hz"], to["carrier_hz"])
-        if self._calibration:
-            self._calibration.check(self._channels, units.carrier_hz)
-        return (
-            dataclasses.replace(self._form, window=to["window"]),
-            functools.partial(Cfar, pfa=to["pfa"], kind=to["cfar"], train=to["train"], guard=to["guard"]),
-            units.clutter_band(to["clutter_band"], to["clutter_band_mps"]),
-            Cures(self._reach, to["remove_tones"], to["blank_bursts"]),
-            Scales(units, self._calibration, self._bistatic),
+class _AlignedCore(FrameBlock, _Reporter):
+    """For samples that start on a frame. Their CPIs are read where they lie, in GNU Radio's buffer."""
+
+    def __init__(self, settings: Settings) -> None:
+        threads, on_status = min(os.cpu_count() or 1, _MAX_THREADS), functools.partial(self.publish, "status")
+        self.receiver = Receiver(settings, on_status=on_status, on_warning=self.warn, threads=threads)
+        form = settings.form
+        outputs = [(np.float32, form.cells)] if settings.maps else []
+        super().__init__(
+            "radar_receiver", form.pulses * form.pri, "CPI", form.pulses, outputs, settings.channels
         )
+        self.add_message_output("detections")
+        self.add_message_output("status")
 
-    def _apply(self, **to: Any) -> None:
-        form, make_cfar, band, cures, scales = self._parts(**to)
-        self._chain.configure(form, make_cfar, band, cures)
-        self._core.scales = scales
-        if isinstance(aligner := self._publishers["status"], pulse_aligner):
-            aligner._adjust(
-                clutter_band=band, remove_tones=cures.remove_tones, blank_bursts=cures.blank_bursts
-            )
+    def on_start(self) -> None:
+        super().on_start()
+        self.receiver.reset()
 
-    def set_bank(self, bank: Bank) -> None:
-        """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
-        self._chain.set_bank(bank)
-        if isinstance(aligner := self._publishers["status"], pulse_aligner):
-            aligner._set_filters(bank)
+    def process_channels(
+        self, channels: list[np.ndarray], symbols: np.ndarray, tags: list, outputs: list[np.ndarray]
+    ) -> None:
+        cpis = cpis_in(self, self.receiver.stages.settings, channels, symbols, tags)
+        self.report(map(self.receiver.cancel, cpis), len(cpis), outputs[0] if outputs else None)
 
-    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
-        """Call ``callback`` with each ``detections`` or ``status`` message, as a dict, or each `Packet`."""
-        if as_choice("port", port, _PORTS) in self._publishers:
-            self._publishers[port].subscribe(port, callback)
+
+class _RawCore(CpiSource, _Reporter):
+    """For a radio's raw stream. A source needs an output, so without maps it gives one item for each CPI."""
+
+    def __init__(self, settings: Settings) -> None:
+        spare_cores = max((os.cpu_count() or 1) - 1, 1)  # the front end has one
+        front_end = FrontEnd(settings, threads=min(spare_cores, _MAX_THREADS))
+        super().__init__("radar_receiver", front_end, [np.float32])
+        self.receiver, self._maps = front_end.receiver, settings.maps
+        self._items = settings.form.cells if settings.maps else 1  # for each CPI
+        self.set_output_multiple(self._items)
+        self.add_message_output("detections")
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not (cpis := self.take(min(len(outputs[0]) // self._items, self.front_end.most_cpis))):
+            return WORK_DONE
+        output = outputs[0][: len(cpis) * self._items]
+        self.report(cpis, len(cpis), output if self._maps else None)
+        return len(output)

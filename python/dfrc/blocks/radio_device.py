@@ -15,6 +15,7 @@ from ..drivers.usrp import Usrp
 from ..dsp.angle import as_channels
 from ..dsp.checks import InputError, as_choice, warn
 from .base import Block, HierBlock
+from .settings import warning_if_refused
 
 DRIVERS = {"uhd": Usrp, "soapy": Soapy, "pluto": Pluto, "wide_pluto": WidePluto}
 SILENCE_S = 3.0
@@ -110,12 +111,10 @@ class radio_device(HierBlock):
         self._set_gain(self._radio.settings.rx, gain_db)
 
     def _set_gain(self, side: Side | None, gain_db: float | None) -> None:
-        try:
-            with _driver_errors(self._kind):
-                if side:
-                    self._radio.set_gain(side, gain_db)
-        except InputError as error:
-            (self.watchdog.warn if self.watchdog else warn)(f"{error}. The gain stays as it was")
+        say = self.watchdog.warn if self.watchdog else warn
+        with warning_if_refused("gain", say), _driver_errors(self._kind):
+            if side:
+                self._radio.set_gain(side, gain_db)
 
 
 class _Watchdog(Block):

@@ -1,9 +1,21 @@
 """Parameters that can change while a flowgraph runs."""
 
-from collections.abc import Callable
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..dsp.checks import InputError, warn
+from ..dsp.receiver import Receiver
+
+
+@contextlib.contextmanager
+def warning_if_refused(what: str = "setting", say: Callable[[str], None] = warn) -> Iterator[None]:
+    """A bad value only warns, since an exception in a slider's callback would abort the program."""
+    try:
+        yield
+    except InputError as error:
+        say(f"{error}. The {what} stays as it was")
 
 
 class Adjustable:
@@ -11,23 +23,33 @@ class Adjustable:
 
     _settings: dict[str, Any]
     _apply: Callable[..., None]
+    _adjusting = threading.RLock()  # or two setters at once could undo each other
 
     def _adjust(self, **changes: Any) -> None:
-        """A bad value only warns, since an exception in a slider's callback would abort the program."""
-        if (settings := self._settings | changes) != self._settings:
-            try:
+        with self._adjusting, warning_if_refused():
+            if (settings := self._settings | changes) != self._settings:
                 self._apply(**settings)
-            except InputError as error:
-                warn(f"{error}. The setting stays as it was")
-            else:
                 self._settings = settings
 
 
 def setter(name: str) -> Callable[[Any, Any], None]:
-    """The method ``set_<name>`` of an `Adjustable`."""
+    """The method ``set_<name>`` of a block that has an `_adjust`."""
 
     def set_value(self: Adjustable, value: Any) -> None:
         self._adjust(**{name: value})
 
     set_value.__doc__ = f"Change ``{name}``, from the next CPI on."
     return set_value
+
+
+class CancellerSetters:
+    """Those of each block whose `Receiver` has a canceller."""
+
+    _receiver: Receiver
+
+    set_clutter_band = setter("clutter_band")
+    set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
+
+    def _adjust(self, **changes: Any) -> None:
+        with warning_if_refused():
+            self._receiver.configure(**changes)

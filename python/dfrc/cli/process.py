@@ -12,7 +12,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..blocks.callback_sink import CallbackSink
-from ..blocks.radar_receiver import ALIGNMENTS, radar_receiver
+from ..blocks.radar_receiver import ReceiverBlock
 from ..blocks.recording_source import recording_source
 from ..blocks.symbol_list import SymbolList
 from ..dsp import symbol_fit
@@ -20,6 +20,7 @@ from ..dsp.angle import MAX_CHANNELS
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_symbols, warn
 from ..dsp.maps.doppler import MapFormat
+from ..dsp.settings import ALIGNMENTS, Settings
 from ..dsp.units import Units
 from ..io.bank_file import load_bank
 from ..io.map_file import write_maps
@@ -64,7 +65,7 @@ class Job:
 
     def __init__(self, args: argparse.Namespace) -> None:
         self._args, self.recording = args, (recording := open_from_arguments(args))
-        self._bank = bank = _bank(args, recording)
+        bank = _bank(args, recording)
         recording.check_rows(bank.pri)
         self.channels = len(recording.channels)
         if args.channel == "all" and not 2 <= self.channels <= MAX_CHANNELS:
@@ -77,12 +78,24 @@ class Job:
         if args.packets and not args.separate_clocks:
             raise InputError("--packets needs --separate-clocks")
         units = Units(bank.pri, recording.sample_rate_hz, recording.carrier_hz)
-        self.options = options = receiver_options(args, units, recording.pulses)
-        self.form = form = MapFormat(bank.pri, options["pulses"], options["window"], options["padding"])
-        self._align = args.align or ("none" if recording.aligned else "leakage")
-        self._symbols = None if args.separate_clocks else _symbols(args, recording, bank, self._align)
+        options = receiver_options(args, units, recording.pulses)
+        align = args.align or ("none" if recording.aligned else "leakage")
+        self._symbols = None if args.separate_clocks else _symbols(args, recording, bank, align)
         if args.separate_clocks and args.sent:
             warn("--separate-clocks decodes the symbols, so --sent is not used")
+        self.settings = Settings(
+            bank,
+            **options,
+            align=align,
+            with_symbols=self._symbols is not None,
+            sample_rate_hz=recording.sample_rate_hz,
+            carrier_hz=recording.carrier_hz,
+            maps=bool(args.maps or args.plot),
+            channels=self.channels,
+            calibration=args.calibration,
+            separate_clocks=args.separate_clocks,
+        )
+        self.form = form = self.settings.form
         if recording.num_samples < form.pulses * bank.pri:
             raise InputError(
                 f"{recording.name} holds {recording.num_samples // bank.pri} pulses of {bank.pri} samples, "
@@ -99,19 +112,8 @@ class Job:
 
     def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
         args, recording, plot = self._args, self.recording, self._plot
-        receiver = radar_receiver(
-            self._bank,
-            **self.options,
-            align=self._align,
-            with_symbols=self._symbols is not None,
-            sample_rate_hz=recording.sample_rate_hz,
-            carrier_hz=recording.carrier_hz,
-            maps=bool(args.maps or plot),
-            channels=self.channels,
-            calibration=args.calibration,
-            separate_clocks=args.separate_clocks,
-        )
-        graph, source = gr.top_block(), recording_source(recording, self._bank)
+        receiver = ReceiverBlock(self.settings)
+        graph, source = gr.top_block(), recording_source(recording, self.settings.bank)
         for port in range(self.channels):
             graph.connect((source, port), (receiver, port))
         if self._symbols is not None:
@@ -142,7 +144,7 @@ def run(args: argparse.Namespace) -> int:
 
     job.run(show)
     if counts["valid"] and not counts["targets"]:
-        print(_explain_no_targets(counts, job.options["clutter_band"]), file=sys.stderr)
+        print(_explain_no_targets(counts, job.settings.band), file=sys.stderr)
     return 0
 
 

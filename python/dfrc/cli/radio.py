@@ -13,9 +13,8 @@ from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
 
-from ..blocks.data_receiver import far_end
-from ..blocks.pulse_aligner import pulse_aligner
-from ..blocks.radar_receiver import radar_receiver
+from ..blocks.pulse_aligner import AlignerBlock
+from ..blocks.radar_receiver import ReceiverBlock
 from ..blocks.radio_device import RadioSilent, radio_device
 from ..blocks.radio_model import radio_model
 from ..blocks.recorder import recorder
@@ -24,7 +23,7 @@ from ..dsp.angle import as_channels
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.packet.packets import MAX_PAYLOAD_BYTES
-from ..dsp.radio_flaws import measure_flaws
+from ..dsp.settings import Settings
 from ..dsp.units import Units
 from ..io.atomic import check_writable
 from ..io.bank_file import load_bank
@@ -175,32 +174,42 @@ def _connect_transmitter(
     return sender
 
 
+def _settings(bank: Bank, radio: _Radio, args: argparse.Namespace, options: dict[str, Any]) -> Settings:
+    return Settings(
+        bank,
+        **options,
+        align="leakage",
+        sample_rate_hz=radio.sample_rate_hz,
+        carrier_hz=radio.carrier_hz or 0,
+        channels=args.channels,
+        calibration=args.calibration,
+        separate_clocks=args.separate_clocks,
+        delay=args.delay,
+    )
+
+
 def _connect_receiver(
-    graph: Any,
-    bank: Bank,
-    radio: _Radio,
-    sender: transmitter | None,
-    args: argparse.Namespace,
-    options: dict[str, Any],
-) -> tuple[pulse_aligner, radar_receiver]:
-    rate, pulses, count = radio.sample_rate_hz, options["pulses"], args.channels
-    shared: dict[str, Any] = {"sample_rate_hz": rate, "carrier_hz": radio.carrier_hz or 0, "channels": count}
-    cures = {name: options[name] for name in ("clutter_band", "reach", "remove_tones", "blank_bursts")}
-    aligner = pulse_aligner(bank, pulses, args.delay, separate_clocks=args.separate_clocks, **shared, **cures)
-    receiver = radar_receiver(bank, **options, **shared, calibration=args.calibration)
-    receiver._core.scales = receiver._core.scales._replace(bistatic=args.separate_clocks)
-    graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
-    raw = [(radio.receive, port) for port in range(count)] + [(sender, 1)] * (not args.separate_clocks)
-    aligned = [(aligner, port) for port in range(count + 1)]
-    feeds: list[tuple[list, Any]] = [(raw, aligner), (aligned, receiver)]
-    if args.record:
-        fixed = args.delay is not None  # a replay could not find that delay again
-        sink = recorder(bank, args.record, not args.separate_clocks, fixed, pulses, **shared)
-        feeds.append((aligned if fixed else raw, sink))
-    for outputs, block in feeds:
+    graph: Any, radio: _Radio, sender: transmitter | None, settings: Settings, record: str | None
+) -> ReceiverBlock:
+    receiver, raw = ReceiverBlock(settings), [(radio.receive, port) for port in range(settings.channels)]
+    if settings.with_symbols:
+        raw.append((sender, 1))
+
+    def feed(outputs: list[Any], block: Any) -> None:
         for port, output in enumerate(outputs):
             graph.connect(output, (block, port))
-    return aligner, receiver
+
+    feed(raw, receiver)
+    graph.msg_connect(radio.receive, "async_msgs", receiver, "async")
+    if record:
+        aligned, recorded = settings.delay is not None, raw
+        if aligned:  # a replay could not find that delay again, so an aligner of its own cuts the frames
+            feed(raw, aligner := AlignerBlock(settings))
+            graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
+            recorded = [(aligner, 0), (aligner, 1)]
+        described = settings.pulses, settings.sample_rate_hz, settings.carrier_hz, settings.channels
+        feed(recorded, recorder(settings.bank, record, settings.with_symbols, aligned, *described))
+    return receiver
 
 
 def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
@@ -209,20 +218,15 @@ def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> 
         bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5, channels=args.channels
     )
     graph, radio = gr.top_block(), _Radio(model, model, args.sample_rate, args.carrier)
-    _connect_receiver(graph, bank, radio, _connect_transmitter(graph, bank, radio, args), args, options)
+    sender, settings = _connect_transmitter(graph, bank, radio, args), _settings(bank, radio, args, options)
+    _connect_receiver(graph, radio, sender, settings, args.record)
     if args.record:
         check_writable(base_name(args.record) + META)
     graph, sender = gr.top_block(), transmitter(bank, sample_rate_hz=0)
-    receiver = radar_receiver(
-        bank, **options, align="leakage", channels=args.channels, separate_clocks=args.separate_clocks
-    )
+    settings = dataclasses.replace(settings, delay=None, calibration=None, sample_rate_hz=0, carrier_hz=0)
     reports: list[Any] = []
-    receiver.subscribe("detections", reports.append)
+    _connect_receiver(graph, radio, sender, settings, None).subscribe("detections", reports.append)
     graph.connect(sender, model)
-    for port in range(args.channels):
-        graph.connect((model, port), (receiver, port))
-    if not args.separate_clocks:
-        graph.connect((sender, 1), (receiver, args.channels))
     run_flowgraph(graph, lambda: bool(reports))
 
 
@@ -310,20 +314,18 @@ def run(args: argparse.Namespace) -> int:
         _say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
         _operate(graph, sender, device, text, lambda elapsed: elapsed >= min(seconds, cpis * cpi_seconds))
         return 0
-    aligner, receiver = _connect_receiver(graph, bank, radio, sender, args, options)
+    receiver = _connect_receiver(graph, radio, sender, _settings(bank, radio, args, options), args.record)
     if args.check:
-        check = radio_check.RadioCheck(cpi_seconds, lambda: measure_flaws(bank, aligner._aligner))
-        aligner.subscribe("status", check.status)
+        check = radio_check.RadioCheck(cpi_seconds, receiver.measure_flaws)
+        receiver.subscribe("status", check.status)
         if cpis == seconds == math.inf:
             cpis = max(math.ceil(radio_check.SECONDS / cpi_seconds), radio_check.LEAST_CPIS)
             seconds = _CHECK_OVERRUN * cpis * cpi_seconds
     console = _Console(args.json, cpis, print_reports=not check)
-    aligner.subscribe("status", console.status)
+    receiver.subscribe("status", console.status)
     receiver.subscribe("detections", console.report)
     with packet_log(args.packets) as note:
-        if args.separate_clocks and (link := far_end(bank, radio.sample_rate_hz, radio.carrier_hz or 0)):
-            link.subscribe("pdus", note)
-            graph.connect(radio.receive, link)
+        receiver.subscribe("pdus", note)
         try:
             _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
         except RadioSilent as error:

@@ -11,8 +11,7 @@ import numpy as np
 from gnuradio import gr
 
 from .. import __version__
-from ..dsp.align import alignment
-from ..dsp.clutter.canceller import JAMMED, LEARNING
+from ..dsp.cpi import Fault
 from ..dsp.radio_flaws import LOWEST_DB
 from .common import print_json
 
@@ -46,7 +45,7 @@ class RadioCheck:
     """Give `status` each of the aligner's messages, and then `print` the report."""
 
     def __init__(self, cpi_seconds: float, measure: Callable[[], dict[str, float]]) -> None:
-        """``measure`` gives `measure_flaws` of the aligner."""
+        """``measure`` gives `measure_flaws` of the receiver."""
         self._cpi_seconds, self._measure = cpi_seconds, measure
         self._cpis: dict[int, dict[str, Any]] = {}
         self._times: dict[int, float] = {}
@@ -64,7 +63,7 @@ class RadioCheck:
         cpis = list(self._cpis.values())[:-1] or list(self._cpis.values())  # stopping disturbs the last
         valid = [status for status in cpis if "reason" not in status and "leakage_db" in status]
         if not valid:
-            reason = cpis[-1].get("reason", alignment.NO_LEAKAGE) if cpis else alignment.NO_LEAKAGE
+            reason = cpis[-1].get("reason", Fault.NO_LEAKAGE) if cpis else Fault.NO_LEAKAGE
             advice = "check the cables and the antenna names, raise the gains, and lower them if it clips"
             return [Finding("leakage", None, "dBFS", f"no valid CPI ({reason}): {advice}")]
         cpis = cpis[cpis.index(valid[0]) :]
@@ -134,10 +133,12 @@ class RadioCheck:
         yield _at_most("bursts", blanked, "% blanked", 1, "someone else uses this band: try another carrier")
 
     def _stream(self, cpis: list[dict[str, Any]]) -> Iterator[Finding]:
-        reasons = Counter(status["reason"] for status in cpis if status.get("reason", LEARNING) != LEARNING)
-        steps = reasons.pop(alignment.GAIN_STEP, 0)
+        reasons = Counter(
+            status["reason"] for status in cpis if status.get("reason", Fault.LEARNING) != Fault.LEARNING
+        )
+        steps = reasons.pop(Fault.GAIN_STEP, 0)
         yield _at_most("gain steps", steps, "CPIs", 0, "turn AGC off, and leave the gains alone")
-        if jammed := reasons.pop(JAMMED, 0):
+        if jammed := reasons.pop(Fault.JAMMED, 0):
             yield _at_most("interference", jammed, "CPIs", 0, "try another carrier")
         advice = f"{', '.join(sorted(reasons))}: lower the sample rate, or try another USB port"
         yield _at_most("lost samples", reasons.total(), "CPIs", 0, advice)

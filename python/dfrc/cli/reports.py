@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
-from ..dsp.clutter.canceller import DEFAULT_REACH
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
+from ..dsp.settings import DEFAULT_REACH
 from ..dsp.units import DEFAULT_PULSES, Units
 from .common import print_json, whole
 
@@ -82,7 +82,7 @@ def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
 def receiver_options(
     args: argparse.Namespace, units: Units, recorded_pulses: int | None = None
 ) -> dict[str, Any]:
-    """Keyword arguments for ``radar_receiver``."""
+    """Keyword arguments for `Settings`."""
     options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
     options["clutter_band"] = units.clutter_band(args.clutter_band, args.clutter_band_mps)
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses

@@ -1,214 +1,173 @@
-"""The radar chain in one page, without GNU Radio.
+"""The radar receiver in one page, from a radio's raw samples to reports, without GNU Radio.
 
-    frames → clutter canceller → filter bank → Doppler FFT → CFAR test and extraction → targets
-             └── in CPI order ─┘ └──────────── a `_Lane`: CPIs side by side ──────────┘
+    samples ─▶ frame sync ─▶ canceller ─▶ filter bank ─▶ Doppler FFT ─▶ CFAR detector ─▶ angles ─▶ report
+    symbols ─▶ align/        clutter/     └────────────── detector.py ─────────────┘     report.py
+               └─ CPIs in order: `cancel` ┘ └──────────── CPIs side by side: `detect` ──────────────┘
 
-`RadarChain` is the wiring. `RadarProcessor` runs it on a user's arrays, and the Radar Receiver on a stream.
+Each stage takes a `Cpi`, and nothing flows back. Two things are remembered from one CPI to the next: the
+frame synchroniser's state (align/states.py), and the canceller's model of each channel (clutter/model.py).
 """
 
+import dataclasses
 import functools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .banks.bank import Bank, check_bank
-from .checks import InputError, as_symbols, warn
-from .clutter.canceller import DEFAULT_REACH, Canceller, Cures, checked_band, verdict
+from .._lazy import lazy_names
+from .align.inputs import FrameCutter, Inputs, as_channel_rows
+from .align.sync import FrameSync
+from .banks.bank import Bank
+from .checks import InputError, warn
+from .clutter.canceller import Canceller, make_setup
+from .clutter.model import Setup
 from .core.parallel import share_out
-from .detection.array import ArrayExtractor
-from .detection.cfar import Cfar
-from .detection.extraction import MAX_TARGETS, Detection, Extraction, Extractor
-from .maps.compression import PulseCompressor
-from .maps.doppler import DopplerProcessor, MapFormat, power
-from .units import DEFAULT_PULSES
+from .cpi import Cpi
+from .detector import Detector
+from .report import Report, report
+from .settings import Settings
+from .status import Monitor
 
+_PIECE = 1 << 18  # samples that `feed` takes in at a time
 _KEPT_BANKS = 8  # switching back to one of these costs nothing
 
 
-class Cpi(NamedTuple):
-    """One CPI, and what is wanted of it."""
+class Stages(NamedTuple):
+    """All that follows from one value of the settings. It is replaced whole, so no CPI meets half of it."""
 
-    frames: Sequence[np.ndarray]  # for each channel, pulses × PRI of complex64
-    symbols: np.ndarray  # one for each pulse, from `as_symbols`
-    valid: bool = True  # if not, it is only mapped, and the next CPI does not follow on from it
-    search: bool = True  # look for targets
-    cells: np.ndarray | None = None  # receives channel 0's complex map
-    power: np.ndarray | None = None  # receives the mean power of the channels' maps; contiguous float32
-    cancelled: bool = False  # its clutter has been cancelled already, by the aligner
-    referred: bool = False  # likewise, its channels' phases are relative to their leakage
+    settings: Settings
+    canceller_setup: Setup | None
+    detectors: list[Detector]  # one for each thread
 
 
-class Result(NamedTuple):
-    found: Extraction
-    health: dict[str, Any]  # the canceller's status keys
-    reason: str  # why the CPI could not be cleaned or searched; or ""
+class Receiver:
+    """Give it samples and symbols with `feed`, and call `finish` when they end. Both return reports.
 
+    The arguments after ``bank`` are those of `dfrc.radar_receiver`, and the Pulse Aligner's ``delay``,
+    ``max_delay`` and ``remove_leakage``. ``on_status`` is called with each status message, and ``on_warning``
+    with the text of each warning. ``patience`` is how many samples may come ahead of their symbols.
 
-class _Lane:
-    """The stages that remember nothing from one CPI to the next, with one thread's buffers."""
-
-    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float, channels: int) -> None:
-        self._compress = PulseCompressor(bank)
-        self._transforms = [DopplerProcessor(bank, form) for _ in range(channels)]
-        search = bank, form, cfar, clutter_band
-        self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
-
-    def __call__(self, cpi: Cpi) -> Extraction:
-        maps: list[np.ndarray] = []
-        for transform, frames in zip(self._transforms, cpi.frames, strict=True):
-            maps.append(transform.from_frames(self._compress, frames, cpi.symbols))
-            if cpi.power is not None:
-                transform.power(cpi.power, 1 / len(cpi.frames), add=len(maps) > 1)
-        if cpi.cells is not None:
-            cpi.cells[...] = maps[0]
-        if not (cpi.valid and cpi.search):
-            return Extraction([])
-        if isinstance(self._extract, Extractor):
-            return self._extract(maps[0], cpi.symbols)
-        return self._extract(maps, cpi.symbols, cpi.referred)
-
-
-class RadarChain:
-    """Consecutive CPIs in, their targets out, on up to ``threads`` threads. Callers take turns."""
-
-    def __init__(
-        self,
-        bank: Bank,
-        form: MapFormat,
-        make_cfar: Callable[[Bank], Cfar],
-        clutter_band: float,
-        threads: int = 1,
-        cures: Cures | None = None,
-        channels: int = 1,
-    ) -> None:
-        self.bank, self.channels, self._threads, self._turn = bank, channels, threads, threading.Lock()
-        self._cancellers: list[Canceller] = []  # made when a CPI first needs them
-        self.configure(form, make_cfar, clutter_band, cures or Cures())
-
-    def configure(
-        self, form: MapFormat, make_cfar: Callable[[Bank], Cfar], clutter_band: float, cures: Cures
-    ) -> None:
-        """Use these from the next call. The map's size and the reach must stay as they were."""
-
-        @functools.lru_cache(_KEPT_BANKS)
-        def make_lanes(bank: Bank) -> list[_Lane]:
-            cfar = make_cfar(bank)
-            return [_Lane(bank, form, cfar, clutter_band, self.channels) for _ in range(self._threads)]
-
-        lanes, band = make_lanes(self.bank), checked_band(clutter_band, form.pulses)
-        with self._turn:
-            self.form, self.clutter_band, self._cures = form, band, cures
-            self._make_lanes, self._lanes = make_lanes, lanes
-            self._cancellers = self._cancellers if band else []
-            for canceller in self._cancellers:
-                canceller.adjust(band, cures)
-
-    def reset(self) -> None:
-        """Forget what has been learnt of the clutter."""
-        for canceller in self._cancellers:
-            canceller.reset()
-
-    def __call__(self, cpis: Sequence[Cpi]) -> list[Result]:
-        notes: list[tuple[dict[str, Any], str]] = []
-
-        def cancel_clutter(cpi: Cpi) -> Cpi:
-            if not (self.clutter_band and cpi.valid and not cpi.cancelled):
-                for canceller in self._cancellers:
-                    canceller.skip()
-                notes.append(({}, ""))
-                return cpi
-            cancellers = self._cancellers
-            while len(cancellers) < self.channels:
-                cancellers.append(Canceller(self.bank, self.form.pulses, self.clutter_band, self._cures))
-            frames = [cancel(own, cpi.symbols) for cancel, own in zip(cancellers, cpi.frames, strict=True)]
-            notes.append(verdict(cancellers))
-            return cpi._replace(frames=frames, valid=not notes[-1][1])
-
-        with self._turn:
-            found = share_out(map(cancel_clutter, cpis), self._lanes[: max(len(cpis), 1)])
-        return [Result(f, health, why or f.trouble) for f, (health, why) in zip(found, notes, strict=True)]
-
-    def set_bank(self, bank: Bank) -> None:
-        """Use another bank's filters from the next call. They are prepared in the caller's thread."""
-        check_bank(bank)
-        if not bank.same_signal(self.bank):
-            raise InputError("a running receiver can change its filters, but not its waveforms or its PRI")
-        lanes = self._make_lanes(bank)
-        with self._turn:
-            self.bank, self._lanes = bank, lanes
-            for canceller in self._cancellers:
-                canceller.set_filters(bank)
-
-
-class RadarProcessor:
-    """Clutter canceller, filter bank, Doppler FFT and CFAR detector: the mathematics that the blocks run.
-
-    A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported. Threads that
-    share a processor take turns. The canceller takes each CPI to follow the last: give each stream its own.
-    ``health`` holds the canceller's status keys for the last CPI.
+    The blocks give a ready `Settings` in place of all that, and ``threads`` for `detect`: 0 if they need none.
     """
 
     def __init__(
         self,
-        bank: Bank,
-        pulses: int = DEFAULT_PULSES,
-        *,
-        pfa: float = 1e-6,
-        clutter_band: float = 0.0,
-        window: str = "chebyshev",
-        padding: int = 1,
-        cfar: str = "ca",
-        train: int = 0,
-        guard: int = 0,
-        reach: int = DEFAULT_REACH,
-        remove_tones: bool = True,
-        blank_bursts: bool = True,
+        bank: Bank | Settings,
+        *values: Any,
+        on_status: Callable[[Report], None] = lambda status: None,
+        on_warning: Callable[[str], None] = warn,
+        patience: int = 1 << 25,
+        threads: int = 1,
+        **options: Any,
     ) -> None:
-        check_bank(bank)
-        self.bank = bank
-        self.form = MapFormat(bank.pri, pulses, window, padding)
-        self.cfar = test = Cfar(bank, pfa, cfar, train, guard)
-        self._chain = RadarChain(
-            bank, self.form, lambda _: test, clutter_band, cures=Cures(reach, remove_tones, blank_bursts)
+        settings = bank if isinstance(bank, Settings) else Settings(bank, *values, **options)
+        if settings.calibration:
+            settings.calibration.warn_if_ambiguous()
+        self._callbacks, self._patience, self._configuring = (
+            (on_status, on_warning),
+            patience,
+            threading.RLock(),
         )
-        self.health: dict[str, Any] = {}
-        self._map = np.zeros((self.form.rows, bank.pri), np.complex64)
-        self._this_thread = threading.local()
+        self._symbols_optional = settings.align == "leakage" and "with_symbols" not in options
+        self._detectors = functools.lru_cache(_KEPT_BANKS)(
+            lambda each: [Detector(each) for _ in range(threads)]
+        )
+        self.stages = Stages(settings, make_setup(settings), self._detectors(settings))
+        self.reset()
 
-    def range_doppler(self, frames: ArrayLike, symbols: ArrayLike) -> np.ndarray:
-        """The complex map of the next CPI: ``frames`` is pulses × PRI, and ``symbols`` has one per pulse."""
-        return self._run(frames, symbols, search=False)[0]
+    def reset(self) -> None:
+        """Start on a new stream, and forget all that has been learnt."""
+        with self._configuring:
+            settings = self.stages.settings
+            self._monitor, self.inputs = Monitor(*self._callbacks), Inputs(settings, self._patience)
+            self.sync: FrameSync | FrameCutter
+            if settings.align == "leakage":
+                self.sync = FrameSync(settings, self.inputs, self._monitor.sync_status, self._monitor.advise)
+            else:
+                self.sync = FrameCutter(settings, self.inputs, self._monitor.warn)
+            self.canceller = Canceller(settings.reach)
+            #: With ``maps=True``, the power map of each report that the last call returned.
+            self.maps: list[np.ndarray] = []
 
-    def process(self, frames: ArrayLike, symbols: ArrayLike) -> list[Detection]:
-        """The targets in the next CPI, by range."""
-        found = self._run(frames, symbols, search=True)[1]
-        if not found.finite:
-            raise InputError("the CPI holds NaN or infinite samples")
-        if not found.complete:
-            warn(f"the CPI holds more than {MAX_TARGETS} peaks, and the weakest are left out: lower pfa")
-        return found.detections
+    def feed(self, samples: ArrayLike = (), symbols: ArrayLike | None = None) -> list[Report]:
+        """Add any number of samples and of symbols. Returns the reports of the CPIs that this completes.
 
-    def power_map(self) -> np.ndarray:
-        """The last CPI's map as linear power, Doppler × range. A thread that gave CPIs gets its own last."""
-        return power(getattr(self._this_thread, "map", self._map))
-
-    def _run(self, frames: ArrayLike, symbols: ArrayLike, search: bool) -> tuple[np.ndarray, Extraction]:
-        samples = np.ascontiguousarray(frames, np.complex64)
-        sent = as_symbols(symbols, self.bank.num_symbols)
-        shape = self.form.pulses, self.form.pri
-        if samples.shape not in (shape, (shape[0] * shape[1],)) or sent.shape != shape[:1]:
-            raise InputError(
-                f"a CPI is {shape[0]} × {shape[1]} samples and {shape[0]} symbols, "
-                f"not {samples.shape} and {sent.shape}"
+        Several channels are the rows of ``samples``. With ``align="leakage"``, leaving the symbols out of the
+        first call has them decoded; an empty list says that they will come later.
+        """
+        if self.inputs.samples_ended:
+            raise InputError("the receiver has finished: call reset() to start on a new stream")
+        rows = as_channel_rows(samples, self.stages.settings)
+        if symbols is None and rows.size and self._symbols_optional and self.inputs.is_empty:
+            self.stages = self.stages._replace(
+                settings=dataclasses.replace(self.stages.settings, with_symbols=False)
             )
-        cells = np.empty_like(self._map)
-        ((found, self.health, reason),) = self._chain(
-            [Cpi([samples.reshape(shape)], sent, search=search, cells=cells)]
-        )
-        self._map = self._this_thread.map = cells
-        if reason and search:
-            warn(f"the CPI could not be cleaned ({reason}), so its targets are left out")
-        return cells, found
+            self.reset()
+        if symbols is not None and self.stages.settings.with_symbols:
+            self.inputs.add_symbols(np.ravel(symbols))
+        elif symbols is not None and np.size(symbols):
+            self._monitor.warn("the symbols are being decoded from the leakage, so those given are not used")
+        reports, self.maps = [], []
+        for start in range(0, max(rows.shape[1], 1), _PIECE):
+            self.inputs.add_samples(*rows[:, start : start + _PIECE])
+            reports += self._run()
+        return reports
+
+    def finish(self) -> list[Report]:
+        """Say that the samples and the symbols have ended. Returns the reports of the CPIs that were held."""
+        self.inputs.samples_ended = self.inputs.symbols_ended = True
+        self.maps = []
+        return self._run()
+
+    def _run(self) -> list[Report]:
+        """The whole chain, for each CPI that the inputs hold."""
+        reports = []
+        while (cpi := self.sync.next_cpi()) is not None:
+            settings, power = self.stages.settings, None
+            if settings.maps:
+                self.maps.append(power := np.empty((settings.form.rows, settings.form.pri), np.float32))
+            reports += self.detect([self.cancel(cpi)], [power])
+        return reports
+
+    def cancel(self, cpi: Cpi) -> Cpi:
+        """The canceller's stage, which must get the CPIs in order. It also sends each one's status."""
+        settings, setup, _ = self.stages
+        cancelled = self.canceller(setup, cpi)
+        if cancelled is cpi and settings.align == "none":
+            return cpi
+        return self._monitor.note(cancelled, settings, self.inputs.stream.sample_rate_hz)
+
+    def detect(self, cpis: Iterable[Cpi], powers: Sequence[np.ndarray | None]) -> list[Report]:
+        """The stages after the canceller. Each CPI's power map goes into its array in ``powers``, or None."""
+        settings, _, detectors = self.stages
+
+        def detect_one(detector: Detector, job: tuple[Cpi, np.ndarray | None]) -> Report:
+            cpi, power = job
+            return report(cpi, detector.targets(cpi, detector.maps(cpi, power)), settings, self._monitor.warn)
+
+        workers = [functools.partial(detect_one, detector) for detector in detectors[: len(powers)]]
+        return share_out(zip(cpis, powers, strict=True), workers)
+
+    def configure(self, **changes: Any) -> None:
+        """Change settings from the next CPI on, from any thread. What has been learnt stays.
+
+        If a value is refused, with `InputError`, nothing changes.
+        """
+        with self._configuring:
+            last = self.stages
+            if (settings := last.settings.changed(**changes)) == last.settings:
+                return
+            if changes.keys() != {"bank"}:
+                self._detectors.cache_clear()
+            self.stages = Stages(
+                settings, make_setup(settings, last.canceller_setup), self._detectors(settings)
+            )
+            self.sync.settings = settings
+            if self.inputs.stream.sample_rate_hz == last.settings.sample_rate_hz:  # no radio has said better
+                self.inputs.stream.sample_rate_hz = settings.sample_rate_hz
+
+
+__getattr__ = lazy_names(__package__, {"RadarProcessor": "processor"})  # where the releases had it

@@ -34,12 +34,3 @@ def load_calibration(path: str | os.PathLike[str]) -> Calibration:
         raise InputError(f"{path} is not a calibration: it has no {error.args[0]}") from None
     except (ValueError, TypeError, RecursionError):
         raise InputError(f"{path} is not a calibration: make one with 'dfrc calibrate'") from None
-
-
-def as_calibration(value: Calibration | str | os.PathLike[str] | None) -> Calibration | None:
-    """A calibration, from itself or its file; None if it is left empty."""
-    if isinstance(value, (str, os.PathLike)):
-        return load_calibration(value) if value else None
-    if value is not None and not isinstance(value, Calibration):
-        raise InputError(f"calibration must be a Calibration or a file's name, not {type(value).__name__}")
-    return value

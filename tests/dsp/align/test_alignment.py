@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from chance import most_events, most_failures
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.align.alignment import Aligner
+from gnuradio.dfrc.dsp import Receiver
 from gnuradio.dfrc.dsp.align.received_stream import ReceivedStream
 from raw_streams import TARGETS, Aligned, amplitude, raw_stream
 from scipy.signal import firwin
@@ -230,10 +230,8 @@ def test_a_search_that_outlasts_max_delay_reports_as_it_goes_and_still_locks(def
     symbols = rng.integers(4, size=400)
     stream = raw_stream(rng, default_bank, symbols, 100)
     stream[: 5 * CPI] = literal.noise(rng, 5 * CPI)
-    aligner = Aligner(default_bank, max_delay=CPI, on_warning=lambda text: None)
-    aligner.add_symbols(symbols)
-    aligner.add_samples(stream[: 5 * CPI])
-    assert aligner.next_cpi().reason == "no leakage"
+    receiver = Receiver(default_bank, align="leakage", max_delay=CPI, on_warning=lambda text: None)
+    assert receiver.feed(stream[: 5 * CPI], symbols)[0]["reason"] == "no leakage"
     assert Aligned(default_bank, stream, symbols, max_delay=CPI).reasons[5:] == [""] * 3
 
 
@@ -277,12 +275,13 @@ def test_what_is_left_out_at_the_end_is_said(default_bank, rng):
 def test_the_frames_are_the_same_beyond_2_to_the_32(default_bank, rng):
     symbols = rng.integers(4, size=100)
     stream = raw_stream(rng, default_bank, symbols, 1000.25)
-    aligner = Aligner(default_bank, delay=2**40 + 1000.25)
-    aligner.stream.start = aligner.stream.end = aligner.stream._base = 2**40
-    aligner.add_symbols(symbols)
-    aligner.add_samples(stream)
+    receiver = Receiver(default_bank, align="leakage", delay=2**40 + 1000.25)
+    inputs = receiver.inputs
+    inputs.stream.start = inputs.stream.end = inputs.stream._base = 2**40
+    inputs.add_symbols(symbols)
+    inputs.add_samples(stream)
     near = Aligned(default_bank, stream, symbols, delay=1000.25)
-    np.testing.assert_array_equal(aligner.next_cpi().frames, near.cpis[0].frames)
+    np.testing.assert_array_equal(receiver.cancel(receiver.sync.next_cpi()).frames[0], near.cpis[0].frames)
 
 
 def test_time_stamps_count_lost_samples_exactly_at_any_date():
@@ -307,4 +306,4 @@ def test_time_stamps_count_lost_samples_exactly_at_any_date():
 )
 def test_bad_arguments_are_refused(default_bank, options, cause):
     with pytest.raises(dfrc.InputError, match=cause):
-        Aligner(default_bank, **options)
+        Receiver(default_bank, align="leakage", **options)

@@ -1,4 +1,4 @@
-"""The aligner and its canceller behind radios that distort, turn and drift."""
+"""The aligner and its canceller behind radios that distort and drift."""
 
 import literal
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio, ordinary_radio
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from raw_streams import Aligned, floor_db
 
 HILLS = [(700.2, 0, 38), (1300.6, 0, 36), (2100.4, 0, 36)]
@@ -41,8 +41,9 @@ def late_floor_db(aligned, first):
 
 
 def assert_only(aligned, movers, band=0.01, bins=1.0):
-    """Every valid CPI reports the movers and, outside the band, no more than chance allows."""
+    """Some CPI is valid, and each such reports the movers and, outside the band, only what chance allows."""
     found = [[d for d in cpi if abs(d.doppler) > band] for cpi in aligned.detections(pfa=PFA)]
+    assert found
     scores = [literal.match(cpi, movers, bins, 0.6 / aligned.pulses) for cpi in found]
     assert [own for own, _ in scores] == [len(movers)] * len(found)
     cells = len(found) * aligned.pulses * aligned.bank.pri
@@ -96,8 +97,8 @@ def test_short_cpis_of_a_big_bank_say_that_they_are_still_learning(run, big_bank
     assert set(aligned.reasons[:4]) == {"still learning"}
     assert set(aligned.reasons[-8:]) == {""}
     assert not any(cpi.frames.any() for cpi in aligned.cpis if cpi.reason)
-    ghosts = [found for cpi in aligned.detections(pfa=PFA) for found in cpi if abs(found.doppler) > 0.05]
-    assert len(ghosts) <= most_events(0.02 * 40)  # a symbol that has hardly been seen yet can leave one
+    strays = [found for cpi in aligned.detections(pfa=PFA) for found in cpi if abs(found.doppler) > 0.05]
+    assert len(strays) <= most_events(0.02 * 40)  # a symbol that has hardly been seen yet can leave one
 
 
 @pytest.mark.parametrize(("radio", "band"), [(literal_radio, 0.1), (ordinary_radio, 0)])

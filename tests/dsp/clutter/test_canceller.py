@@ -2,9 +2,8 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.clutter.canceller import Canceller
 from gnuradio.dfrc.dsp.clutter.moving import slepian_basis
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from scipy.signal.windows import dpss
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")
@@ -92,12 +91,12 @@ def test_noise_and_targets_pass_unchanged(default_bank):
 
 
 def test_a_nan_spoils_no_later_cpi(default_bank):
-    rng, cancel = np.random.default_rng(5), Canceller(default_bank, 50, 0.1)
+    rng, radar = np.random.default_rng(5), RadarProcessor(default_bank, clutter_band=0.1)
     symbols = rng.integers(4, size=150, dtype="u1")
     frames = literal.still_clutter(rng, default_bank, symbols, 60, 810).astype(np.complex64)
     frames[70, 3] = np.nan
-    bad = [np.isnan(cancel(frames[m : m + 50], symbols[m : m + 50])).sum() for m in (0, 50, 100)]
-    assert bad == [0, 1, 0]
+    bad = [np.isnan(radar.range_doppler(frames[m : m + 50], symbols[m : m + 50])).any() for m in (0, 50, 100)]
+    assert bad == [False, True, False]
 
 
 def test_strong_targets_do_not_leak_into_the_distant_clutters_fit(default_bank):

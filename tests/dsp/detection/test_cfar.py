@@ -4,7 +4,7 @@ import pytest
 from gnuradio.dfrc.dsp.detection.calibration import threshold_factor
 from gnuradio.dfrc.dsp.detection.cfar import KINDS, Cfar
 from gnuradio.dfrc.dsp.maps.doppler import WINDOWS
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from scipy.special import comb
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")

@@ -13,7 +13,7 @@ from gnuradio.dfrc.dsp.detection.echo import EchoModel
 from gnuradio.dfrc.dsp.detection.extraction import Extractor
 from gnuradio.dfrc.dsp.detection.rsm import RsmRemover
 from gnuradio.dfrc.dsp.maps.doppler import MapFormat
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 
 PULSES = 128
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp.detection.cfar import KINDS
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")
 

@@ -5,7 +5,7 @@ from gnuradio import dfrc
 from gnuradio.dfrc.dsp.core import fft
 from gnuradio.dfrc.dsp.maps.compression import PulseCompressor
 from gnuradio.dfrc.dsp.maps.doppler import WINDOWS, MapFormat, slow_time_window
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from scipy.signal import windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")

@@ -16,8 +16,8 @@ from ...blocks.filter_bank import filter_bank
 from ...blocks.radar_receiver import radar_receiver
 from ...blocks.recording_source import recording_source
 from ...blocks.symbol_list import SymbolList
-from ...dsp.clutter.canceller import LEARNING
 from ...dsp.core.fft import FftPlan, aligned_zeros
+from ...dsp.cpi import Fault
 from ...dsp.maps.compression import filter_spectra
 from ...dsp.maps.doppler import slow_time_window
 from ...io.recording import open_recording
@@ -107,7 +107,7 @@ def _reports_of(block: Any) -> list[str]:
 
 
 def _check_targets(work: Workload, lines: list[str]) -> None:
-    reports = [report for report in map(json.loads, lines) if report.get("reason") != LEARNING]
+    reports = [report for report in map(json.loads, lines) if report.get("reason") != Fault.LEARNING]
     valid = [report["detections"] for report in reports if report["valid"]]
     found = sum(bool(each) for detections in valid for each in assign(work.targets, detections))
     if len(lines) < len(work.symbols) // work.pulses - 1 or len(valid) < _LEAST_VALID * len(reports):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...dsp.banks.bank import Bank
 from ...dsp.checks import DfrcWarning
-from ...dsp.receiver import RadarProcessor
+from ...dsp.processor import RadarProcessor
 from ...io.design_cache import cached_design
 from ...sim.channel import simulate, transmitted
 from ...sim.radio import Radio, RadioModel

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ...dsp.banks.bank import Bank
 from ...dsp.maps.doppler import MapFormat
-from ...dsp.receiver import RadarProcessor
+from ...dsp.processor import RadarProcessor
 from ...dsp.theory import detection_probability
 from ...sim.scene import Clutter, Scene, Target
 from ..trials import statistics

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...dsp.detection.extraction import Detection
-from ...dsp.receiver import RadarProcessor
+from ...dsp.processor import RadarProcessor
 from ...sim.scene import paper_scene
 from ...sim.scoring import assign
 from ..trials import statistics

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...dsp.banks.bank import Bank
 from ...dsp.checks import InputError, as_float, as_int, warn
-from ...dsp.receiver import RadarProcessor
+from ...dsp.receiver import Receiver
 from ...io.atomic import check_writable, replacing
 from ...io.bank_file import load_bank
 from ...io.scene_file import load_scene
@@ -113,7 +113,7 @@ def _set_up(name: str, scene: Scene, args: argparse.Namespace) -> _Setup:
     try:
         check_scene(bank, scene)
         options = receiver_options(args, scene.units(bank), scene.pulses)
-        RadarProcessor(bank, **options)
+        Receiver(bank, **options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     for target in scene.targets_at(bank):

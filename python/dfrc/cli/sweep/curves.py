@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...dsp import theory
 from ...dsp.banks.bank import Bank
-from ...dsp.receiver import RadarProcessor
+from ...dsp.settings import Settings
 from ...io.text import printable
 from ...sim.scene import Scene
 from ..trials import statistics
@@ -31,9 +31,9 @@ def curves(
     bank: Bank, scene: Scene, options: dict[str, Any], snrs_db: np.ndarray, counts: np.ndarray
 ) -> dict[str, Curve]:
     """``counts`` is SNRs × trials × the fields of a `Count`. Theory knows of noise alone, and of CA-CFAR."""
-    radar = RadarProcessor(bank, **options | {"cfar": "ca", "clutter_band": 0})
+    radar = Settings(bank, **options | {"cfar": "ca"})
     form, band, (found, false, errors) = radar.form, options["clutter_band"], np.moveaxis(counts, 2, 0)
-    chance, pd = theory.Detectability(bank, form, radar.cfar), np.zeros(len(snrs_db))
+    chance, pd = theory.Detectability(bank, form, radar.cfar_test), np.zeros(len(snrs_db))
     for target in scene.targets_at(bank, (form.pulses - 1) / 2):
         if not band or abs((target.doppler + 0.5) % 1 - 0.5) > band:
             response = chance.response(target.range_bin, target.doppler, scene.frozen)
@@ -45,7 +45,7 @@ def curves(
         ),
         "false_reports": Curve(
             np.transpose([statistics.event_rate(row) for row in false]),
-            np.full(len(snrs_db), radar.cfar.pfa * form.cells * (1 - 2 * band)),
+            np.full(len(snrs_db), radar.cfar_test.pfa * form.cells * (1 - 2 * band)),
         ),
     }
     if bank.num_symbols > 1:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 import struct
 from typing import Any, NamedTuple
 
@@ -10,9 +11,9 @@ import numpy as np
 from ...dsp.banks.bank import Bank
 from ...dsp.banks.merit import resolution_bins
 from ...dsp.checks import InputError
-from ...dsp.clutter.canceller import LEARNING
+from ...dsp.cpi import Fault
 from ...dsp.link.symbol_detection import SymbolDetector
-from ...dsp.receiver import Cpi, RadarProcessor
+from ...dsp.receiver import Receiver
 from ...sim.channel import transmitted
 from ...sim.echoes import Draw, generator, pulse_power
 from ...sim.scene import Scene
@@ -42,26 +43,26 @@ def at_snr(scene: Scene, snr_db: float) -> Scene:
 
 def run_batch(bank: Bank, scene: Scene, options: dict[str, Any], snr_db: float, trials: range) -> list[Count]:
     """A trial's seed comes from the SNR and its number, so every bank meets the same noise."""
-    radar, scene = RadarProcessor(bank, **options), at_snr(scene, snr_db)
+    radar, scene = Receiver(bank, on_warning=lambda text: None, **options), at_snr(scene, snr_db)
     match = functools.partial(
         assign, bins=max(0.7 * resolution_bins(bank.responses, bank.delay), 1), doppler=1.5 / scene.pulses
     )
     counts = []
     for number in trials:
         trial = trial_scene(scene, *struct.unpack("<II", struct.pack("<d", snr_db)), number)
-        cpi, reports = _detect(radar, trial)
+        cpi, reports = _detect(radar, bank, trial)
         found = sum(map(bool, match(trial.targets_at(bank, (cpi + 0.5) * trial.pulses - 0.5), reports)))
         counts.append(Count(found, len(reports) - found, _symbol_errors(bank, trial, snr_db)))
     return counts
 
 
-def _detect(radar: RadarProcessor, scene: Scene) -> tuple[int, list[dict[str, float]]]:
+def _detect(radar: Receiver, bank: Bank, scene: Scene) -> tuple[int, list[dict[str, float]]]:
     """(which CPI is the trial, its reports). It is the first, unless the canceller is still learning."""
-    radar._chain.reset()
-    for cpi, (frames, symbols) in zip(range(_MAX_LEAD_IN), cpis(radar.bank, scene), strict=False):
-        (result,) = radar._chain([Cpi([frames], symbols)])
-        if result.reason != LEARNING:
-            return cpi, [report._asdict() for report in result.found.detections]
+    radar.reset()
+    for frames, symbols in itertools.islice(cpis(bank, scene), _MAX_LEAD_IN):
+        (report,) = radar.feed(frames, symbols)
+        if report.get("reason") != Fault.LEARNING:
+            return report["cpi"], report["detections"]
     raise InputError(f"the clutter canceller is still learning after {_MAX_LEAD_IN} CPIs: use more pulses")
 
 

@@ -1,6 +1,6 @@
 """A receiver with its own clock: find the transmitter's carrier and sample rate, and follow the rate.
 
-The carrier needs no following here. It is the turn of the leakage's gain, with its whole cycles a pulse.
+The carrier needs no loop of its own: it is the leakage's frequency offset, with its whole cycles a pulse.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,8 @@ from ..core.stream_window import StreamWindow
 from ..link.link_acquisition import Acquisition
 from ..link.link_tracking import LinkTracker
 from ..link.rake import DEFAULT_SPREAD_CHIPS
-from .monitor import Timing
+from .probe import Timing
+from .states import Grid
 
 MAX_OFFSET = 60e-6  # between the clocks
 PULSES = 128  # that `ClockFinder` would like to see
@@ -27,7 +28,7 @@ class Offsets(NamedTuple):
     """Of the transmitter, as the receiver sees it."""
 
     carrier: float = 0.0  # cycles per sample
-    stretch: float = 0.0  # each sample sent lasts 1 + stretch samples
+    rate: float = 0.0  # each sample sent lasts 1 + rate samples
 
 
 def widest_carrier_offset(sample_rate_hz: float, carrier_hz: float) -> float:
@@ -42,9 +43,10 @@ class ClockFinder:
     def __init__(self, bank: Bank, carrier_offset: float) -> None:
         self._bank, self._acquisition = bank, Acquisition(bank, carrier_offset, MAX_OFFSET)
 
-    def __call__(self, stream: StreamWindow, position: int, pulses: int) -> Offsets | None:
+    def __call__(self, stream: StreamWindow, position: int) -> Offsets | None:
         pri, margin = self._bank.pri, self._acquisition.margin + 2 * self._bank.pri
-        samples = stream.read(position - margin, (max(pulses, PULSES) + 2) * pri + 2 * margin)
+        pulses = min((stream.end - position) // pri - 2, PULSES)
+        samples = stream.read(position - margin, (PULSES + 2) * pri + 2 * margin)
         if (fix := self._acquisition.search(samples, margin)) is None:
             return None
         fix = fix._replace(time=fix.time + margin)
@@ -52,30 +54,33 @@ class ClockFinder:
         while pulses > 0 and abs(tracker.period / pri - 1) < 10 * MAX_OFFSET:
             tracker.learn(samples, count := min(tracker.block_pulses(), pulses, 32))
             pulses -= count
-        stretch = tracker.period / pri - 1
-        return Offsets(tracker.carrier_offset, stretch) if abs(stretch) < 2 * MAX_OFFSET else None
+        rate_offset = tracker.period / pri - 1
+        return Offsets(tracker.carrier_offset, rate_offset) if abs(rate_offset) < 2 * MAX_OFFSET else None
 
 
-class ClockFollower:
-    """A Kalman filter on how late the direct path is in the middle of a CPI, and on its drift in one."""
+def first_covariance(span: int) -> np.ndarray:
+    """Of the timing error in the middle of a CPI of ``span`` samples, and of its drift in that CPI."""
+    return np.diag([1.0, (_FOUND_TO * span) ** 2])
 
-    def __init__(self, span: int) -> None:
-        self._span = span
-        self.lock()
 
-    def lock(self) -> None:
-        self._doubt = np.diag([1.0, (_FOUND_TO * self._span) ** 2])
+def predict(grid: Grid, covariance: np.ndarray, span: int) -> tuple[Grid, np.ndarray]:
+    """The Kalman filter's prediction: the grid and its covariance, one CPI later."""
+    process_noise = (_WANDER * span**2) ** 2 * np.array([[1 / 4, 1 / 2], [1 / 2, 1]])
+    return grid.delayed((grid.rate_offset or 0) * span), _NEXT @ covariance @ _NEXT.T + process_noise
 
-    def advance(self) -> None:
-        wander = (_WANDER * self._span**2) ** 2 * np.array([[1 / 4, 1 / 2], [1 / 2, 1]])
-        self._doubt = _NEXT @ self._doubt @ _NEXT.T + wander
 
-    def correct(self, timing: Timing, settle: bool) -> tuple[float, float]:
-        """(samples to add to the CPI's start, what to add to the stretch). ``settle`` keeps the evidence."""
-        noise = np.diag([1, 12]) * (timing.error + 1e-4) ** 2
-        news = np.array(timing[:2])
-        doubt = self._doubt + np.diag(news**2 * (news**2 > 16 * np.diag(self._doubt + noise)))
-        trust = doubt @ np.linalg.inv(doubt + noise)
-        self._doubt = doubt - trust @ doubt if settle else doubt
-        late, drift = trust @ news
-        return float(late - drift / 2), float(drift / self._span)
+def correct(
+    grid: Grid, covariance: np.ndarray, timing: Timing, span: int, provisional: bool
+) -> tuple[Grid, np.ndarray]:
+    """The Kalman filter's update, from the ``timing`` of a CPI that was cut on ``grid``.
+
+    After a ``provisional`` one the same CPI is read again, so its evidence does not yet narrow the covariance.
+    """
+    noise = np.diag([1, 12]) * (timing.deviation + 1e-4) ** 2
+    innovation = np.array([timing.error, timing.drift])
+    contradicted = innovation**2 > 16 * np.diag(covariance + noise)
+    covariance = covariance + np.diag(np.where(contradicted, innovation**2, 0))
+    kalman_gain = covariance @ np.linalg.inv(covariance + noise)
+    error, drift = map(float, kalman_gain @ innovation)
+    grid = grid.delayed(error - drift / 2)._replace(rate_offset=(grid.rate_offset or 0) + drift / span)
+    return grid, covariance if provisional else covariance - kalman_gain @ covariance

@@ -1,13 +1,16 @@
-"""The aligner's two inputs, which arrive at their own paces, and how much of each it holds."""
+"""The receiver's two inputs, samples and symbols, which arrive at their own paces."""
+
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..banks.bank import Bank
-from ..checks import as_float, as_symbols
+from ..checks import InputError, as_symbols
 from ..core.stream_window import StreamWindow
+from ..cpi import Cpi
+from ..settings import Settings
 from .received_stream import ReceivedStream
 
-PATIENCE = 1 << 21  # samples to hold while waiting for symbols
 _READ_AHEAD = 1 << 20  # samples
 _SYMBOLS_HELD = 1 << 22  # so many that a live transmitter is never held up
 
@@ -16,15 +19,39 @@ class Wait(Exception):
     """More samples or symbols are needed."""
 
 
-class AlignerInputs:
-    """Set ``samples_ended`` and ``symbols_ended`` when each input ends."""
+def as_channel_rows(samples: ArrayLike, settings: Settings) -> np.ndarray:
+    """A user's samples, as channels × samples. One channel may also be a plain row, or frames."""
+    try:
+        values, channels = np.asarray(samples), settings.channels
+    except ValueError:
+        raise InputError("every channel must have the same number of samples") from None
+    if values.dtype.kind not in "iufc":
+        raise InputError(f"the samples must be numbers, not {values.dtype}")
+    if not values.size or (channels == 1 and values.shape[1:] in ((), (settings.bank.pri,))):
+        return values.reshape(channels, -1 if values.size else 0)
+    if values.ndim != 2 or len(values) != channels:
+        raise InputError(
+            f"the samples must have a row for each of {channels} channel(s), not the shape {values.shape}"
+        )
+    return values
 
-    def __init__(self, bank: Bank, sample_rate_hz: float, with_symbols: bool, channels: int) -> None:
-        self._bank, self._with_symbols = bank, with_symbols
-        self.stream = ReceivedStream(as_float("sample_rate_hz", sample_rate_hz, 0), bank.pri, channels)
-        self.samples_ended, self.symbols_ended = False, not with_symbols
-        self._sent = StreamWindow(np.uint8)
+
+class Inputs:
+    """Set ``samples_ended`` and ``symbols_ended`` when each input ends.
+
+    ``patience`` is how many samples are held while their symbols are awaited.
+    """
+
+    def __init__(self, settings: Settings, patience: int) -> None:
+        self.stream = ReceivedStream(settings.sample_rate_hz, settings.bank.pri, settings.channels)
+        self.sent = StreamWindow(np.uint8)
+        self.samples_ended, self.symbols_ended = False, not settings.with_symbols
+        self._settings, self.patience = settings, patience
         self._wanted = 0  # the position up to which samples are needed
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.stream.end or self.sent.end)
 
     @property
     def sample_room(self) -> int:
@@ -34,26 +61,74 @@ class AlignerInputs:
 
     @property
     def symbol_room(self) -> int:
-        return max(self._sent.start + _SYMBOLS_HELD - self._sent.end, 0)
+        return max(self.sent.start + _SYMBOLS_HELD - self.sent.end, 0)
 
     def add_samples(self, *channels: np.ndarray) -> None:
         self.stream.repay(self.stream.owed)
         self.stream.append(*channels)
 
     def add_symbols(self, symbols: np.ndarray) -> None:
-        checked = as_symbols(symbols, self._bank.num_symbols, self._sent.end)
-        self._sent.extend(len(checked))[:] = checked
+        checked = as_symbols(symbols, self._settings.bank.num_symbols, self.sent.end)
+        self.sent.extend(len(checked))[:] = checked
 
-    def _await_samples(self, until: int) -> None:
+    def await_samples(self, until: int) -> None:
+        """Raise `Wait`, unless the samples reach the position ``until`` or have ended."""
         self._wanted = until
         self.stream.repay(max(until - self.stream.end, 0))
         if self.stream.end < until and not self.samples_ended:
             raise Wait
 
-    def _await_symbols(self, until: int, position: int) -> bool:
-        """Whether the symbols reach ``until``. Waiting for them must not hold up the samples for ever."""
-        if self._sent.end < until and not self.symbols_ended:
-            self._await_samples(position + PATIENCE)
-            if self.stream.end < position + PATIENCE:
+    def await_symbols(self, until: int, position: int) -> None:
+        """Likewise for the symbols, but only until the samples are ``patience`` beyond ``position``."""
+        if self.sent.end < until and not self.symbols_ended:
+            self.await_samples(position + self.patience)
+            if self.stream.end < position + self.patience:
                 raise Wait
-        return self._sent.end >= until or not self._with_symbols
+
+    def has_symbols(self, until: int) -> bool:
+        """Whether the pulses before ``until`` have all the symbols that they need."""
+        return self.sent.end >= until or not self._settings.with_symbols
+
+    def left_over(self, cpis: int, samples: int) -> str:
+        """What to tell the user, if anything, when so many ``samples`` are left after the last CPI."""
+        pulses, pri = self._settings.pulses, self._settings.bank.pri
+        if samples >= pulses * pri:
+            return f"the symbols ended before the samples, after {cpis} CPIs"
+        if samples >= pri and self.has_symbols(cpis * pulses + 1):
+            return f"left out an incomplete last CPI ({samples} of {pulses * pri} samples)"
+        return ""
+
+
+class FrameCutter:
+    """Takes the frame synchroniser's place where the samples start on a frame, and so need only cutting."""
+
+    def __init__(self, settings: Settings, inputs: Inputs, on_warning: Callable[[str], None]) -> None:
+        self.settings, self._inputs, self._warn = settings, inputs, on_warning
+        self.number, self.finished = 0, False
+
+    def next_cpi(self) -> Cpi | None:
+        """The next CPI; or None if it has to wait for its inputs, or has finished."""
+        inputs, stream, pulses = self._inputs, self._inputs.stream, self.settings.pulses
+        span = pulses * self.settings.bank.pri
+        start, first_pulse = self.number * span, self.number * pulses
+        stream.forget(start)
+        stream.forget_flaws(start)
+        inputs.sent.forget(first_pulse)
+        if stream.end >= start + span and inputs.has_symbols(first_pulse + pulses):
+            frames = [each.read(start, span).reshape(pulses, -1).copy() for each in stream.channels]
+            self.number += 1
+            return Cpi(
+                self.number - 1,
+                frames,
+                inputs.sent.read(first_pulse, pulses).copy(),
+                stream.flaw(start, span),
+            )
+        if inputs.samples_ended and not self.finished:
+            self.finished = True
+            if message := inputs.left_over(self.number, stream.end - start):
+                self._warn(message)
+        elif stream.end > start + span + inputs.patience:
+            raise InputError(
+                f"the samples are over {inputs.patience} ahead of their symbols: give those sooner"
+            )
+        return None

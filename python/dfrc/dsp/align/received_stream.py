@@ -6,11 +6,8 @@ from collections import deque
 import numpy as np
 
 from ..core.stream_window import StreamWindow
+from ..cpi import Fault
 from .clipping import peak_level
-
-OVERFLOW = "overflow"
-CLOCK_JUMP = "the radio's clock jumped"
-NOT_FINITE = "NaN or infinite samples"
 
 _MAX_GAP_S = 60.0  # a longer step in the radio's time is taken as a reset of its clock
 _MAX_REPORTS = 4096
@@ -43,7 +40,9 @@ class ReceivedStream(StreamWindow):
                 bad = np.flatnonzero(~(np.abs(added.view(np.float32)) < _MAX_LEVEL)) // 2
                 added[bad] = 0
                 for run in np.split(bad, np.flatnonzero(np.diff(bad) > self._granule) + 1):
-                    self.flag(self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, NOT_FINITE)
+                    self.flag(
+                        self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, Fault.NOT_FINITE
+                    )
 
     def repay(self, most: int) -> None:
         """Add up to ``most`` of the zeros that are owed."""
@@ -69,10 +68,10 @@ class ReceivedStream(StreamWindow):
         position = self.position_at(seconds, fraction) if math.isfinite(fraction) else None
         if position is not None and position != here:
             if 0 < position - here <= _MAX_GAP_S * self.sample_rate_hz:
-                self.flag(here, position - here, OVERFLOW)
+                self.flag(here, position - here, Fault.OVERFLOW)
                 self.owed += position - here
             else:
-                self.flag(here, 1, CLOCK_JUMP)
+                self.flag(here, 1, Fault.CLOCK_JUMP)
         self._stamp = (self.end + self.owed, seconds, fraction) if math.isfinite(fraction) else None
 
     def report_underflow(self, time: tuple[int, float] | None) -> None:

@@ -1,11 +1,9 @@
 """Find the direct leakage in a stream: the earliest path, provided that it is steady.
 
 A look decodes a few dozen pulses, and fits the channel to the stream that those symbols make. Its earliest
-peak must then read the same in every pulse, apart from the turn of a carrier offset.
+peak must then read the same in every pulse, apart from the phase of a frequency offset.
 """
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +12,13 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from ..banks.bank import Bank
-from ..core.spectrum import hann, strongest_turn
+from ..core.spectrum import hann, peak_frequency
 from ..core.stream_window import Shifter, StreamWindow
-from ..interference.remover import InterferenceRemover
+from ..interference.tones import Tone, find_strong_tones, subtract_tones
+from ..settings import Settings
 from .clock import Offsets
-from .monitor import LOADINGS, Probe, Reading, quiet_band, unturned
-from .symbols import EchoDecoder
+from .probe import LOADINGS, PROMPT, Path, Probe, Reading, derotated, quiet_band, read_leakage
+from .symbols import EchoDecoder, locate
 
 LOOK, LEAST_LOOK = 48, 5  # pulses
 #: A look at n pulses reads n + SPARE_FRAMES frames.
@@ -29,27 +28,73 @@ _MAX_REACH = 2048  # lags on each side of a fit, which takes time as their squar
 _LOADING = 1e-5
 _SIGNIFICANT = 25  # in power, over the fitted response's floor
 _SIDELOBES, _SKIRT = 1e-3, 1e-2  # of a path's power: a radio's distortion far from it, and beside it
-_GHOST = 0.6  # a path less steady than this is another pulse's echo, which fits where a symbol repeats
+_AMBIGUOUS = 0.6  # a path less steady than this is another pulse's echo, which fits where a symbol repeats
 _CLEAN = 0.03  # in a short look, moving clutter can be steadier than usual, but not this steady
 _CANDIDATES = 8
-_MAX_TURN = 0.15  # cycles per pulse. A path that turns faster is a target, unless it is as strong as
+_MAX_OFFSET = 0.15  # cycles per pulse. A path with more is a target, unless it is as strong as
 _STRONG = 100  # this, in power over the quietest part of the PRI
 
-#: Takes decoded symbols and where the first lies. Gives (its pulse number, the symbols sent), or None.
-Lookup = Callable[[np.ndarray, int], tuple[int, np.ndarray] | None]
+
+class Expected(NamedTuple):
+    """What is known before a look."""
+
+    sent: StreamWindow | None  # the symbols, if they are given
+    next_pulse: int  # the first that has not been delivered
+    origin: int | None  # where pulse 0 was last known to lie in the stream
+    lead: int | None  # of the leakage over the strongest path, at the last lock
 
 
-class Lock(NamedTuple):
-    """The leakage of one pulse starts at ``start + fraction``."""
+class View(NamedTuple):
+    """A stream as a look reads it: without its DC, its strong tones, its bursts and the clocks' offsets."""
+
+    stream: StreamWindow
+    pri: int
+    dc: complex
+    offsets: Offsets | None  # those of a transmitter with its own clock
+    tones: tuple[Tone, ...] = ()
+    loudest: float = np.inf  # louder samples are bursts, which must not outweigh the echoes
+
+    def frames(self, start: int, pulses: int, fraction: float = 0.0) -> np.ndarray:
+        shifter = Shifter(fraction, self.offsets.rate if self.offsets else None)
+        frames = subtract_tones(shifter.frames(self.stream, start, self.dc, pulses, self.pri), self.tones)
+        frames[np.abs(frames) > self.loudest] = 0
+        if not self.offsets:
+            return frames
+        frequency = self.offsets.carrier * self.pri
+        each_pulse = np.exp(-2j * np.pi * frequency * np.arange(pulses)).astype(np.complex64)
+        return derotated(frames, frequency) * each_pulse[:, None]
+
+
+class Fix(NamedTuple):
+    """The leakage of one pulse starts at ``start + fraction``, and that of pulse 0 at ``origin + fraction``."""
 
     start: int
     fraction: float
-    pulse: int | None  # None if the symbols were decoded, and not found among those sent
+    origin: int
+    lead: int  # of the leakage over the strongest path
+    symbols: np.ndarray  # of the pulses from ``start`` on
+    listed: bool  # whether they were found among those sent
     reading: Reading
-    symbols: np.ndarray
+    view: View
+
+    def path_in(self, stream: StreamWindow) -> Path | None:
+        """The leakage at this same place in any channel's stream; None if that does not have it."""
+        view, reading, pulses = self.view, self.reading, len(self.symbols)
+        if stream is not view.stream:
+            view = View(
+                stream, view.pri, dc_offset(stream, self.start, pulses, view.pri), view.offsets, view.tones
+            )
+            frames = view.frames(self.start, pulses, self.fraction)
+            reading = read_leakage(reading.probe, frames, self.symbols, reading.frequency)
+        if reading.first_fault(reading.scatter) is not None:
+            return None
+        undone = view.offsets.carrier * view.pri if view.offsets else 0.0
+        return Path(reading.gain, reading.frequency + undone, view.dc, reading.scatter)
 
 
-def still_response(bank: Bank, frames: np.ndarray, symbols: np.ndarray, first: int, count: int) -> np.ndarray:
+def static_response(
+    bank: Bank, frames: np.ndarray, symbols: np.ndarray, first: int, count: int
+) -> np.ndarray:
     """h[d] for ``count`` lags from ``first``, such that frames ≈ h * (the transmitted stream).
 
     The stream is correlated with a copy of itself that tapers to zero over the pulses. That rejects moving
@@ -81,108 +126,119 @@ def _is_monotonous(symbols: np.ndarray) -> bool:
 
 
 class LeakageSearch:
-    """Searches ``stream``. ``dc`` is the offset that the last look found, and took off."""
+    """The filters for searching with one bank. It remembers nothing from one look to the next."""
 
-    def __init__(
-        self, bank: Bank, stream: StreamWindow, decoder: EchoDecoder, others: InterferenceRemover
-    ) -> None:
-        self._bank, self._stream, self._decoder = bank, stream, decoder
-        self.dc, self._others, self._loudest = 0j, others, np.inf
+    def __init__(self, bank: Bank, decoder: EchoDecoder) -> None:
+        self._bank, self._decoder = bank, decoder
+        self._probes = [Probe(bank, loading) for loading in LOADINGS]
         band, width = quiet_band(bank)
         self._lobe = scipy.fft.ifft(band).take(np.arange(1 - 2 * width, 2 * width), mode="wrap")
-        #: Those of a transmitter with its own clock, which every look undoes.
-        self.offsets: Offsets | None = None
-        self._lead: int | None = None  # of the leakage over the strongest path, at the last lock
 
-    @cached_property
-    def probes(self) -> list[Probe]:
-        return [Probe(self._bank, loading) for loading in LOADINGS]
+    def find(
+        self,
+        stream: StreamWindow,
+        position: int,
+        offsets: Offsets | None,
+        expected: Expected,
+        settings: Settings,
+    ) -> Fix | None:
+        """Look at the pulses after ``position``, or at half of them in case a fault lies in the rest."""
+        pri = self._bank.pri
+        pulses, position = min((stream.end - position) // pri - SPARE_FRAMES, LOOK), position + pri
 
-    def _frames(self, start: int, pulses: int, fraction: float = 0.0) -> np.ndarray:
-        frames = np.empty((pulses, self._bank.pri), np.complex64)
-        shifter = Shifter(fraction, self.offsets.stretch if self.offsets else None)
-        frames = self._others.without_tones(shifter.read(self._stream, start, self.dc, frames))
-        return self._mixed(frames * (np.abs(frames) <= self._loudest))  # no burst may outweigh the echoes
+        def look(pulses: int) -> Fix | None:
+            view = View(stream, pri, dc_offset(stream, position, pulses, pri), offsets)
+            if settings.remove_tones:
+                raw = stream.read(position, pulses * pri).reshape(-1, pri)
+                view = view._replace(tones=find_strong_tones(raw))
+            if settings.blank_bursts:
+                echoes = np.quantile(np.abs(view.frames(position, pulses)), 0.25, axis=0)
+                view = view._replace(loudest=4 * echoes.max())
+            return self._look(view, position, pulses, expected)
 
-    def _mixed(self, frames: np.ndarray) -> np.ndarray:
-        if not self.offsets:
-            return frames
-        turn = self.offsets.carrier * self._bank.pri
-        return unturned(frames, turn) * np.exp(-2j * np.pi * turn * np.arange(len(frames))[:, None]).astype(
-            "c8"
-        )
+        fix = look(pulses)
+        if fix is None and pulses > LOOK // 2:
+            fix = look(LOOK // 2)
+            return fix if fix and fix.reading.unsteadiness < _CLEAN else None
+        return fix
 
-    def read_channel(self, stream: StreamWindow, lock: Lock) -> tuple[Reading, complex]:
-        """(the reading, the DC offset) of another channel's stream, where this one's has the leakage."""
-        frames = np.empty((len(lock.symbols), self._bank.pri), np.complex64)
-        dc = dc_offset(stream, lock.start, *frames.shape)
-        Shifter(lock.fraction, self.offsets.stretch if self.offsets else None).read(
-            stream, lock.start, dc, frames
-        )
-        return Reading(lock.reading.probe, self._mixed(frames), lock.symbols, lock.reading.turn), dc
-
-    def find(self, position: int, pulses: int, lookup: Lookup) -> Lock | None:
-        """Look at ``pulses`` pulses after ``position``, or at half of them if a fault may lie in the rest."""
-        lock = self._look(position, pulses, lookup)
-        if lock is None and pulses > LOOK // 2:
-            lock = self._look(position, LOOK // 2, lookup)
-            return lock if lock and lock.reading.unsteadiness < _CLEAN else None
-        return lock
-
-    def _look(self, position: int, pulses: int, lookup: Lookup) -> Lock | None:
-        pri, decoder = self._bank.pri, self._decoder
-        position += pri
-        self.dc = dc_offset(self._stream, position, pulses, pri)
-        self._loudest = np.inf
-        self._others.look_for_tones(self._stream.read(position, pulses * pri).reshape(-1, pri))
-        self._loudest = (
-            4 * np.quantile(np.abs(self._frames(position, pulses)), 0.25, axis=0).max()
-            if self._others.blank_bursts
-            else np.inf
-        )
-        frames = self._frames(position, pulses)
+    def _look(self, view: View, position: int, pulses: int, expected: Expected) -> Fix | None:
+        pri, decoder, frames = view.pri, self._decoder, view.frames(position, pulses)
         power = np.mean(np.abs(frames) ** 2, axis=0, dtype=float)
+        quietest = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
         # The frames are cut where one path stands out or, in clutter, where the power rises most steeply.
         few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
         strongest = position + decoder.strongest_path(frames[:few].ravel())
         rise = position + _steepest_rise(power)
         for anchor, decode in ((strongest, decoder.by_path), (rise, decoder.by_spectrum)):
-            symbols = decode(self._frames(anchor, pulses))
-            pulse, symbols = lookup(symbols, anchor) or (None, symbols)
-            strongest, level, leads = self._paths(anchor, anchor - (anchor + 8 - rise) % pri + 8, symbols)
+            symbols = decode(view.frames(anchor, pulses))
+            pulse = self._find_in_sent(view, symbols, anchor, expected)
+            if expected.sent and pulse is not None:
+                symbols = expected.sent.read(pulse, pulses).copy()
+            nearest_rise = anchor - (anchor + 8 - rise) % pri + 8
+            strongest, level, leads = self._paths(view, anchor, nearest_rise, symbols, expected.lead)
             for lead in leads[:_CANDIDATES]:
-                start, fraction, reading = self._measure(strongest - lead, symbols)
-                if real := reading.unsteadiness < _GHOST and abs(reading.gain) ** 2 > _SIDELOBES * level / 2:
+                start, fraction, reading = self._measure(view, strongest - lead, symbols)
+                if reading.unsteadiness < _AMBIGUOUS and abs(reading.gain) ** 2 > _SIDELOBES * level / 2:
                     break
-            quiet = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
+            else:
+                continue
             level = abs(reading.gain) ** 2 * np.mean(np.abs(self._bank.waveforms) ** 2)
-            is_target = abs(reading.turn) >= _MAX_TURN and level <= _STRONG * quiet and not self.offsets
-            if real and reading.first_fault(reading.scatter) is None and not is_target:
-                self._lead = lead
-                if pulse is not None:  # symbols that repeat are placed by time, which an echo would mislead
-                    pulse = (lookup(symbols, start) or (pulse,))[0]
-                return Lock(start, fraction, pulse, reading, symbols)
+            is_target = abs(reading.frequency) >= _MAX_OFFSET and level <= _STRONG * quietest
+            if reading.first_fault(reading.scatter) is not None or (is_target and not view.offsets):
+                continue
+            # Symbols that repeat are placed by time, so they are placed again now that the leakage is known.
+            pulse = self._find_in_sent(view, symbols, start, expected)
+            number = self._expected_pulse(view, start, expected) if pulse is None else pulse
+            return Fix(start, fraction, start - number * pri, lead, symbols, pulse is not None, reading, view)
         return None
 
-    def _paths(self, anchor: int, rise: int, symbols: np.ndarray) -> tuple[int, float, list[int]]:
-        """(the strongest path, its power, each path's lead), of those that stand, or turn as either does."""
-        pri, pulses, probe = self._bank.pri, len(symbols), self.probes[1]
-        turns = [0.0]
+    def _expected_pulse(self, view: View, start: int, expected: Expected) -> int:
+        """The number of the pulse at ``start``, going by time alone.
+
+        With no earlier origin, the next pulse to be delivered is the first of the unbroken run that it is in.
+        """
+        if expected.origin is not None:
+            return round((start - expected.origin) / view.pri)
+        earlier = (start - view.stream.start + 1) // view.pri
+        frames = view.frames(start - earlier * view.pri, earlier + LEAST_LOOK)
+        power = np.mean(np.abs(frames[:, : self._bank.pulse_length]) ** 2, axis=1)
+        level = self._decoder.path_levels(frames).max(axis=1)
+        absent = (power < 0.7 * power[earlier:].min()) & (level < 0.5 * level[earlier:].min())
+        return expected.next_pulse + earlier - 1 - int(np.flatnonzero(absent[:earlier]).max(initial=-1))
+
+    def _find_in_sent(self, view: View, symbols: np.ndarray, start: int, expected: Expected) -> int | None:
+        """The number of the pulse at ``start``, if the ``symbols`` from there on are among those sent."""
+        if (sent := expected.sent) is None:
+            return None
+        by_time = self._expected_pulse(view, start, expected)
+        index = locate(symbols, sent.read(sent.start, sent.end - sent.start), by_time - sent.start)
+        return None if index is None else sent.start + index
+
+    def _paths(
+        self, view: View, anchor: int, rise: int, symbols: np.ndarray, last_lead: int | None
+    ) -> tuple[int, float, list[int]]:
+        """(the strongest path's position, its power, how far each path leads it, earliest first).
+
+        A path counts if it stands still, or has the frequency offset seen at ``anchor`` or at ``rise``.
+        """
+        pri, pulses, frequencies = view.pri, len(symbols), [0.0]
         for start in (anchor, rise):
-            turn = strongest_turn(probe.gates(self._frames(start, pulses), symbols)[:, 1])
-            turns += [turn] * all(abs(turn - other) > 0.02 / pulses for other in turns)
+            frequency = peak_frequency(self._probes[1].gates(view.frames(start, pulses), symbols)[:, PROMPT])
+            if all(abs(frequency - other) > 0.02 / pulses for other in frequencies):
+                frequencies.append(frequency)
         circular = _is_monotonous(symbols)
         before = min(pri - pri // 16, _MAX_REACH)
         count = before + min(pri - before if circular else pri, _MAX_REACH)
-        frames, time = self._frames(anchor, pulses), np.arange(pulses * pri).reshape(-1, pri) / pri
+        frames, time = view.frames(anchor, pulses), np.arange(pulses * pri).reshape(-1, pri) / pri
         responses = [
-            still_response(self._bank, frames * np.exp(-2j * np.pi * turn * time), symbols, -before, count)
-            for turn in turns
+            static_response(self._bank, frames * np.exp(-2j * np.pi * each * time), symbols, -before, count)
+            for each in frequencies
         ]
         levels = np.abs(convolve1d(responses, self._lobe, mode="wrap")) ** 2
         floor = np.quantile(levels, 0.12, axis=1, keepdims=True) / -np.log(0.88)
         least = np.maximum(_SIGNIFICANT * floor, _SIDELOBES * levels.max())
-        levels = np.max(levels * (levels > least), axis=0)
+        levels = np.where(levels > least, levels, 0).max(axis=0)
         skirts = _SKIRT * maximum_filter1d(levels, 2 * len(self._lobe) + 1, mode="wrap")
         peaks = np.flatnonzero((levels > skirts) & (levels == maximum_filter1d(levels, 3)))
         if not len(peaks):
@@ -191,43 +247,36 @@ class LeakageSearch:
         leads = int(levels.argmax()) - peaks
         if circular:
             leads %= pri
-            leads = leads[leads <= self._longest_lead(strongest, float(levels.max()))]
+            leads = leads[leads <= _longest_lead(view, strongest, float(levels.max()), last_lead)]
         return strongest, float(levels.max()), sorted(map(int, leads[leads >= 0]), reverse=True)
 
-    def _longest_lead(self, strongest: int, power: float) -> int:
-        """How far the leakage may be ahead of the strongest path, if the symbols cannot say which is first.
-
-        The last lock decides, or else the start of the transmission if a quiet PRI before that is in view.
-        """
-        pri, first, slack = self._bank.pri, self._stream.start, 4
-        if self._lead is not None:
-            return self._lead + slack
-        heard = np.abs(self._stream.read(first, strongest + pri - first) - self.dc) ** 2
-        heard = uniform_filter1d(heard, 4, origin=1)
-        loud = np.flatnonzero(heard[4:] > 8 * (np.median(heard[:pri]) + _SIDELOBES * power)) + 4
-        return (strongest - first - int(loud[0]) + slack) % pri if len(loud) and loud[0] >= pri else pri // 4
-
-    def _measure(self, start: int, symbols: np.ndarray) -> tuple[int, float, Reading]:
+    def _measure(self, view: View, start: int, symbols: np.ndarray) -> tuple[int, float, Reading]:
         """(start, fraction, reading) of the path near ``start``, through the probe that reads it best."""
-        frames = self._frames(start, len(symbols))
-        reading = min((Reading(probe, frames, symbols) for probe in self.probes), key=lambda r: r.scatter)
+        frames = view.frames(start, len(symbols))
+        reading = min(
+            (read_leakage(probe, frames, symbols) for probe in self._probes), key=lambda r: r.scatter
+        )
         probe, late = reading.probe, 0.0
         for _ in range(6):
-            if not abs(reading.lateness) > 1e-3:
+            if not abs(reading.timing.error) > 1e-3:
                 break
-            late += float(np.clip(reading.lateness, -probe.spacing / 2, probe.spacing / 2))
-            reading = Reading(probe, self._frames(start, len(symbols), late), symbols)
+            late += float(np.clip(reading.timing.error, -probe.spacing / 2, probe.spacing / 2))
+            reading = read_leakage(probe, view.frames(start, len(symbols), late), symbols)
         return start + round(late), late - round(late), reading
 
-    def transmission_start(self, start: int) -> int:
-        """How far back the path at ``start`` goes in the stream, pulse by pulse, without a break."""
-        pri, length = self._bank.pri, self._bank.pulse_length
-        earlier = (start - self._stream.start + 1) // pri
-        frames = self._frames(start - earlier * pri, earlier + LEAST_LOOK)
-        power = np.mean(np.abs(frames[:, :length]) ** 2, axis=1)
-        level = self._decoder.path_levels(frames).max(axis=1)
-        absent = (power < 0.7 * power[earlier:].min()) & (level < 0.5 * level[earlier:].min())
-        return start - (earlier - 1 - int(np.flatnonzero(absent[:earlier]).max(initial=-1))) * pri
+
+def _longest_lead(view: View, strongest: int, power: float, last_lead: int | None) -> int:
+    """How far the leakage may be ahead of the strongest path, if the symbols cannot say which is first.
+
+    The last lock decides, or else the start of the transmission if a quiet PRI before that is in view.
+    """
+    pri, first, slack = view.pri, view.stream.start, 4
+    if last_lead is not None:
+        return last_lead + slack
+    heard = np.abs(view.stream.read(first, strongest + pri - first) - view.dc) ** 2
+    heard = uniform_filter1d(heard, 4, origin=1)
+    loud = np.flatnonzero(heard[4:] > 8 * (np.median(heard[:pri]) + _SIDELOBES * power)) + 4
+    return (strongest - first - int(loud[0]) + slack) % pri if len(loud) and loud[0] >= pri else pri // 4
 
 
 def _steepest_rise(power: np.ndarray) -> int:

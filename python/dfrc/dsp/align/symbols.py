@@ -1,5 +1,6 @@
 """Tell from a radar's own received frames which symbols it sent."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,8 +19,12 @@ class EchoDecoder:
 
     def __init__(self, bank: Bank) -> None:
         self._bank = bank
-        self.norms = np.linalg.norm(bank.waveforms, axis=1)
-        self._matched = (bank.waveforms.conj().T / self.norms).astype(np.complex64)
+        norms = np.linalg.norm(bank.waveforms, axis=1)
+        self._matched = (bank.waveforms.conj().T / norms).astype(np.complex64)
+
+    @property
+    def methods(self) -> tuple[Callable[[np.ndarray], np.ndarray], ...]:
+        return self.by_path, self.by_spectrum
 
     def path_levels(self, frames: np.ndarray) -> np.ndarray:
         """Pulses × K: the magnitude of each unit-energy matched filter at range 0."""

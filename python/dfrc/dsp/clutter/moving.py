@@ -9,6 +9,7 @@ can be fitted and differentiated. A coherent bank keeps X_k·c in that band, so 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -20,7 +21,7 @@ from ..jit import kernel
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power, slow_time_window
 from ..maps.floor import MAIN_LOBE
-from .residual import DISTORTION, Residual, real_share
+from .residual import DISTORTION, Residual, wiener_gain
 
 MIN_PULSES, MAX_PULSES = 8, 2048
 
@@ -97,8 +98,45 @@ class BandMeter:
         return band if DISTORTION * inside > 0.1 * floor * pulses else 0.0
 
 
+class SentWaveforms(NamedTuple):
+    """What moving clutter has shown of X̃ − X, K × PRI. Like a template, it is used only if it is significant."""
+
+    band: float  # the clutter band in which it was learnt
+    error: np.ndarray
+    precision: np.ndarray  # of the error: 1 over its variance
+    wiener_gain: float  # the share of the error that is used
+    common: np.ndarray  # a filter that all the waveforms share, which the clutter cannot show
+
+
+class Terms(NamedTuple):
+    """The Taylor series' terms for some of the waveforms, and the filters that estimate c from a frame."""
+
+    used: np.ndarray  # which waveforms
+    spectra: np.ndarray  # [p, k, bin]: FFT(tᵖ·x̃_k) / p!
+    inverse: np.ndarray  # 1 / X̃, which lets one projection serve every bin
+    matched: np.ndarray
+    exact: np.ndarray  # the bins where some X̃ is too weak for those filters, and each gets its own solve
+
+
+class Method(NamedTuple):
+    """The choices that a fit makes by trial in an adaptation, and keeps to until the next."""
+
+    frozen: bool  # leave the motion terms out: simulated clutter may stand still during a pulse
+    matched_steps: bool  # they are worth their time
+
+
+class ClutterFit(NamedTuple):
+    """``rest`` and ``coherent`` are frames in scratch space, which last until the next fit."""
+
+    rest: np.ndarray  # what the model leaves
+    coherent: np.ndarray  # X_k·c, which stays
+    gains: np.ndarray  # c, pulses × bins
+    terms: Terms
+    method: Method
+
+
 class MovingClutter:
-    """`fit` a CPI's frames, `learn` x̃ from what that leaves, and `commit` it if the CPI was sound."""
+    """The basis, the FFT plans and the scratch space for one clutter band. It remembers nothing."""
 
     def __init__(self, bank: Bank, pulses: int, band: float) -> None:
         pri, length = bank.pri, bank.pulse_length
@@ -106,9 +144,9 @@ class MovingClutter:
         lead = min(_RINGING, (pri - length) // 2)
         place = (np.arange(pri) + lead) % pri - lead
         self._support = (place < length + lead).astype(np.float32)
-        self._turn = turn = np.pi * band * length / (2 * pri)  # the typical phase change within a pulse
+        self._phase = phase = np.pi * band * length / (2 * pri)  # its typical change within a pulse
         order = max(
-            p for p in range(1, _MAX_ORDER + 1) if p == 1 or turn**p / math.factorial(p) > _SMALLEST_TERM
+            p for p in range(1, _MAX_ORDER + 1) if p == 1 or phase**p / math.factorial(p) > _SMALLEST_TERM
         )
         taylor = [(p, math.factorial(p)) for p in range(order + 1)]
         self._powers = np.array([((place - (length - 1) / 2) / pri) ** p / scale for p, scale in taylor])
@@ -117,115 +155,92 @@ class MovingClutter:
         self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
         self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
-        self._ideal = np.fft.fft(bank.waveforms, pri)
+        self._ideal = ideal = np.fft.fft(bank.waveforms, pri)
         self._buffers = scratch, rest, spectra = [aligned_zeros((pulses, pri)) for _ in range(3)]
         self._to_spectra = FftPlan(scratch, spectra)
         self._rest_back, self._spectra_back = (FftPlan(rows, rows, inverse=True) for rows in (rest, spectra))
-        self._prepared: object = None
-        self._shared = np.ones(pri, complex)
-        self._past = self._now = np.zeros_like(self._ideal), np.zeros(self._ideal.shape), 0.0
+        self.unlearnt = SentWaveforms(band, np.zeros_like(ideal), np.zeros(ideal.shape), 0.0, np.ones(pri))
 
-    def begin(self) -> None:
-        self._now = self._past
-
-    def commit(self) -> None:
-        self._past = self._now
-
-    def _terms(self, used: np.ndarray) -> np.ndarray:
-        """[p, k, bin]: FFT(tᵖ·x̃_k) / p!"""
-        error, _, share = self._now
-        sent = self._ideal[used] + share * error[used]
-        # The clutter cannot show a filter that all the waveforms share: it is the one that keeps them short.
-        for _ in range(2 if share else 0):
-            short = scipy.fft.fft(scipy.fft.ifft(sent * self._shared) * self._support)
-            self._shared = np.sum(short * sent.conj(), axis=0) / np.sum(power(sent), axis=0)
-        motion = scipy.fft.fft(self._powers[1:, None] * scipy.fft.ifft(sent * self._shared)) / self._shared
-        return np.concatenate([sent[None], motion]).astype(np.complex64)
-
-    def _prepare(self, used: np.ndarray) -> None:
-        """Dividing by X̃ lets one projection serve every bin. Where some X̃ is too weak, a bin gets its own."""
-        self._used, self._prepared = used, self._now
-        self._all_terms = terms = self._terms(used)
+    def terms(self, sent: SentWaveforms, used: np.ndarray) -> Terms:
+        """Those of the waveforms numbered ``used``, as they were really ``sent``."""
+        spectra = self._ideal[used] + sent.wiener_gain * sent.error[used]
+        motion = scipy.fft.fft(self._powers[1:, None] * scipy.fft.ifft(spectra * sent.common)) / sent.common
+        terms = np.concatenate([spectra[None], motion]).astype(np.complex64)
         least = 1e-6 * np.abs(terms[0]).max()
-        self._inverse = inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
+        inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
         slope = 2 * np.pi * self.band * np.sqrt(np.mean(power(terms[1] * inverse), axis=0))
-        weak = (slope > max(_FAST_CONVERGENCE, 3 * self._turn)) | (np.abs(terms[0]) <= least).any(axis=0)
+        weak = (slope > max(_FAST_CONVERGENCE, 3 * self._phase)) | (np.abs(terms[0]) <= least).any(axis=0)
         weak[_CARRIER_BINS] = False
-        self._exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
-        self._matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
-        inverse[:, self._exact] = self._matched[:, self._exact] = 0
+        exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
+        matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
+        inverse[:, exact] = matched[:, exact] = 0
+        return Terms(used, terms, inverse, matched, exact)
 
     def fit(
-        self, frames: np.ndarray, symbols: np.ndarray, known: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """(what the model leaves of ``frames``, their frozen part X_k·c), from the ``known`` pulses.
-
-        Without those it is no lesson: all pulses count, and the clutter moves in a pulse if it did before.
-        Both results last until the next call.
-        """
-        used, index = np.unique(symbols, return_inverse=True)
-        if self._prepared is not self._now or not np.array_equal(used, self._used):
-            self._prepare(used)
-        self._index, terms, exact, inverse = index, self._all_terms, self._exact, self._inverse
-        lesson, known = known is not None, np.ones(len(frames), bool) if known is None else known
+        self, frames: np.ndarray, symbols: np.ndarray, terms: Terms, known: np.ndarray, method: Method | None
+    ) -> ClutterFit:
+        """Fit c to the ``known`` pulses of ``frames``. Without a ``method``, it tries which suits them."""
+        index, series = np.searchsorted(terms.used, symbols), terms.spectra
         basis = self._basis[0] * known[:, None]
         analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
         scratch, rest, spectra = self._buffers
         scratch[...] = frames
         self._to_spectra()
 
-        def take(model: np.ndarray, coefficients: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
-            """Subtract these terms of the model from ``rest``, or from a fresh ``start``."""
+        def subtract(orders: int, coefficients: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
+            """Take so many of the series' terms from ``rest``, or from a fresh ``start``."""
             if start is not None:
                 rest[...] = start
-            for sequences, term in zip(self._basis, model, strict=False):
+            for sequences, term in zip(self._basis, series[:orders], strict=False):
                 subtract_products(_times(sequences, coefficients, scratch), term, index, rest)
             return rest
 
-        def project(rows: np.ndarray, filters: np.ndarray = inverse) -> np.ndarray:
+        def project(rows: np.ndarray, filters: np.ndarray = terms.inverse) -> np.ndarray:
             multiply_rows(rows, filters, index, scratch)
             return _times(analysis, scratch)
 
-        def size(rows: np.ndarray) -> float:
-            return float(known @ power(rows) @ (inverse[0] != 0))
+        def energy(rows: np.ndarray) -> float:
+            return float(known @ power(rows) @ (terms.inverse[0] != 0))
 
-        frozen = project(spectra)
-        coefficients = frozen + project(take(terms[:2], frozen, spectra))
-        if lesson:  # simulated clutter may be frozen during the pulse, and then the motion terms do not help
-            self._frozen = size(take(terms[:2], coefficients, spectra)) >= size(
-                take(terms[:1], frozen, spectra)
-            )
-        if self._frozen:
-            terms, coefficients = terms[:1], frozen
-        coefficients[:, exact], carrier = self._solve_exactly(spectra[:, exact], terms[:, :, exact], known)
+        at_rest = project(spectra)
+        coefficients = at_rest + project(subtract(2, at_rest, spectra))
+        if method:
+            frozen = method.frozen
+        else:
+            frozen = energy(subtract(2, coefficients, spectra)) >= energy(subtract(1, at_rest, spectra))
+        if frozen:
+            series, coefficients = series[:1], at_rest
+        exact = terms.exact
+        coefficients[:, exact], carrier = self._solve_exactly(
+            spectra[:, exact], series[:, :, exact], index, known
+        )
         spectra -= carrier
-        take(terms, coefficients, spectra)
-        more = int(self._turn / 0.035)  # steps and terms, for clutter that turns far within a pulse
-        for orders in (*[len(terms)] * more, 2 + more):
-            take(terms[:orders], step := project(rest))  # each step is smaller, so the last needs fewer terms
+        subtract(len(series), coefficients, spectra)
+        more = int(self._phase / 0.035)  # steps and terms, for clutter whose phase changes much in a pulse
+        for orders in (*[len(series)] * more, 2 + more):  # each step is smaller, so the last needs fewer
+            subtract(orders, step := project(rest))
             coefficients += step
         # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
-        before = size(rest) if lesson else 0.0
-        for _ in range(2 * (lesson or self._uneven)):
-            take(terms[: 1 + more], step := project(rest, self._matched))
-            coefficients += step
-        if lesson:
-            self._uneven: bool = before > _WORTH_A_STEP * size(rest)
-        self._clutter = _times(self._basis[0], coefficients)
-        scale = np.float32(1 / frames.shape[1])
-        multiply_rows(self._clutter, (scale * self._ideal[used]).astype(np.complex64), index, spectra)
+        if method is None or method.matched_steps:
+            before = 0.0 if method else energy(rest)
+            for _ in range(2):
+                subtract(1 + more, step := project(rest, terms.matched))
+                coefficients += step
+            method = method or Method(frozen, matched_steps=before > _WORTH_A_STEP * energy(rest))
+        gains, scale = _times(self._basis[0], coefficients), np.float32(1 / frames.shape[1])
+        multiply_rows(gains, (scale * self._ideal[terms.used]).astype(np.complex64), index, spectra)
         rest *= scale
-        return self._rest_back(), self._spectra_back()
+        return ClutterFit(self._rest_back(), self._spectra_back(), gains, terms, method)
 
     def _solve_exactly(
-        self, data: np.ndarray, terms: np.ndarray, known: np.ndarray
+        self, data: np.ndarray, terms: np.ndarray, index: np.ndarray, known: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Least squares in each of a few bins: (their coefficients, the spectra of the carrier's echo).
 
         That echo is one continuous signal within the clutter band. It is fitted on the first three bins.
         """
         basis = self._basis * known[:, None]
-        models = _bin_models(np.ascontiguousarray(terms), self._index, basis)
+        models = _bin_models(np.ascontiguousarray(terms), index, basis)
         gram = _adjoint(models) @ models
         gram += 1e-12 * np.abs(gram).max() * np.eye(gram.shape[1])
         data = (data.T * known)[..., None].astype(complex)
@@ -237,35 +252,54 @@ class MovingClutter:
         outside, rest = np.split(both.reshape(-1, both.shape[2]), [-1], axis=1)
         normal = _adjoint(outside) @ outside
         echo = np.linalg.solve(normal + 1e-9 * data.shape[1] * np.eye(len(normal)), _adjoint(outside) @ rest)
-        echo *= power(outside @ echo).sum() > 0.5 * power(rest).sum()  # chance explains less
+        if power(outside @ echo).sum() <= 0.5 * power(rest).sum():  # chance could explain as much
+            echo[:] = 0
         data[:low] -= carrier @ echo
         coefficients = np.linalg.solve(gram, _adjoint(models) @ data)[..., 0].T
         return coefficients, (self._basis @ echo[:, 0]).T.astype(np.complex64) @ self._carrier
 
-    def ringing(self, left: np.ndarray, residual: Residual) -> np.ndarray:
-        """The part of what `fit` ``left`` that rings in from the next frames, at a frame's two ends."""
-        level = residual.level
-        excess = np.maximum(level - 2 * residual.noise, 0) / (level + residual.strong + 1e-30)
-        excess[_RINGING // 2 : -_RINGING // 2] = 0
-        self.unringing = (1 - excess).astype(np.float32)
-        return left * excess.astype(np.float32)
+    def learn(
+        self,
+        prior: SentWaveforms,
+        last: SentWaveforms,
+        fit: ClutterFit,
+        symbols: np.ndarray,
+        rest: np.ndarray,
+        weights: np.ndarray,
+        residual: Residual,
+    ) -> tuple[SentWaveforms, np.ndarray]:
+        """(X̃ − X, what that leaves of ``rest``). This CPI's evidence joins the ``prior`` from earlier ones.
 
-    def learn(self, residual: Residual) -> None:
-        """Fit X̃ − X, which the clutter carries. Like a template, it is used only if it is significant."""
-        rest, weights = residual.rest, residual.weights
-        used, index, clutter = self._used, self._index, self._clutter
-        spectra, scale = scipy.fft.fft(rest), residual.variance.mean() * rest.shape[1]
-        match = sum_rows(spectra * clutter.conj(), index, np.ones_like(weights), len(used)) / scale
-        fresh = sum_rows(clutter * clutter.conj(), index, weights, len(used)).real / scale
-        sighting = fresh.sum(axis=0) / weights.sum()
-        error, precision, _ = self._past
-        error, precision = error.copy(), np.minimum(precision, residual.memory.mean() * sighting)
-        before = self._now[2] * self._now[0][used]
+        ``rest`` is what a ``fit`` with the ``last`` estimate left, times ``weights``. It goes as c·(X̃ − X).
+        """
+        used, gains = fit.terms.used, fit.gains
+        index, scale = np.searchsorted(used, symbols), residual.variance.mean() * rest.shape[1]
+        match = sum_rows(scipy.fft.fft(rest) * gains.conj(), index, np.ones_like(weights), len(used)) / scale
+        fresh = sum_rows(gains * gains.conj(), index, weights, len(used)).real / scale
+        one_observation = fresh.sum(axis=0) / weights.sum()
+        error, precision = (
+            prior.error.copy(),
+            np.minimum(prior.precision, residual.memory.mean() * one_observation),
+        )
+        before = last.wiener_gain * last.error[used]
         precision[used] += fresh
         least = 1 / (DISTORTION * np.mean(power(self._ideal)))
         error[used] += (match + fresh * (before - error[used])) / (precision[used] + least)
         seen = np.count_nonzero(precision)
-        share = float(real_share(np.sum(power(error) * precision) / seen, seen // 4))
-        self._now = error, precision, share
+        share = float(wiener_gain(np.sum(power(error) * precision) / seen, seen // 4))
+
+        sent, common = self._ideal[used] + share * error[used], last.common
+        if share:  # the filter that they have in common is the one that keeps them short
+            for _ in range(2):
+                short = scipy.fft.fft(scipy.fft.ifft(sent * common) * self._support)
+                common = np.sum(short * sent.conj(), axis=0) / np.sum(power(sent), axis=0)
         step = (share * error[used] - before).astype(np.complex64)
-        rest -= scipy.fft.ifft(step[index] * clutter) * weights[:, None]
+        left = rest - scipy.fft.ifft(step[index] * gains) * weights[:, None]
+        return SentWaveforms(self.band, error, precision, share, common), left
+
+
+def ringing_share(residual: Residual) -> np.ndarray:
+    """The share of each sample's residual that is moving clutter ringing in from the frames on either side."""
+    share = np.maximum(residual.level - 2 * residual.noise, 0) / (residual.level + residual.movers + 1e-30)
+    share[_RINGING // 2 : -_RINGING // 2] = 0
+    return share.astype(np.float32)

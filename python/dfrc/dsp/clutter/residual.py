@@ -4,6 +4,8 @@ Targets are blanked on a map. Its filters are coherent and leave the noise white
 into frames. Pulses are weighted by a Hann window, so that a target fills only a few cells.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import median_filter
 
@@ -16,12 +18,12 @@ from ..maps.doppler import power
 
 SEGMENT = 16  # samples of a frame that share one noise level
 DISTORTION = 1e-2  # the most, in power, by which the radio and motion make an echo differ from x_k
-REST = 4  # while the model leaves only noise, its idle parts learn from one CPI in this many
+IDLE_INTERVAL = 4  # while the model leaves only noise, its idle parts learn in one adaptation of so many
 
 _THRESHOLD = 12 / np.log(2)  # times a median: noise passes it in about one cell of 10⁴
 _FLOOR_ROWS, _LEAST_ROWS = 32, 8
 _NULL = 1e-4  # of the waveforms' mean power
-_MEMORY = 256  # sightings of a symbol
+_MEMORY = 256  # observations of a symbol
 _SIGMAS = 6
 _MAX_BRIDGING = 12
 _ROUND_OFF = 1e-11  # of the frames' power
@@ -37,8 +39,8 @@ def by_sample(values: np.ndarray, pri: int) -> np.ndarray:
     return np.repeat(values.astype(np.float32), SEGMENT, axis=-1)[..., :pri]
 
 
-def real_share(ratio: np.ndarray, count: int) -> np.ndarray:
-    """The Wiener weight of ``count`` estimates whose mean square is ``ratio`` times their variance.
+def wiener_gain(ratio: np.ndarray, count: int) -> np.ndarray:
+    """The Wiener gain for ``count`` estimates whose mean square is ``ratio`` times their variance.
 
     It is 0 unless that is more than chance can reach.
     """
@@ -52,35 +54,61 @@ def mean_power(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return (squares[::2] + squares[1::2]) / float(weights @ weights)
 
 
-class Residual:
-    """``rest`` is frames times ``weights``, less the ``movers``. Each learner takes out what it explains."""
+class Residual(NamedTuple):
+    """How much the model leaves of a CPI, apart from its movers. Powers are those of a sample."""
 
-    def __init__(
-        self, rest: np.ndarray, movers: np.ndarray, weights: np.ndarray, freedom: np.ndarray, power: float
-    ) -> None:
-        """The fits have left the share ``freedom`` of each segment's noise, in frames of this ``power``."""
-        self.rest, self.movers, self.weights = rest - movers, movers, weights
-        self.level, self.strong = mean_power(self.rest, weights), mean_power(movers, weights)
-        self._slack = DISTORTION * by_segment(self.strong) + _ROUND_OFF * power + 1e-30
-        self.variance = by_segment(self.level) / freedom + self._slack
-        self.hiss = self.rest + np.roll(self.rest, 1, axis=1)  # without the ringing at the band's edge
-        self.hiss -= self.hiss.mean(axis=1, keepdims=True)  # and without the movers' DC, which is not blanked
-        levels = by_segment(mean_power(self.hiss, weights)) / (2 * freedom) + self._slack.min()
-        self.quiet = levels <= 1.25 * levels.min()
-        self.noise = float(levels[self.quiet].mean())
-        self.misfit = float(np.max(self.variance / (self.noise + self._slack)))
-        self.is_noise = self.misfit < 1.3
-        #: How many sightings the past may count for: few where it leaves far more than noise unexplained.
-        self.memory = np.clip(2 * _MEMORY * self.noise / self.variance, 1, _MEMORY)
+    level: np.ndarray  # at each sample of a frame
+    movers: np.ndarray  # their power, likewise
+    slack: np.ndarray  # in each segment: what the movers' own distortion and round-off may leave
+    variance: np.ndarray  # in each segment: the level, as it would be had the fits not taken some noise
+    smoothed: np.ndarray  # the weighted frames, without the band's edge and the movers' DC
+    quiet: np.ndarray  # which segments hold only noise
+    noise: float  # their variance
 
-    def progress(self) -> float:
-        """The most by which the learners have lowered a segment's power, as a ratio."""
-        left = by_segment(mean_power(self.rest, self.weights)) + self._slack
-        return float(np.max(by_segment(self.level) / left))
+    @property
+    def misfit(self) -> float:
+        """The worst segment's variance, over what a perfect model would leave."""
+        return float(np.max(self.variance / (self.noise + self.slack)))
+
+    @property
+    def is_noise(self) -> bool:
+        return self.misfit < 1.3
+
+    @property
+    def memory(self) -> np.ndarray:
+        """How many observations the past may count for: few where it leaves far more than noise."""
+        return np.clip(2 * _MEMORY * self.noise / self.variance, 1, _MEMORY)
+
+    def progress(self, rest: np.ndarray, weights: np.ndarray) -> float:
+        """The greatest ratio by which a later ``rest``, weighted likewise, has lowered a segment's level."""
+        return float(np.max(by_segment(self.level) / (by_segment(mean_power(rest, weights)) + self.slack)))
+
+
+def measure_residual(
+    rest: np.ndarray, movers: np.ndarray, weights: np.ndarray, freedom: np.ndarray, clutter_power: float
+) -> Residual:
+    """``rest`` and ``movers`` are frames times ``weights``. The fits left the share ``freedom`` of the noise."""
+    level, moving = mean_power(rest, weights), mean_power(movers, weights)
+    slack = DISTORTION * by_segment(moving) + _ROUND_OFF * clutter_power + 1e-30
+    smoothed = rest + np.roll(rest, 1, axis=1)
+    smoothed -= smoothed.mean(axis=1, keepdims=True)
+    floors = by_segment(mean_power(smoothed, weights)) / (2 * freedom) + slack.min()
+    quiet = floors <= 1.25 * floors.min()
+    variance = by_segment(level) / freedom + slack
+    return Residual(level, moving, slack, variance, smoothed, quiet, noise=float(floors[quiet].mean()))
+
+
+class Movers(NamedTuple):
+    """The moving targets in a CPI, and the map that they were found on."""
+
+    frames: np.ndarray  # weighted, as were those that they were found in
+    rows: np.ndarray  # the map's rows that are clear of the clutter band; none if they were too few to search
+    cells: np.ndarray  # those rows
+    threshold: np.ndarray  # in power, for each range bin
 
 
 class MoverFilter:
-    """Finds the cells that stand above their range bin's median over Doppler."""
+    """Finds the cells that stand above their range bin's median over Doppler. It remembers nothing."""
 
     def __init__(self, bank: Bank, pulses: int) -> None:
         spectra = np.fft.fft(bank.waveforms, bank.pri)
@@ -99,7 +127,6 @@ class MoverFilter:
         self._slow, self._slow_back = (FftPlan(cells, cells, 0, inverse) for inverse in (False, True))
         self._codes = np.exp(2j * np.pi * np.random.default_rng(0).random((bank.num_symbols, 8)))
         self._pulse_length = bank.pulse_length
-        self._seen: tuple[np.ndarray, ...] | None = None
 
     def _map(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         self._rows[...] = rows
@@ -109,40 +136,40 @@ class MoverFilter:
 
     def __call__(
         self, rest: np.ndarray, symbols: np.ndarray, weights: np.ndarray, band: float, top: float = 0.0
-    ) -> np.ndarray:
+    ) -> Movers:
         """The movers in ``rest``, which is frames times ``weights`` with nothing left inside ``band``.
 
         ``top`` leaves out the cells with less than that share of their range bin's highest power.
         """
-        self._seen = None
-        clear = np.flatnonzero(np.abs(np.fft.fftfreq(len(rest), 1)) >= band + bool(band) / len(rest))
+        edge = band + 1 / len(rest) if band else 0
+        clear = np.flatnonzero(np.abs(np.fft.fftfreq(len(rest), 1)) >= edge)
         if len(clear) < _LEAST_ROWS:
-            return np.zeros_like(rest)
+            return Movers(np.zeros_like(rest), clear[:0], rest[:0], np.zeros(0, np.float32))
         cells = self._map(rest, symbols)
         powers = power(cells)
         sample = powers[clear[:: -(-len(clear) // _FLOOR_ROWS)]]
         floor = np.sort(sample, axis=0)[len(sample) // 2]
         limit = np.float32(_THRESHOLD) * np.maximum(floor, median(floor)) + np.float32(1e-30)
-        self._seen = clear, cells[clear], limit.astype(np.float32)
+        clear_cells = cells[clear]
         moving = powers > (np.maximum(limit, top * powers.max(axis=0)) if top else limit)
         for row in self._symbol_lines(symbols, weights):  # there, only a sharp peak marks a target
             around = median_filter(powers[row], self._pulse_length, mode="wrap")
-            moving[row] &= np.any(moving[row] & (powers[row] > 2 * _THRESHOLD * around))
+            if not np.any(moving[row] & (powers[row] > 2 * _THRESHOLD * around)):
+                moving[row] = False
         cells *= moving
         self._slow_back()
         multiply_rows(self._from_cells().copy(), self._inverses, symbols, self._rows)
         # Blanking leaves a little in every pulse, which must not swamp those that have next to no weight.
-        return self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
+        frames = self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
+        return Movers(frames, clear, clear_cells, limit.astype(np.float32))
 
     def bridge(self, rest: np.ndarray, noise: float, gaps: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """What the movers would have put in the ``gaps`` of weighted frames, without the weights."""
         weights = np.hanning(len(gaps) + 2)[1:-1].astype("f4")
         movers = np.zeros_like(rest)
         for step in range(_MAX_BRIDGING):  # the peaks come first, since the gaps give them sidelobes
-            before, movers = (
-                movers,
-                self(np.where(gaps, movers, rest), symbols, weights, 0, 0.3 * 0.6**step) * gaps,
-            )
+            found = self(np.where(gaps, movers, rest), symbols, weights, band=0, top=0.3 * 0.6**step)
+            before, movers = movers, np.where(gaps, found.frames, 0)
             if power(movers - before).sum() < 0.002 * noise * (weights @ weights) * rest.shape[1]:
                 break
         return movers * (weights / (weights**2 + 1e-3))[:, None]
@@ -153,14 +180,14 @@ class MoverFilter:
         spectrum = np.sum(power(np.fft.fft(codes * weights[:, None], axis=0)), axis=1)
         return np.flatnonzero(spectrum > _THRESHOLD * median(spectrum) + 1e-6)
 
-    def evidence(self, shape: np.ndarray, symbols: np.ndarray) -> tuple[complex, float]:
-        """(match, precision) of a ``shape`` that may itself look like a mover, in the last call's ``rest``.
+    def evidence(self, movers: Movers, symbols: np.ndarray, shape: np.ndarray) -> tuple[complex, float]:
+        """(match, precision) of a ``shape`` that may itself look like a mover, on the map of the ``movers``.
 
         No cell counts for more than one at the threshold does, so real movers hardly count at all.
         """
-        if self._seen is None:
+        if not len(movers.rows):
             return 0j, 0.0
-        return _weighted_match(self._map(shape, symbols), *self._seen)
+        return _weighted_match(self._map(shape, symbols), movers.rows, movers.cells, movers.threshold)
 
 
 @kernel

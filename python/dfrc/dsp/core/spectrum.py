@@ -1,11 +1,14 @@
 """Means and frequencies along a run of pulses."""
 
+import functools
+
 import numpy as np
 import scipy.fft
 
 
+@functools.lru_cache(64)
 def hann(count: int) -> np.ndarray:
-    """Weights for a mean that moving echoes do not disturb."""
+    """Weights for a mean that moving echoes do not disturb. Callers share them, and must not change them."""
     window = np.hanning(count + 2)[1:-1]
     return window / window.sum()
 
@@ -15,7 +18,7 @@ def median(values: np.ndarray) -> float:
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
-def strongest_turn(values: np.ndarray) -> float:
+def peak_frequency(values: np.ndarray) -> float:
     """The frequency of the highest peak in their spectrum, in cycles per value."""
     size = 8 * scipy.fft.next_fast_len(len(values))
     spectrum = np.abs(scipy.fft.fft(values * hann(len(values)), size))

@@ -1,8 +1,9 @@
 """The recent part of an endless stream, addressed by absolute position."""
 
+import copy
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import i0
@@ -37,6 +38,12 @@ class StreamWindow:
     def forget(self, before: int) -> None:
         self.start = min(max(self.start, before), self.end)
 
+    def up_to(self, end: int) -> "StreamWindow":
+        """A view of it as if nothing had been added after position ``end``."""
+        view = copy.copy(self)
+        view.end = max(min(self.end, end), self.start)
+        return view
+
     def read(self, start: int, count: int) -> np.ndarray:
         """The items from ``start`` on. The result may be a view, which lasts until the next `extend`."""
         low, high = max(start, self.start), min(start + count, self.end)
@@ -70,7 +77,7 @@ def _repeated(offset: complex) -> np.ndarray:
 
 
 @functools.cache
-def _stretching_taps(cutoff: float) -> np.ndarray:
+def _resampling_taps(cutoff: float) -> np.ndarray:
     """A low-pass filter for each of _PHASES delays a sample, up to two samples."""
     lags = np.arange(1 - HALF_TAPS, HALF_TAPS + 1) - np.arange(2 * _PHASES)[:, None] / _PHASES
     taps = np.sinc(2 * cutoff * lags) * i0(7 * np.sqrt(np.maximum(1 - (lags / HALF_TAPS) ** 2, 0)))
@@ -78,13 +85,21 @@ def _stretching_taps(cutoff: float) -> np.ndarray:
 
 
 @kernel
-def _stretch(
-    values: np.ndarray, table: np.ndarray, first: float, stretch: float, offset: np.ndarray, out: np.ndarray
+def _resample(
+    values: np.ndarray,
+    table: np.ndarray,
+    first: float,
+    rate_offset: float,
+    offset: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """`_correlate` with taps that fade from one delay to the next across each run of samples."""
     later = np.empty(2 * _RUN, np.float32)
     for start in range(0, len(out) // 2, _RUN):
-        run, delays = out[2 * start : 2 * (start + _RUN)], first + stretch * np.array([start, start + _RUN])
+        run, delays = (
+            out[2 * start : 2 * (start + _RUN)],
+            first + rate_offset * np.array([start, start + _RUN]),
+        )
         whole = math.floor(delays.min())
         for end, target in enumerate((run, later[: len(run)])):
             row, part = divmod((delays[end] - whole) * _PHASES, 1.0)
@@ -94,31 +109,37 @@ def _stretch(
             run[n] += np.float32(n // 2) / np.float32(_RUN) * (later[n] - run[n])
 
 
-class Shifter:
+@functools.lru_cache(16)
+def _delay_filter(fraction: float) -> tuple[int, np.ndarray]:
+    first, taps = delay_taps(fraction)
+    return first, (taps / taps.sum()).astype(np.float32)
+
+
+class Shifter(NamedTuple):
     """Reads a complex64 stream ``fraction`` of a sample later than the position asked for.
 
-    With a ``stretch`` it also takes steps of 1 + ``stretch`` samples. No interpolator is exact at the band's
-    edge, and its error would come and go as the delay slides, so all beyond ``cutoff`` is then left out.
+    With a ``rate_offset`` it also takes steps of 1 + ``rate_offset`` samples. No interpolator is exact at the
+    band's edge, and its error would come and go as the delay slides, so all beyond ``cutoff`` then goes.
     """
 
-    def __init__(self, fraction: float, stretch: float | None = None, cutoff: float = 0.45) -> None:
-        self.fraction, self.stretch, self._cutoff = fraction, stretch, cutoff
+    fraction: float
+    rate_offset: float | None = None
+    cutoff: float = 0.45
 
-    @functools.cached_property
-    def _filter(self) -> tuple[int, np.ndarray]:
-        first, taps = delay_taps(self.fraction)
-        return first, (taps / taps.sum()).astype(np.float32)
+    def frames(self, stream: StreamWindow, start: int, offset: complex, pulses: int, pri: int) -> np.ndarray:
+        """The same as `read`, into a new array of pulses × PRI."""
+        return self.read(stream, start, offset, np.empty((pulses, pri), np.complex64))
 
     def read(self, stream: StreamWindow, start: int, offset: complex, out: np.ndarray) -> np.ndarray:
         """Fill ``out``, which is contiguous, with the samples from ``start`` on, less ``offset``."""
         flat, offsets = out.reshape(-1), _repeated(offset)
-        if self.stretch is not None:
-            margin = math.ceil(abs(self.fraction) + abs(self.stretch) * (out.size + _RUN)) + 1
+        if self.rate_offset is not None:
+            margin = math.ceil(abs(self.fraction) + abs(self.rate_offset) * (out.size + _RUN)) + 1
             samples = stream.read(start + 1 - HALF_TAPS - margin, out.size + 2 * (HALF_TAPS + margin))
-            delays = _stretching_taps(self._cutoff), self.fraction + margin, self.stretch
-            _stretch(samples.view(np.float32), *delays, offsets, flat.view(np.float32))
+            delays = _resampling_taps(self.cutoff), self.fraction + margin, self.rate_offset
+            _resample(samples.view(np.float32), *delays, offsets, flat.view(np.float32))
             return out
-        first, taps = self._filter
+        first, taps = _delay_filter(self.fraction)
         samples = stream.read(start + first, out.size + len(taps) - 1)
         if len(taps) == 1:
             np.subtract(samples, np.complex64(offset), out=flat)

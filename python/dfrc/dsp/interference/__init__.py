@@ -1,1 +1,1 @@
-"""Other people's signals: steady tones, and bursts. Start at `remover`."""
+"""Interference: steady tones, and bursts. Start at `remover`."""

@@ -30,23 +30,23 @@ def _loud(runs: np.ndarray, noise: float = np.inf, echo: float = _ECHO) -> np.nd
 
 
 def find_bursts(
-    raw: np.ndarray, rest: np.ndarray, spread: int, noise: float, trusted: bool
+    raw: np.ndarray, rest: np.ndarray, spread: int, noise: float, mature: bool
 ) -> np.ndarray | None:
     """Which samples of ``rest``, the ``raw`` frames less their clutter, are in bursts; None if none are.
 
     A loud stretch could also be a fault of the clutter's model. So some of it must be loud in the raw
-    frames too, unless the model is ``trusted`` and seldom fails at those ranges, or it fills a frame.
+    frames too, unless the model is ``mature`` and seldom fails at those ranges, or it fills a frame.
     A model of moving clutter smears a weak copy of each burst over ``spread`` pulses, which is not blanked.
     """
     if len(rest) < _LEAST_PULSES or rest.shape[1] < _RUN or not (loud := _loud(runs := _runs(rest))).any():
         return None
     heard = _loud(_runs(np.diff(raw, append=raw[:, :1])), 2 * noise) | loud_pulses(raw)[:, None]  # without DC
     own = runs > _COPY * maximum_filter1d(runs, 2 * spread + 1, axis=0)
-    sure = loud & own & (heard | trusted & ((loud.mean(axis=0) < _SELDOM) | loud.all(axis=1, keepdims=True)))
+    sure = loud & own & (heard | mature & ((loud.mean(axis=0) < _SELDOM) | loud.all(axis=1, keepdims=True)))
     # It goes on through echoes for as long as it is louder than noise would be, and for one run more.
     stretches, _ = label(maximum_filter1d((_loud(runs, echo=0) & own).ravel(), 3))
     bursts = np.isin(stretches, stretches[sure.ravel()]).reshape(loud.shape)
-    if not trusted:  # no frame with a burst is learnt from, so the rest of it cannot be cleaned either
+    if not mature:  # no frame with a burst is learnt from, so the rest of it cannot be cleaned either
         bursts |= bursts.any(axis=1, keepdims=True)
     return bursts[:, np.minimum(np.arange(rest.shape[1]) // _RUN, loud.shape[1] - 1)] if sure.any() else None
 

@@ -4,11 +4,13 @@ A tone's amplitude is read in each frame and smoothed over the pulses, as little
 count by the inverse of their mean power, so strong echoes neither disturb that nor lose anything to it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ..core.spectrum import hann, median, strongest_turn
+from ..core.spectrum import hann, median, peak_frequency
 from ..maps.doppler import power
 
 MAX_TONES = 12
@@ -40,94 +42,108 @@ def _smooth(values: np.ndarray) -> np.ndarray | None:
     return scipy.fft.idct(series) if coherent else None
 
 
-class Tones:
-    """``known`` holds each tone's frequency, in cycles per sample, and its power at the last `follow`."""
+class Tone(NamedTuple):
+    frequency: float  # cycles per sample
+    power: float  # of a sample
 
-    def __init__(self, pri: int) -> None:
-        self._pri, self._time = pri, np.arange(pri) - (pri - 1) / 2
-        self.known: list[tuple[float, float]] = []
 
-    def _read(self, frames: np.ndarray, weights: np.ndarray, frequency: float) -> np.ndarray:
-        """What each frame holds at a frequency, less that frequency's own turn from frame to frame."""
-        along = (weights * np.exp(-2j * np.pi * frequency * self._time)).astype(np.complex64)
-        values = frames @ along
-        if self._still is not None:  # what turns with the still scene is for the canceller to learn
-            values = values - self._still * (hann(len(values)) @ (values / self._still))
-        return values * np.exp(-2j * np.pi * frequency * self._pri * np.arange(len(frames)))
+Fit = tuple[float, np.ndarray]  # a tone's frequency, and its samples in each frame
 
-    def _fit(
-        self, frames: np.ndarray, weights: np.ndarray, frequency: float
-    ) -> tuple[float, np.ndarray] | None:
-        """(frequency, samples) of the tone within half the PRF of ``frequency``, if there is one."""
-        frequency += strongest_turn(self._read(frames, weights, frequency)) / self._pri
-        amplitudes = _smooth(self._read(frames, weights, frequency))
-        # Within the PRF of the carrier lie DC, the transmitter's carrier and its echoes, which are not ours.
-        if amplitudes is None or abs(frequency) * self._pri < 0.6:
-            return None
-        turns = np.exp(2j * np.pi * frequency * self._pri * np.arange(len(frames)))
-        slow = np.stack([amplitudes, np.gradient(amplitudes)], axis=1) * turns[:, None]
-        times = (self._time - weights @ self._time) / self._pri
-        fast = np.stack([np.ones(self._pri), times]) * np.exp(2j * np.pi * frequency * self._time)
-        return frequency, slow.astype(np.complex64) @ fast.astype(np.complex64)
 
-    def follow(self, frames: np.ndarray, search: bool, still: np.ndarray | None = None) -> np.ndarray:
-        """The frames less their tones. With ``search``, new ones are found and lost ones forgotten.
+def subtract_tones(
+    frames: np.ndarray, known: tuple[Tone, ...], static_gain: np.ndarray | None = None
+) -> np.ndarray:
+    """The frames less the ``known`` tones. ``static_gain`` is that of the still echoes in each pulse."""
+    return _extract(frames, known, static_gain, search=False)[0] if known else frames
 
-        ``still`` is the gain of the still scene in each pulse, if that is known.
-        """
-        self._still = still
-        if len(frames) < _LEAST_FRAMES or self._pri < 2 * _BESIDE:
-            return frames
-        fits: list[tuple[float, np.ndarray]] = []
 
-        def take(frequency: float) -> bool:
-            nonlocal frames
-            fit = self._fit(frames, _weights(frames), frequency)
-            if fit is None or any(abs(fit[0] - other) * frames.size < 0.5 for other, _ in fits):
-                return False
+def find_tones(
+    frames: np.ndarray, known: tuple[Tone, ...], static_gain: np.ndarray | None = None
+) -> tuple[np.ndarray, tuple[Tone, ...]]:
+    """The same, with a search for new tones. It also returns those that it removed, strongest first."""
+    frames, fits = _extract(frames, known, static_gain, search=True)
+    tones = (Tone(frequency, float(np.mean(power(samples[:, 0])))) for frequency, samples in fits)
+    return frames, tuple(sorted(tones, key=lambda tone: -tone.power))
+
+
+def find_strong_tones(frames: np.ndarray) -> tuple[Tone, ...]:
+    """The tones that weigh on the quiet ranges of raw frames, which need not be aligned.
+
+    A weaker line does the search for the leakage no harm, and may be a peak of still clutter.
+    """
+    left, tones = find_tones(frames, ())
+    if not tones:
+        return ()
+    quiet = _weights(left) @ np.mean(power(_sample(left)), axis=0)
+    return tuple(tone for tone in tones if tone.power > _STRONG * quiet)
+
+
+def _extract(
+    frames: np.ndarray, known: tuple[Tone, ...], static_gain: np.ndarray | None, search: bool
+) -> tuple[np.ndarray, list[Fit]]:
+    """RELAX: fit and subtract one tone after another, and then each once more."""
+    fits: list[Fit] = []
+    if len(frames) < _LEAST_FRAMES or frames.shape[1] < 2 * _BESIDE:
+        return frames, fits
+
+    def new_fit(frames: np.ndarray, frequency: float) -> Fit | None:
+        fit = _fit(frames, _weights(frames), frequency, static_gain)
+        return None if fit is None or any(abs(fit[0] - f) * frames.size < 0.5 for f, _ in fits) else fit
+
+    for tone in known:
+        if fit := new_fit(frames, tone.frequency):
+            frames, fits = frames - fit[1], [*fits, fit]
+    while search and len(fits) < MAX_TONES and (line := _strongest_line(frames)):
+        if not (fit := new_fit(frames, line)):
+            break
+        frames, fits = frames - fit[1], [*fits, fit]
+    # Each tone has disturbed the fit of those before it, and has hidden the echoes from its own weights.
+    refitted = []
+    for frequency, samples in fits:
+        weights, frames = _weights(frames), frames + samples
+        if fit := _fit(frames, weights, frequency, static_gain):
             frames = frames - fit[1]
-            fits.append(fit)
-            return True
+            refitted.append(fit)
+    return frames, refitted
 
-        for frequency, _ in self.known:
-            take(frequency)
-        while search and len(fits) < MAX_TONES and (line := self._strongest_line(frames)) and take(line):
-            pass
-        # Each tone has disturbed the fit of those before it, and has hidden the echoes from its own weights.
-        for _ in range(len(fits)):
-            frequency, samples = fits.pop(0)
-            weights, frames = _weights(frames), frames + samples
-            if fit := self._fit(frames, weights, frequency):
-                frames = frames - fit[1]
-                fits.append(fit)
-        if search:
-            self.known = sorted(((f, float(np.mean(power(x[:, 0])))) for f, x in fits), key=lambda t: -t[1])
-        return frames
 
-    def find_strong(self, frames: np.ndarray) -> None:
-        """Know only the tones that weigh on the quiet ranges of raw frames.
+def _fit(frames: np.ndarray, weights: np.ndarray, near: float, static_gain: np.ndarray | None) -> Fit | None:
+    """The tone within half the PRF of the frequency ``near``, if there is one."""
+    pulses, pri = frames.shape
+    time, starts = np.arange(pri) - (pri - 1) / 2, pri * np.arange(pulses)
 
-        A weaker line does a search no harm, and may be a peak of still clutter that fills the frame.
-        """
-        left = self.follow(frames, search=True)
-        quiet = _weights(left) @ np.mean(power(_sample(left)), axis=0)
-        self.known = [tone for tone in self.known if tone[1] > _STRONG * quiet]
+    def amplitudes_at(frequency: float) -> np.ndarray:
+        values = frames @ (weights * np.exp(-2j * np.pi * frequency * time)).astype(np.complex64)
+        if static_gain is not None:  # what goes with the still echoes is for the canceller to learn
+            values = values - static_gain * (hann(pulses) @ (values / static_gain))
+        return values * np.exp(-2j * np.pi * frequency * starts)
 
-    def _strongest_line(self, frames: np.ndarray) -> float | None:
-        """The rough frequency of the strongest line that fills the frame, if there is one."""
-        weights, frames = _weights(frames), _sample(frames)
-        weighted = (frames - (frames @ weights)[:, None]) * weights
-        spectrum = np.sum(power(scipy.fft.fft(weighted)), axis=0)
-        if not spectrum.max() > _LINE * median(spectrum):
-            return None
-        lines = spectrum * (spectrum > _LINE * median_filter(spectrum, _BESIDE, mode="wrap"))
-        nearby = scipy.fft.fftfreq(self._pri)[lines.argmax()] + np.linspace(-0.5, 0.5, 9) / self._pri
-        carriers = np.exp(-2j * np.pi * np.outer(self._time, nearby))
-        best = int(np.sum(power(weighted @ carriers), axis=0).argmax())
-        # Each part of the frame that counts must hold the line, at a quarter of its mean power or more.
-        starts = np.searchsorted(np.cumsum(weights), np.arange(_PARTS) / _PARTS)
-        parts = np.add.reduceat(weighted * carriers[:, best], starts, axis=1)
-        shares = np.abs(np.sum(parts[:, 1:] * parts[:, :-1].conj(), axis=0))
-        return (
-            float(nearby[best]) if lines.any() and shares.min() > np.sum(power(parts)) / _PARTS / 4 else None
-        )
+    frequency = near + peak_frequency(amplitudes_at(near)) / pri
+    amplitudes = _smooth(amplitudes_at(frequency))
+    # Within the PRF of the carrier lie DC, the transmitter's carrier and its echoes, which are not ours.
+    if amplitudes is None or abs(frequency) * pri < 0.6:
+        return None
+    slow = (
+        np.stack([amplitudes, np.gradient(amplitudes)], axis=1)
+        * np.exp(2j * np.pi * frequency * starts)[:, None]
+    )
+    fast = np.stack([np.ones(pri), (time - weights @ time) / pri]) * np.exp(2j * np.pi * frequency * time)
+    return frequency, slow.astype(np.complex64) @ fast.astype(np.complex64)
+
+
+def _strongest_line(frames: np.ndarray) -> float | None:
+    """The rough frequency of the strongest line that fills the frame, if there is one."""
+    weights, frames, pri = _weights(frames), _sample(frames), frames.shape[1]
+    weighted = (frames - (frames @ weights)[:, None]) * weights
+    spectrum = np.sum(power(scipy.fft.fft(weighted)), axis=0)
+    if not spectrum.max() > _LINE * median(spectrum):
+        return None
+    lines = np.where(spectrum > _LINE * median_filter(spectrum, _BESIDE, mode="wrap"), spectrum, 0)
+    nearby = scipy.fft.fftfreq(pri)[lines.argmax()] + np.linspace(-0.5, 0.5, 9) / pri
+    carriers = np.exp(-2j * np.pi * np.outer(np.arange(pri) - (pri - 1) / 2, nearby))
+    best = int(np.sum(power(weighted @ carriers), axis=0).argmax())
+    # Each part of the frame that counts must hold the line, at a quarter of its mean power or more.
+    starts = np.searchsorted(np.cumsum(weights), np.arange(_PARTS) / _PARTS)
+    parts = np.add.reduceat(weighted * carriers[:, best], starts, axis=1)
+    shares = np.abs(np.sum(parts[:, 1:] * parts[:, :-1].conj(), axis=0))
+    return float(nearby[best]) if lines.any() and shares.min() > np.sum(power(parts)) / _PARTS / 4 else None

@@ -1,17 +1,19 @@
 """How far the map's floor stands above the receiver's own noise, and what that most likely means."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..banks.bank import Bank
+from ..core.spectrum import median
 from .compression import PulseCompressor
 from .doppler import MAX_PULSES, DopplerProcessor, MapFormat, map_scale, power
 
 _HIGH_DB, _HIGH_NEAR_DB = 3.0, 6.0
 MAIN_LOBE = 4  # Doppler bins on each side of the window's
 _ROWS, _LEAST_ROWS = 48, 5
+_HISTORY = 15  # measurements of the noise
 
 
 class FloorMeter:
@@ -59,16 +61,22 @@ def high_floor(cause: str) -> str:
     return f"the floor is high, so weak targets are hidden: {cause}"
 
 
-class NoiseMemory:
-    """The receiver's own noise, from each CPI's quietest ranges. A sudden rise there is someone else's."""
+class Noise(NamedTuple):
+    """The receiver's own noise, from each CPI's quietest ranges. A sudden rise there is interference."""
 
-    def __init__(self) -> None:
-        self.power, self._level = math.inf, math.inf
+    power: float = math.inf  # of a sample
+    history: tuple[float, ...] = ()  # of that power, latest last
+    echo: float = 0.0  # the power of the still echoes when it was measured
 
-    def update(self, quietest: float, level: float) -> None:
-        """``level`` is the leakage's. If that has risen, the receive gain may have, and with it the noise."""
-        self.power *= max(1, level / self._level) ** 2
-        self._level = level
-        if quietest < 2 * self.power:
-            usual = 0.25 * quietest + 0.75 * self.power
-            self.power = usual if usual < 1.1 * quietest else quietest
+    def updated(self, quietest: float, echo: float) -> "Noise":
+        """After a CPI with these powers of its quietest ranges and of its still echoes."""
+        # After a dip, a return to the usual power is no rise. Nor is one that the still echoes share, since
+        # that comes from the receive gain.
+        expected = max(self.power, median(np.array(self.history))) if self.history else math.inf
+        if self.echo > self.power and echo > quietest:
+            expected = max(expected, self.power * echo / self.echo)
+        if quietest >= 2 * expected:
+            return self
+        smoothed = 0.25 * quietest + 0.75 * self.power
+        noise = smoothed if quietest / 2 < smoothed < 1.1 * quietest else quietest
+        return Noise(noise, (*self.history, noise)[-_HISTORY:], echo)

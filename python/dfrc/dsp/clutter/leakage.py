@@ -1,19 +1,21 @@
-"""The leakage's share of the still scene.
+"""The leakage's share of the static channel.
 
 Nothing comes before the leakage, so the negative delays show its skirt: the ringing of the radio's filters.
 What stands above that skirt's mirror image at the positive delays is an echo, and stays.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.fft
 from scipy.ndimage import convolve1d, maximum_filter1d
 
+from ..align.probe import quiet_band
 from ..banks.bank import Bank
 from ..core.spectrum import hann, median
-from .monitor import quiet_band
 
 _ECHO = 20  # in power, over the skirt, whose own crests reach half of that
-_SURPRISE = 20  # times the noise
+_CHANGED = 20  # times the noise
 _WOBBLE = 5  # likewise: the most of a change in the gain that may stay, which is too little to detect
 _FLANK = 0.3  # of the peak
 _MEMORY = 16  # CPIs
@@ -35,38 +37,45 @@ def _share(profile: np.ndarray, least: float, width: int) -> np.ndarray:
     return convolve1d(own.astype(float), window, mode="wrap")
 
 
-class Leakage:
-    """Averages the scene over CPIs while it holds, so that subtracting the leakage leaves the noise alone."""
+class MeanChannel(NamedTuple):
+    """The static channel, averaged over CPIs while it holds. So subtracting the leakage leaves the noise alone."""
+
+    response: np.ndarray  # in frequency
+    share: np.ndarray  # how much of each delay belongs to the leakage
+    cpis: int = 0  # in the mean
+
+
+class LeakageFilter:
+    """The filters that split the leakage from a static channel, for one bank."""
 
     def __init__(self, bank: Bank) -> None:
         self._band, self._width = quiet_band(bank)
         # A delay between two samples rings for long at the band's edge, so that is judged apart.
         self._edge = np.sin(np.pi * np.clip(4 * np.abs(scipy.fft.fftfreq(bank.pri)) - 1.35, 0, 0.5)) ** 2
         self._near = np.arange(-12 * self._width, 12 * self._width) % bank.pri
-        self._mean, self._count = np.zeros(bank.pri, complex), 0
-        self._share = np.ones(bank.pri)
         early = int(np.argmax(np.abs(scipy.fft.fft(self._band)) < _FLANK * bank.pri))
         self._flank = self._band * np.exp(-2j * np.pi * early * scipy.fft.fftfreq(bank.pri))
 
-    @property
-    def phase(self) -> float:
+    def phase(self, mean: MeanChannel) -> float:
         """The leakage's, plus a constant. It is read on the rising flank, which near echoes hardly reach."""
-        return float(np.angle(self._flank @ self._mean))
+        return float(np.angle(self._flank @ mean.response))
 
-    def __call__(self, scene: np.ndarray) -> np.ndarray:
-        """The part of a CPI's still ``scene``, a spectrum, that is leakage."""
-        news = np.abs(scipy.fft.ifft((scene - self._mean) * self._band)) ** 2
-        noise = median(news[self._near]) / np.log(2)  # with whatever moving echoes add to it
-        changed = np.max(news * self._share**2) > _SURPRISE * noise
-        self._count = 1 if changed else min(self._count + 1, _MEMORY)
-        self._mean += (scene - self._mean) / self._count
-        peak = self._band @ self._mean / self._band.sum()
-        edge, rest = (scipy.fft.ifft((self._mean - peak) * band) for band in (self._edge, 1 - self._edge))
-        profile = scipy.fft.ifft(self._mean * self._band)
+    def split(self, last: MeanChannel, static: np.ndarray) -> tuple[MeanChannel, np.ndarray]:
+        """(the mean with one more CPI's ``static`` channel, the part of that channel that is leakage)"""
+        innovation = np.abs(scipy.fft.ifft((static - last.response) * self._band)) ** 2
+        noise = median(innovation[self._near]) / np.log(2)  # with whatever moving echoes add to it
+        changed = np.max(innovation * last.share**2) > _CHANGED * noise
+        count = 1 if changed else min(last.cpis + 1, _MEMORY)
+        mean = last.response + (static - last.response) / count
+
+        peak = self._band @ mean / self._band.sum()
+        edge, rest = (scipy.fft.ifft((mean - peak) * band) for band in (self._edge, 1 - self._edge))
+        profile = scipy.fft.ifft(mean * self._band)
         # The distortion spreads over a pulse length, like weak clutter. It stays, for the CFAR to adapt to.
         distortion = median(np.abs(profile[-12 * self._width :]) ** 2)
-        self._share = _share(profile, 6 * distortion, self._width)
-        part = peak + scipy.fft.fft(rest * self._share + edge * _share(edge, 0, 5 * self._width))
-        wobble = np.mean(self._band * (scene - self._mean))
-        wobble *= abs(wobble) ** 2 > _WOBBLE * noise
-        return (part * (1 + wobble / np.mean(self._band * part))).astype(np.complex64)
+        share = _share(profile, 6 * distortion, self._width)
+        leakage = peak + scipy.fft.fft(rest * share + edge * _share(edge, 0, 5 * self._width))
+        wobble = np.mean(self._band * (static - mean))  # of this CPI's gain about the mean's
+        if abs(wobble) ** 2 > _WOBBLE * noise:
+            leakage *= 1 + wobble / np.mean(self._band * leakage)
+        return MeanChannel(mean, share, count), leakage.astype(np.complex64)

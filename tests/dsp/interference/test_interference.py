@@ -6,8 +6,8 @@ import pytest
 from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.interference.remover import InterferenceRemover
-from gnuradio.dfrc.dsp.receiver import RadarProcessor
+from gnuradio.dfrc.dsp.interference.tones import Tone, find_strong_tones, subtract_tones
+from gnuradio.dfrc.dsp.processor import RadarProcessor
 from gnuradio.dfrc.sim.channel import simulate
 from raw_streams import Aligned, amplitude
 
@@ -83,10 +83,10 @@ def test_a_strong_target_goes_on_through_the_gaps(default_bank):
 
 
 @pytest.mark.parametrize(
-    ("other", "cure"), [(tones((0.1234, 25, 0)), "remove_tones"), (bursts(30, 300, 15_007), "blank_bursts")]
+    ("other", "switch"), [(tones((0.1234, 25, 0)), "remove_tones"), (bursts(30, 300, 15_007), "blank_bursts")]
 )
-def test_each_cure_can_be_turned_off(default_bank, other, cure):
-    aligned = heard(default_bank, other, 65, **{cure: False})
+def test_each_mitigation_can_be_turned_off(default_bank, other, switch):
+    aligned = heard(default_bank, other, 65, **{switch: False})
     assert score(aligned)[0] < CPIS * len(WEAK) / 2
     assert not any({"tones", "blanked_percent"} & set(status) for status in aligned.statuses)
 
@@ -110,11 +110,11 @@ def test_the_false_alarm_rate_holds_under_bursts(default_bank):
 
 
 @pytest.mark.parametrize("waveforms", [None, np.ones((1, 90))], ids=["default", "plain pulse"])
-def test_no_target_is_a_tone_or_a_burst_so_the_cures_change_nothing(waveforms):
+def test_no_target_is_a_tone_or_a_burst_so_mitigation_changes_nothing(waveforms):
     """Steady, beating and flickering targets, strong and weak; a plain pulse's spectrum is almost a line."""
     bank = dfrc.cached_design() if waveforms is None else dfrc.design(waveforms=waveforms, filter="matched")
     rng = np.random.default_rng(5)
-    cured, plain = (
+    mitigated, plain = (
         RadarProcessor(bank, clutter_band=0.01, remove_tones=on, blank_bursts=on) for on in (1, 0)
     )
     for level_db in (-15, 0, 20, 50):
@@ -123,9 +123,9 @@ def test_no_target_is_a_tone_or_a_burst_so_the_cures_change_nothing(waveforms):
         frames += literal.echoes(bank, symbols, [(300, -0.3, size)]) * literal.noise(rng, (50, 1))
         frames += literal.noise(rng, frames.shape)
         np.testing.assert_array_equal(
-            cured.range_doppler(frames, symbols), plain.range_doppler(frames, symbols)
+            mitigated.range_doppler(frames, symbols), plain.range_doppler(frames, symbols)
         )
-        assert not {"tones", "blanked_percent"} & set(cured.health)
+        assert not {"tones", "blanked_percent"} & set(mitigated.health)
 
 
 def test_an_off_air_recording_costs_only_the_cpis_that_its_bursts_fill(default_bank, reference_data):
@@ -167,8 +167,5 @@ def test_a_search_does_not_take_a_line_of_still_clutter_for_a_tone(default_bank)
     shared = np.abs(spectra.mean(axis=0)) ** 2 / spectra.var(axis=0)
     line = 2 + shared[2:-1].argmax()  # where the waveforms are most alike
     frames = np.fft.ifft(spectra[rng.integers(4, size=48)] * literal.noise(rng, (540,))).astype(np.complex64)
-    remover = InterferenceRemover(540)
-    remover.tones.known = [(np.fft.fftfreq(540)[line], 1.0)]
-    assert remover.without_tones(frames) is not frames
-    remover.look_for_tones(frames)
-    assert remover.without_tones(frames) is frames
+    assert subtract_tones(frames, (Tone(np.fft.fftfreq(540)[line], 1.0),)) is not frames
+    assert find_strong_tones(frames) == ()

@@ -1,0 +1,308 @@
+"""Adapt the canceller's model to a CPI, and cancel that CPI with the result.
+
+It goes in rounds. Each subtracts all that the model knows (`_separate`), sets the targets aside, and lets
+each part of the model learn from the rest (`_learn`). A round never builds on the evidence of the round
+before it: it joins the CPI's evidence afresh to the *prior*, the model as the earlier CPIs left it.
+"""
+
+import cmath
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..align.probe import Probe
+from ..core.rows import add_rows, sum_rows
+from ..cpi import Cpi, Fault
+from ..interference.remover import Interference, first_estimate, refine
+from ..maps.doppler import power
+from . import iq_dc
+from .apply import make_table
+from .gain import has_step
+from .model import MAX_ROUNDS, Model, Motion, Outcome, Setup
+from .moving import ClutterFit, ringing_share
+from .residual import IDLE_INTERVAL, Residual, by_sample, measure_residual
+from .schedule import Schedule
+from .templates import Senders, learn_lag, senders_in
+
+_ROUNDS_A_CPI = 2  # those that a CPI does not use are saved up
+_FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
+_MAX_PASSES = 7  # over a CPI, for its interference
+_LEARNT, _MATURE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
+
+
+class GainStepped(Exception):
+    """No smooth g(t) fits the CPI."""
+
+
+class Parts(NamedTuple):
+    """A CPI's frames, divided by g, as the sum of these four. Each is pulses × PRI."""
+
+    templates: np.ndarray
+    coherent: np.ndarray  # X_k·C, and the frozen part of the moving clutter
+    motion: np.ndarray | None  # what the moving clutter adds to that; None if no clutter moves
+    rest: np.ndarray  # targets, noise, and whatever the model lacks
+    fit: ClutterFit | None  # of the moving clutter
+    weights: np.ndarray  # of each pulse in what is learnt: the window, or 0
+
+
+class Round(NamedTuple):
+    """What a round of learning found."""
+
+    parts: Parts
+    residual: Residual
+    rest: np.ndarray  # what is still left, times the weights
+    movers: np.ndarray  # what was set aside, likewise
+    leverage: np.ndarray  # in each segment, the share of a frame that has gone into its own templates
+
+
+def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
+    """The model's channel of the CPI, cancelled, and a new model. ``model`` itself stays as it is."""
+    prior, senders = _prior(setup, model, cpi), senders_in(cpi)
+    try:
+        model, interference, last = _converge(prior, cpi, senders)
+    except GainStepped:
+        return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
+    frames = _cancel(model, cpi, senders, interference, last)
+    if interference.jams:
+        return Outcome(None, frames, interference.status(last.residual.noise), Fault.JAMMED)
+    static = _static_channel(setup, frames, cpi.symbols, setup.window)
+    if not model.motion:
+        model = model._replace(static=static)
+
+    observations = model.templates.observations + np.bincount(cpi.symbols, minlength=len(setup.spectra))
+    usual_count = float(1 / np.mean(1 / observations[cpi.symbols]))
+    learning = usual_count < _LEARNT and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
+    echo = float(np.mean(power(setup.spectra * static))) / len(static)
+    model = model._replace(
+        templates=model.templates._replace(observations=observations),
+        iq_dc=iq_dc.observe_noise(model.iq_dc, last.residual, model.gain),
+        noise=model.noise.updated(last.residual.noise * model.gain.level**2, echo * model.gain.level**2),
+        tones=interference.tones,
+        # In moving clutter a few samples are blanked by mistake, which is no reason to go on looking.
+        interfered=bool(interference.tones) or (interference.blanked is not None and not model.motion),
+        adaptations=model.adaptations + 1,
+    )
+
+    # The output keeps the templates' coherent part, and may lose the leakage.
+    restored = model.templates.coherent_part(setup.spectra)
+    if cpi.leakage and setup.leakage_filter:
+        mean_channel, leakage = setup.leakage_filter.split(model.mean_channel, static + restored)
+        model = model._replace(mean_channel=mean_channel)
+        if setup.settings.remove_leakage:
+            restored = restored - leakage
+        if setup.settings.channels > 1:
+            model = model._replace(rotation=cmath.exp(-1j * setup.leakage_filter.phase(mean_channel)))
+    add_rows(setup.echoes(restored), cpi.symbols, np.ones_like(setup.window), frames)
+    frames *= np.complex64(model.gain.level * model.rotation)
+
+    floor = {} if learning else setup.floor_meter(frames, cpi.symbols, model.band, model.noise.power)
+    schedule = model.schedule.after_adapting(floor, usual_count >= _MATURE, len(frames))
+    health = floor | model.iq_dc.status | interference.status(model.noise.power)
+    model = _with_table(model._replace(schedule=schedule), cpi, restored)
+    return Outcome(model, frames, health, Fault.LEARNING if learning else "")
+
+
+def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
+    """The model, brought up to date with the settings, the frame synchroniser and the time."""
+    if model.setup is not setup:
+        if model.setup.settings.band != setup.settings.band:
+            model = model._replace(sent=None)
+        model = model._replace(setup=setup, schedule=Schedule())
+    if cpi.leakage and cpi.leakage.alignment != model.alignment:
+        path = cpi.leakage.paths[model.channel]
+        if model.alignment:  # the DC in the stream is as it was, whatever share is now removed ahead of us
+            model = model._replace(iq_dc=model.iq_dc._replace(dc=model.iq_dc.dc + model.removed_dc - path.dc))
+        else:  # the leakage keeps the phase that it has at first
+            model = model._replace(rotation=path.gain / abs(path.gain))
+        tones = cpi.leakage.tones or model.tones
+        model = model._replace(alignment=cpi.leakage.alignment, removed_dc=path.dc, tones=tones)
+    return model._replace(
+        gain=setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain,
+        tones=model.tones if setup.settings.remove_tones else (),
+        spare_rounds=min(model.spare_rounds + _ROUNDS_A_CPI, MAX_ROUNDS),
+    )
+
+
+def _converge(prior: Model, cpi: Cpi, senders: Senders) -> tuple[Model, Interference, Round]:
+    """Take rounds until they bring next to nothing, or none is left."""
+    model, settings = prior, prior.setup.settings
+    if cpi.leakage:
+        model = model._replace(
+            gain=model.setup.gain_filter.rough(prior.gain, cpi.leakage.paths[model.channel])
+        )
+    interference = first_estimate(cpi.frames[model.channel], model.tones, model.gain.slow)
+    mature = prior.templates.observations[senders.used].min() >= _LEARNT
+    worthwhile, last_power, passes = _FIRST_PROGRESS, 0.0, 1
+    leverage: np.ndarray | float = 0.0
+    while True:
+        model, parts = _separate(prior, model, cpi, senders, interference)
+        scales = model.gain.slow, model.gain.fast
+        spread = round(1 / model.sent.band) if parts.fit and model.sent else 0
+        interference, rest, changed = refine(
+            interference, parts.rest, scales, settings, model.noise.power, spread, mature
+        )
+        if changed and passes < _MAX_PASSES:  # the clutter must be fitted again, without the interference
+            passes += 1
+            continue
+        prior, model, last = _learn(prior, model, cpi, parts._replace(rest=rest), senders, leverage)
+        model, leverage = model._replace(spare_rounds=model.spare_rounds - 1), last.leverage
+        progress = last.residual.progress(last.rest, parts.weights)
+        left_power = float(np.sum(last.residual.level + last.residual.movers))
+        converged = model.iq_dc.settled and progress < worthwhile and last_power <= 2 * left_power
+        if converged or not model.spare_rounds:
+            return model, interference, last
+        worthwhile, last_power = _PROGRESS, left_power
+
+
+def _separate(
+    prior: Model, model: Model, cpi: Cpi, senders: Senders, interference: Interference
+) -> tuple[Model, Parts]:
+    """Read g and C again, and split the frames into their parts."""
+    setup, symbols = model.setup, cpi.symbols
+    explained = np.invert(model.templates.unexplained(senders).any(axis=1))
+    known, fitted = _enough(explained & interference.clear_pulses), _enough(explained)
+    templates, weights = model.templates.look_up(senders), setup.window * known
+    if cpi.leakage:
+        gates = _gates(
+            cpi.leakage.probe, _undone(model, interference.frames, templates), symbols, model.static
+        )
+        if interference.blanked is None and has_step(gates):  # blanking leaves the model, and no reading
+            raise GainStepped
+        model = model._replace(gain=setup.gain_filter.update(prior.gain, model.gain, gates, known).gain)
+    frames = _undone(model, interference.frames, templates)
+    static = _static_channel(setup, frames, symbols, weights)
+    coherent = setup.echoes(static)[symbols]
+    if not (band := setup.band_meter(rest := frames - coherent, symbols, fitted)):
+        return model._replace(static=static), Parts(templates, coherent, None, rest, None, weights)
+
+    sent = model.sent
+    if sent is None or band > sent.band:
+        sent = setup.moving_clutter(band).unlearnt
+    if (
+        prior.motion
+    ):  # while clutter moves, its mean in a CPI says nothing, and C stays as the templates know it
+        static, coherent = prior.static, setup.echoes(prior.static)[symbols]
+    moving = setup.moving_clutter(sent.band)
+    fit = moving.fit(frames - coherent, symbols, moving.terms(sent, np.unique(symbols)), fitted, None)
+    coherent += fit.coherent
+    motion = frames - coherent - fit.rest
+    fit.rest[~fitted] = 0  # there the fit's error could pass for interference
+    parts = Parts(templates, coherent, motion, fit.rest, fit, weights)
+    return model._replace(static=static, sent=sent), parts
+
+
+def _learn(
+    prior: Model, model: Model, cpi: Cpi, parts: Parts, senders: Senders, leverage: np.ndarray | float
+) -> tuple[Model, Model, Round]:
+    """Let the waveforms, the image, DC and the templates each take what they explain of ``parts.rest``.
+
+    ``leverage`` is the last round's. Returns (prior, model, what was found): when the image or DC changes, the
+    prior's templates shift with the model's.
+    """
+    setup, symbols, weights = model.setup, cpi.symbols, parts.weights
+    moving = setup.moving_clutter(model.sent.band) if parts.fit and model.sent else None
+    rest = parts.rest * weights[:, None]
+    movers = setup.mover_filter(rest, symbols, weights, moving.band if moving else 0)
+    rest -= movers.frames
+    # The moving clutter's fit has taken some of any error, and leaves only this share of it to be seen.
+    visible = max(1 - np.average(moving.leverage, weights=weights**2), 0.1) if moving else 1.0
+    freedom = visible * np.maximum(1 - leverage, 0.1)
+    residual = measure_residual(
+        rest, movers.frames, weights, freedom, float(np.mean(power(parts.coherent[0])))
+    )
+    idle = residual.is_noise and model.adaptations > IDLE_INTERVAL
+
+    clutter = still = parts.templates + parts.coherent
+    motion = None
+    if moving and model.sent and parts.fit and parts.motion is not None:
+        clutter, still = clutter + parts.motion, parts.templates + setup.echoes(model.static)[symbols]
+        known = prior.sent if prior.sent and prior.sent.band == moving.band else moving.unlearnt
+        sent, rest = moving.learn(known, model.sent, parts.fit, symbols, rest, weights, residual)
+        motion = Motion(parts.fit.terms, parts.fit.method, ringing_share(residual))
+        parts, model = (
+            parts._replace(motion=parts.motion + parts.rest * motion.ringing),
+            model._replace(sent=sent),
+        )
+
+    receiver, mirror = model.iq_dc, 0j
+    if not (idle and receiver.settled and model.adaptations % IDLE_INTERVAL):
+        correlate = functools.partial(setup.mover_filter.evidence, movers, symbols)
+        evidence = iq_dc.image_evidence(
+            model.gain, still, clutter, movers.frames, weights, residual.noise, correlate
+        )
+        receiver, mirror = iq_dc.learn_image(prior.iq_dc, receiver, *evidence, model.gain, weights)
+    receiver, carrier, rest = iq_dc.learn_dc(receiver, rest, weights, model.gain, setup.spectra[symbols, 0])
+    templates = model.templates
+    if mirror or carrier:
+        shift = mirror, setup.echoes(model.static), carrier
+        prior, templates = (
+            prior._replace(templates=prior.templates.shifted(*shift)),
+            templates.shifted(*shift),
+        )
+
+    lags, leverage, stride = dict(templates.lags), np.zeros_like(residual.variance), min(1 / visible, 1.6)
+    for place, (number, lag) in enumerate(templates.lags.items()):
+        if idle and not lag.wiener_gain.any() and (model.adaptations + place) % IDLE_INTERVAL:
+            continue
+        known_lag, rows = prior.templates.lags[number], senders.rows[number]
+        lags[number], own = learn_lag(known_lag, lag, senders.used, rows, rest, weights, residual, stride)
+        leverage += own
+    model = model._replace(templates=templates._replace(lags=lags), iq_dc=receiver, motion=motion)
+    return prior, model, Round(parts, residual, rest, movers.frames, leverage)
+
+
+def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
+    """The frames divided by g, less all that is neither coherent clutter, a target nor noise."""
+    frames = _undone(model, interference.frames, model.templates.look_up(senders))
+    if last.parts.motion is not None:
+        frames -= last.parts.motion
+    if (unexplained := model.templates.unexplained(senders)).any():
+        np.copyto(frames, last.parts.coherent, where=by_sample(unexplained, frames.shape[1]) > 0)
+    if (gaps := interference.blanked) is not None:  # the targets go on through a burst
+        frames += model.setup.mover_filter.bridge(
+            last.rest + last.movers, last.residual.noise, gaps, cpi.symbols
+        )
+    return frames
+
+
+def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:
+    """The model, laid out for `apply` if that will be used. The output has ``restored`` besides C."""
+    if not model.schedule.cpis_left:
+        return model._replace(table=None)
+    setup, rows = model.setup, model.templates.tables()
+    rows[0] += setup.echoes(model.static)
+    model = model._replace(table=make_table(rows, setup.echoes(model.static + restored)))
+    if model.motion and model.sent:
+        terms = setup.moving_clutter(model.band).terms(model.sent, model.motion.terms.used)
+        model = model._replace(motion=model.motion._replace(terms=terms))
+    if cpi.leakage:
+        model = model._replace(static_gates=cpi.leakage.probe.static_gates(model.static).mean(axis=0))
+    return model
+
+
+def _undone(model: Model, frames: np.ndarray, templates: np.ndarray) -> np.ndarray:
+    """The frames without the receiver's image and DC, divided by g, less the ``templates``."""
+    dc, image = np.complex64(model.iq_dc.dc), np.complex64(model.iq_dc.image)
+    return iq_dc.undo_radio(frames, dc, image, model.gain.slow, model.gain.fast, templates)
+
+
+def _static_channel(setup: Setup, frames: np.ndarray, symbols: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The C for which X_k·C fits the frames best."""
+    used, index = np.unique(symbols, return_inverse=True)
+    spectra = setup.spectra[used]
+    match = np.sum(scipy.fft.fft(sum_rows(frames, index, weights, len(used))) * spectra.conj(), axis=0)
+    norm = np.bincount(index, weights) @ power(spectra)
+    return (match / (norm + 1e-12 * norm.max())).astype(np.complex64)
+
+
+def _gates(probe: Probe, frames: np.ndarray, symbols: np.ndarray, static: np.ndarray) -> np.ndarray:
+    """The probe's gates, without the sidelobes that each waveform has from the ``static`` channel."""
+    own = probe.static_gates(static)
+    return probe.gates(frames, symbols) - (own - own.mean(axis=0))[symbols]
+
+
+def _enough(pulses: np.ndarray) -> np.ndarray:
+    """These pulses, or all if they are too few to learn from."""
+    return pulses if pulses.sum() >= len(pulses) / 3 else np.ones_like(pulses)

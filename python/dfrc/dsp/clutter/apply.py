@@ -1,0 +1,165 @@
+"""Cancel a CPI's clutter with the weights frozen. This is the hot path, which most CPIs take.
+
+    rest_m = (z − β·conj(z)) / g(t) − Σ_l T_l[k(m − l)],    z = frame_m − DC
+    out_m  = (rest_m + kept[k(m)]) · scale
+
+Here T holds all that stands still, and ``kept`` is the coherent part of it that stays on the map. One kernel
+does this a frame at a time, and reads on the way what is needed to tell whether the table still holds.
+Moving clutter and interference are new in every CPI, so they are fitted to ``rest`` before it goes out.
+"""
+
+import numpy as np
+
+from ..align.probe import PROMPT
+from ..core.rows import add_rows
+from ..cpi import UNKNOWN, Cpi
+from ..interference.remover import Interference, first_estimate, refine
+from ..jit import kernel
+from .gain import Gain, has_step
+from .model import Model, Outcome, Setup, Table
+from .schedule import segment_levels
+
+_MAX_GAIN_ERROR = 0.7  # of a prediction, with the clutter at range 0
+_NO_PROBE = np.empty((0, 0, 0), np.complex64)
+
+
+def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
+    """The model's channel of the CPI, cancelled; or None if the model is stale, and must adapt."""
+    alignment = cpi.leakage.alignment if cpi.leakage else 0
+    if not model.schedule.cpis_left or model.setup is not setup or model.alignment != alignment:
+        return None
+    if UNKNOWN in cpi.earlier_symbols:
+        return None
+    gain = setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain
+    interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
+    scale = gain.level * model.rotation
+
+    out, gates, powers = _subtract_static(model, cpi, interference.frames, gain, scale)
+    if cpi.leakage:
+        if not abs(gates[len(gates) // 2, PROMPT]) < _MAX_GAIN_ERROR:
+            return None
+        gain, moved, restless = setup.gain_filter.update(gain, gain, gates + model.static_gates)
+        if moved:
+            scale = gain.level * model.rotation
+            out, gates, powers = _subtract_static(model, cpi, interference.frames, gain, scale)
+        if restless and has_step(gates + model.static_gates):
+            return None
+    if model.motion or model.interfered:
+        if (fitted := _subtract_changing(model, cpi, out, gain, interference, scale)) is None:
+            return None
+        out, powers, interference = fitted
+
+    schedule, levels = model.schedule, segment_levels(powers)
+    if schedule.floor_stands(levels, len(out)):
+        schedule = schedule._replace(cpis_left=schedule.cpis_left - 1, age=schedule.age + 1)
+    else:
+        floor = setup.floor_meter(out, cpi.symbols, model.band, model.noise.power)
+        if not schedule.accepts(floor):
+            return None
+        schedule = schedule._replace(cpis_left=schedule.cpis_left - 1, floor=floor, levels=levels, age=0)
+    health = {**schedule.floor, **model.iq_dc.status, **interference.status(model.noise.power)}
+    return Outcome(model._replace(gain=gain, tones=interference.tones, schedule=schedule), out, health)
+
+
+def _subtract_static(
+    model: Model, cpi: Cpi, frames: np.ndarray, gain: Gain, scale: complex
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(out, the probe's gates on rest, the powers of rest). If more is to be fitted, out is just rest."""
+    assert model.table
+    finish = not (model.motion or model.interfered)
+    references = cpi.leakage.probe.references if cpi.leakage else _NO_PROBE
+    stream = np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]])
+    factors = np.array([model.iq_dc.dc, model.iq_dc.image, scale], np.complex64)
+    out, gates, powers = subtract_table(
+        frames, stream, model.table, factors, gain.slow, gain.fast, references, model.setup.window, finish
+    )
+    return out, cpi.leakage.probe.equalised(gates, cpi.symbols) if cpi.leakage else gates, powers
+
+
+def _subtract_changing(
+    model: Model, cpi: Cpi, rest: np.ndarray, gain: Gain, interference: Interference, scale: complex
+) -> tuple[np.ndarray, np.ndarray, Interference] | None:
+    """(out, the powers of what is left, the interference), once both are fitted to ``rest``; None if stale."""
+    assert model.table
+    setup, motion, symbols, out = model.setup, model.motion, cpi.symbols, rest
+    coherent, spread = None, 0
+    if motion and model.sent:
+        moving, terms, used = setup.moving_clutter(model.band), motion.terms, np.unique(symbols)
+        if not set(used) <= set(terms.used):
+            terms = moving.terms(model.sent, used)
+        rest, coherent, *_ = moving.fit(rest, symbols, terms, np.ones(len(rest), bool), motion.method)
+        rest *= 1 - motion.ringing
+        spread = round(1 / model.band)
+    if model.interfered:
+        scales, noise = (gain.slow, gain.fast), model.noise.power
+        interference, rest, changed = refine(interference, rest, scales, setup.settings, noise, spread, True)
+        if interference.jams or (changed and motion):  # the clutter's fit has met the interference
+            return None
+    powers = np.einsum("m,mn,mn->n", setup.window**2, rest.view("f4"), rest.view("f4"))
+    if interference.blanked is not None:  # the targets go on through a burst
+        weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
+        rest += setup.mover_filter.bridge(weighted, noise, interference.blanked, symbols)
+    np.add(rest, 0 if coherent is None else coherent, out=out)
+    add_rows(model.table.kept, symbols, np.ones_like(setup.window), out)
+    out *= np.complex64(scale)
+    return out, powers, interference
+
+
+def make_table(rows: dict[int, np.ndarray], kept: np.ndarray) -> Table:
+    """From T_l, K × PRI, for each lag l."""
+    used = {lag: columns for lag, table in rows.items() if len(columns := np.flatnonzero(table.any(axis=0)))}
+    spans = np.array([(columns[0], columns[-1] + 1) for columns in used.values()], np.int64).reshape(-1, 2)
+    tables = np.array([rows[lag] for lag in used], np.complex64).reshape(len(used), *kept.shape)
+    return Table(np.array(list(used), np.int64), tables, spans, kept.astype(np.complex64))
+
+
+@kernel
+def subtract_table(
+    frames: np.ndarray,
+    stream: np.ndarray,
+    table: Table,
+    factors: np.ndarray,
+    slow: np.ndarray,
+    fast: np.ndarray,
+    references: np.ndarray,
+    window: np.ndarray,
+    finish: bool,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(out, or rest unless ``finish``; Σ_n rest_m·conj(references[k(m), j]); Σ_m (window[m]·rest_m)²).
+
+    ``factors`` are DC, β and the scale. ``stream`` holds the frames' symbols, with some before and one after.
+    The last sum is taken of I and Q apart.
+    """
+    dc, image, scale = factors
+    first, out = len(stream) - len(frames) - 1, np.empty_like(frames)
+    rest, powers = np.empty(frames.shape[1], np.complex64), np.zeros(2 * frames.shape[1], np.float32)
+    gates, parts = np.empty((len(frames), references.shape[1]), np.complex128), rest.view(np.float32)
+    for m in range(len(frames)):
+        frame, factor, symbol = frames[m], slow[m], stream[first + m]
+        target = out[m]
+        for n in range(len(rest)):
+            z = frame[n] - dc
+            rest[n] = (z - image * z.conjugate()) * (factor * fast[n])
+        for i in range(len(table.lags)):
+            sender = stream[first + m - table.lags[i]]
+            if sender != UNKNOWN:
+                low, high = table.spans[i, 0], table.spans[i, 1]
+                row, span = table.rows[i, sender, low:high].view(np.float32), parts[2 * low : 2 * high]
+                for n in range(len(row)):
+                    span[n] -= row[n]
+        for j in range(references.shape[1]):
+            reference, total = references[symbol, j], np.complex64(0)
+            for n in range(len(rest)):
+                total += rest[n] * reference[n].conjugate()
+            gates[m, j] = total
+        weight = window[m] * window[m]
+        for n in range(len(parts)):
+            powers[n] += weight * parts[n] * parts[n]
+        if finish:
+            kept = table.kept[symbol]
+            for n in range(len(rest)):
+                target[n] = (rest[n] + kept[n]) * scale
+        else:
+            for n in range(len(rest)):
+                target[n] = rest[n]
+    return out, gates, powers

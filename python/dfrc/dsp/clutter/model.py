@@ -1,0 +1,125 @@
+"""What the canceller knows of one channel. Once the receiver's image and DC are undone,
+
+    frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  interference  +  noise
+
+C is the static channel: the still scene as an ideal radio would hear it. It stays on the map, and so does the
+frozen part of the moving clutter, since a coherent bank keeps both near zero Doppler. The rest of the clutter
+would smear over all Dopplers, and is subtracted.
+
+`Model` holds all that is remembered, and never changes. `apply` and `adapt` each return the next one.
+"""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from ..checks import as_int
+from ..cpi import Fault
+from ..interference.tones import Tone
+from ..maps.floor import FloorMeter, Noise
+from ..settings import Settings
+from .gain import Gain, GainFilter
+from .iq_dc import IqDc
+from .leakage import LeakageFilter, MeanChannel
+from .moving import MAX_PULSES, MIN_PULSES, BandMeter, Method, MovingClutter, SentWaveforms, Terms
+from .residual import MoverFilter
+from .schedule import Schedule
+from .templates import Templates
+
+MAX_ROUNDS = 100  # of learning, in one adaptation
+
+
+class Setup:
+    """What follows from the settings alone: filters, FFT plans and their scratch space. It learns nothing."""
+
+    def __init__(self, settings: Settings) -> None:
+        bank, pulses = settings.bank, settings.pulses
+        if settings.band:
+            as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
+        self.settings = settings
+        self.spectra = np.fft.fft(bank.waveforms, bank.pri).astype(np.complex64)  # X_k
+        self.window = np.hanning(pulses + 2)[1:-1].astype(np.float32)  # keeps movers out of means
+        self.gain_filter, self.mover_filter = GainFilter(bank, pulses), MoverFilter(bank, pulses)
+        self.band_meter, self.floor_meter = BandMeter(bank, pulses, settings.band), FloorMeter(bank, pulses)
+        self.leakage_filter = LeakageFilter(bank) if settings.align == "leakage" else None
+        self.moving_clutter = functools.lru_cache(settings.channels)(
+            functools.partial(MovingClutter, bank, pulses)
+        )
+
+    def echoes(self, channel: np.ndarray) -> np.ndarray:
+        """K × PRI: the frame that each waveform brings through a static ``channel``."""
+        return scipy.fft.ifft(self.spectra * channel)
+
+
+class Table(NamedTuple):
+    """All that stands still, laid out for `apply`."""
+
+    lags: np.ndarray
+    rows: np.ndarray  # rows[i] is T_l for the lag lags[i]. That of lag 0 includes X_k·C
+    spans: np.ndarray  # the samples outside which rows[i] is zero
+    kept: np.ndarray  # K × PRI: the coherent echoes that are put back, which the leakage may not be among
+
+
+class Motion(NamedTuple):
+    """How the last adaptation fitted moving clutter. The clutter itself is new in each CPI."""
+
+    terms: Terms
+    method: Method
+    ringing: np.ndarray  # the share of each sample's residual that also counts as clutter
+
+
+class Model(NamedTuple):
+    channel: int
+    setup: Setup  # that it was adapted with
+
+    # Every CPI moves these on:
+    gain: Gain  # g(t)
+    tones: tuple[Tone, ...]
+    schedule: Schedule
+
+    # Only an adaptation changes these:
+    static: np.ndarray  # C, the frequency response that the templates go with
+    templates: Templates
+    mean_channel: MeanChannel  # which the leakage is taken from
+    iq_dc: IqDc = IqDc()
+    sent: SentWaveforms | None = None  # None until clutter has moved
+    motion: Motion | None = None  # None while it does not move
+    noise: Noise = Noise()
+    interfered: bool = False  # there were tones or bursts, so each CPI is searched for them
+    alignment: int = 0  # the frame synchroniser's, which all of this holds for; 0 if there is none
+    removed_dc: complex = 0j  # by the frame synchroniser, ahead of ``iq_dc``
+    rotation: complex = 1  # of the output, which sets the leakage's phase in it
+    adaptations: int = 0
+    spare_rounds: int = MAX_ROUNDS
+
+    # And these follow from those, for `apply`:
+    table: Table | None = None  # None if the next CPI is to adapt anyway
+    static_gates: np.ndarray | None = None  # the probe's on X_k·C
+
+    @property
+    def band(self) -> float:
+        """The clutter's: as it was measured, if none was given and the clutter moves."""
+        return self.sent.band if self.motion and self.sent else self.setup.settings.band
+
+    @staticmethod
+    def empty(setup: Setup, channel: int) -> "Model":
+        """The model of an ideal radio in an empty scene."""
+        bank, reach = setup.settings.bank, setup.settings.reach
+        nothing = np.zeros(bank.pri, np.complex64)
+        mean_channel = MeanChannel(nothing.astype(complex), np.ones(bank.pri))
+        templates = Templates.empty(bank, reach)
+        return Model(
+            channel, setup, setup.gain_filter.unity, (), Schedule(), nothing, templates, mean_channel
+        )
+
+
+class Outcome(NamedTuple):
+    """One channel of a CPI after the canceller, and the model for the next CPI."""
+
+    model: Model | None  # None rejects the CPI: nothing is learnt from it
+    frames: np.ndarray
+    health: Mapping[str, Any]
+    fault: Fault | str = ""

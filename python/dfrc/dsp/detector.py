@@ -1,0 +1,38 @@
+"""The receiver's stages that remember nothing from one CPI to the next: maps, and the targets on them."""
+
+import numpy as np
+
+from .cpi import Cpi
+from .detection.array import ArrayExtractor
+from .detection.extraction import Extraction, Extractor
+from .maps.compression import PulseCompressor
+from .maps.doppler import DopplerProcessor
+from .settings import Settings
+
+
+class Detector:
+    """The filter bank, the Doppler FFT and the CFAR detector. An instance belongs to one thread."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, bank, channels = settings, settings.bank, settings.channels
+        search = bank, settings.form, settings.cfar_test, settings.band
+        self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
+        self._compress = PulseCompressor(bank)
+        self._transforms = [DopplerProcessor(bank, settings.form) for _ in range(channels)]
+
+    def maps(self, cpi: Cpi, power: np.ndarray | None = None) -> list[np.ndarray]:
+        """Each channel's complex map, until the next call. ``power``, float32, receives their mean power."""
+        maps: list[np.ndarray] = []
+        for transform, frames in zip(self._transforms, cpi.frames, strict=True):
+            maps.append(transform.from_frames(self._compress, frames, cpi.symbols))
+            if power is not None:
+                transform.power(power, 1 / len(cpi.frames), add=len(maps) > 1)
+        return maps
+
+    def targets(self, cpi: Cpi, maps: list[np.ndarray]) -> Extraction:
+        """Those on the CPI's ``maps``; none if it is invalid."""
+        if cpi.fault:
+            return Extraction([])
+        if isinstance(self._extract, Extractor):
+            return self._extract(maps[0], cpi.symbols)
+        return self._extract(maps, cpi.symbols, cpi.referred_to_leakage)
