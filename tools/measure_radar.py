@@ -251,7 +251,9 @@ def manoeuvres(runs=8):
                 if len(found) == 1 and assign([truth], found, 1, 1 / pulses)[0]
             ]
             bias = np.mean([found["snr_db"] - level for level, _, found in alone])
-            errors = [scale * (d["doppler_rate"] - t.doppler_rate) for _, t, d in alone if "doppler_rate" in d]
+            errors = [
+                scale * (d["doppler_rate"] - t.doppler_rate) for _, t, d in alone if "doppler_rate" in d
+            ]
             shares = f"{len(alone) / len(trials):.1%}", f"{bias:+.1f}", f"{len(errors) / len(alone):.0%}"
             row(
                 f"{rate / 1e6:g} MS/s",

@@ -21,19 +21,16 @@ def noise(rng, *shape):
 @pytest.mark.parametrize("following", [2, -1])
 def test_the_fused_subtraction_is_its_equation(finish, following):
     rng, pri = np.random.default_rng(0), 37
-    frames, slow, fast, probes, kept = (
-        noise(rng, *s) for s in ((8, pri), (8,), (pri,), (3, 2, pri), (3, pri))
-    )
+    frames, slow, fast, kept = (noise(rng, *shape) for shape in ((8, pri), (8,), (pri,), (3, pri)))
     rows = {lag: noise(rng, 3, pri) * (np.arange(pri) > 9 * lag) for lag in (0, -1, 2)} | {1: 0 * kept}
     stream, window = np.append(rng.integers(3, size=10), following), rng.random(8, np.float32)
     dc, image, scale = factors = noise(rng, 3)
-    out, gates, powers = apply.subtract_table(
-        frames, stream, apply.make_table(rows, kept), factors, slow, fast, probes, window, finish
+    out, powers = apply.subtract_table(
+        frames, stream, apply.make_table(rows, kept), factors, slow, fast, window, finish
     )
     rest, symbols = (frames - dc - image * (frames - dc).conj()) * np.outer(slow, fast), stream[2:-1]
     rest -= rows[0][symbols] + rows[2][stream[:-3]] + rows[-1][stream[3:]] * (stream[3:, None] >= 0)
     np.testing.assert_allclose(out, (rest + kept[symbols]) * scale if finish else rest, atol=1e-4)
-    np.testing.assert_allclose(gates, np.einsum("mn,mjn->mj", rest, probes[symbols].conj()), atol=1e-3)
     np.testing.assert_allclose(powers.reshape(-1, 2).sum(axis=1), window**2 @ np.abs(rest) ** 2, rtol=1e-4)
 
 

@@ -12,11 +12,10 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..banks.circular_filters import quietest_response
-from ..core.rows import correlate_rows
 from ..core.spectrum import hann, median, peak_frequency
 from ..interference.bursts import loud_pulses
 from ..interference.tones import Tone
-from ..jit import brief_kernel
+from ..jit import brief_kernel, inner_kernel, kernel
 
 #: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
 LOADINGS = (1e-4, 1e-2, 1.0)
@@ -25,6 +24,7 @@ EARLY, PROMPT, LATE = range(3)
 _MARGIN = 20  # times the median jump, which noise passes in fewer than one pulse of 10⁶
 _LEAST_JUMP = 0.08  # of the jump that a slip of one sample makes; in mid-pulse it makes two of a quarter
 _UNSTEADY = 0.35  # the readings' variance over their mean's power: clutter 5 dB under the leakage
+_STEADY = 1e-3  # likewise: a phase that stays within two degrees
 _MAX_TIMING_ERROR = 0.35  # samples
 _FREQUENCY_PULSES = 5  # the fewest that show a frequency offset
 
@@ -39,11 +39,6 @@ def quiet_band(bank: Bank) -> tuple[np.ndarray, int]:
     width = min(2 * Probe(bank, LOADINGS[-1]).spacing + 1, (bank.pri + 1) // 2)
     band = quietest_response(noise_gain, width) * np.cos(np.pi * scipy.fft.fftfreq(bank.pri)) ** 2
     return band / band.mean(), width // 2 + 1
-
-
-def leakage_db(bank: Bank, gain: float) -> float:
-    """The peak level of a path with this gain, over an amplitude of 1."""
-    return 20 * math.log10(gain * np.abs(bank.waveforms).max())
 
 
 def derotated(frames: np.ndarray, frequency: float) -> np.ndarray:
@@ -76,15 +71,25 @@ class Probe:
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
         #: K × 3 × PRI: what a frame is correlated with.
         self.references = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
+        self._peak = float(np.abs(bank.waveforms).max())
         self._delays = np.exp(np.outer(j_omega, lags)) / bank.pri
 
     def gates(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Pulses × 3. A path at range 0 reads as its complex gain in the prompt gate, whatever the symbol."""
-        return self.equalised(correlate_rows(frames, self.references, symbols), symbols)
+        return self.equalised(_correlate(frames, self.references, symbols)[0], symbols)
 
     def equalised(self, correlations: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """The `gates`, from correlations with ``references``: every waveform gets the mean one's shape."""
         return correlations - correlations[:, PROMPT, None] * self._own_shape[symbols]
+
+    def level_db(self, gain: complex) -> float:
+        """The peak level of a path with this gain, over an amplitude of 1."""
+        return 20 * math.log10(abs(gain) * self._peak)
+
+    def is_disturbed(self, tone: Tone, gain: complex) -> bool:
+        """Whether a tone would make the reading of a path with this gain unsteady."""
+        carrier = np.exp(-2j * np.pi * tone.frequency * np.arange(self.references.shape[2]))
+        return bool(tone.power * np.mean(np.abs(self.references @ carrier) ** 2) > _STEADY * abs(gain) ** 2)
 
     def static_gates(self, channel: np.ndarray) -> np.ndarray:
         """K × 3: the `gates` of each waveform's echo from a static ``channel``, a frequency response."""
@@ -107,7 +112,7 @@ class Leakage(NamedTuple):
     alignment: int  # grows by one whenever the frames are cut at a new delay, or the lock is regained
     probe: Probe  # the one that reads it best
     paths: tuple[Path, ...]  # one for each channel
-    tones: tuple[Tone, ...]  # strong ones, which must go before it can be read
+    tones: tuple[Tone, ...]  # those that must go before it can be read
 
 
 class Timing(NamedTuple):
@@ -141,56 +146,85 @@ class Reading(NamedTuple):
         return 0
 
 
-def read_leakage(
-    probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequency: float | None = None
-) -> Reading:
-    """Read aligned frames. The ``frequency`` offset, in cycles per pulse, is measured unless it is given."""
-    gates, clear = probe.gates(frames, symbols), ~loud_pulses(frames)
-    if frequency is None:
-        frequency = peak_frequency(gates[:, PROMPT] * clear) if len(frames) >= _FREQUENCY_PULSES else 0.0
-    pulses = np.flatnonzero(clear)
-    weights = hann(len(frames))[pulses]
-    means, unsteadiness, timing, jumps = _statistics(gates, pulses, weights / weights.sum(), frequency)
-    early, gain, late = map(complex, means)
-    is_peak = max(abs(early), abs(late)) < 1.1 * abs(gain)
-    jumps /= probe.slip * median(np.abs(gates[pulses, PROMPT])) ** 2 + 1e-60
-    scatter, in_samples = (
-        median(jumps) if len(jumps) else 0.0,
-        Timing(*(each / probe.slope for each in timing)),
-    )
-    return Reading(probe, gain, frequency, in_samples, unsteadiness, is_peak, pulses, jumps, scatter)
+def read_leakage(probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequency: float = 0.0) -> Reading:
+    """Read aligned frames. Their ``frequency`` offset is measured anew, unless the one given fits them."""
+    correlations, energies = _correlate(frames, probe.references, symbols)
+    gates, clear = probe.equalised(correlations, symbols), ~loud_pulses(energies)
+
+    def reading_at(frequency: float) -> Reading:
+        pulses = clear.nonzero()[0]
+        gain, unsteadiness, is_peak, timing, jumps = _statistics(
+            gates, pulses, hann(len(frames)), frequency, probe.slope, probe.slip
+        )
+        scatter = median(jumps) if len(jumps) else 0.0
+        return Reading(probe, gain, frequency, Timing(*timing), unsteadiness, is_peak, pulses, jumps, scatter)
+
+    reading = reading_at(frequency)
+    if reading.unsteadiness > _STEADY and len(frames) >= _FREQUENCY_PULSES:
+        return reading_at(peak_frequency(gates[:, PROMPT] * clear))
+    return reading
+
+
+@kernel
+def _correlate(
+    frames: np.ndarray, references: np.ndarray, symbols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(Σ_n frames[m, n]·conj(references[symbols[m], gate, n]), Σ_n |frames[m, n]|²), on I and Q as reals."""
+    gates, energies = np.empty((len(frames), 3), np.complex128), np.empty(len(frames), np.float32)
+    quadrature = np.empty(2 * frames.shape[1], np.float32)  # the frame times −j
+    for m in range(len(frames)):
+        frame, own = frames[m].view(np.float32), references[symbols[m]].view(np.float32)
+        for n in range(len(frame) // 2):
+            quadrature[2 * n], quadrature[2 * n + 1] = frame[2 * n + 1], -frame[2 * n]
+        early, prompt, late = own[EARLY], own[PROMPT], own[LATE]
+        early_i = early_q = prompt_i = prompt_q = late_i = late_q = energy = np.float32(0)
+        for n in range(len(frame)):
+            i, q = frame[n], quadrature[n]
+            early_i, prompt_i, late_i = early_i + i * early[n], prompt_i + i * prompt[n], late_i + i * late[n]
+            early_q, prompt_q, late_q = early_q + q * early[n], prompt_q + q * prompt[n], late_q + q * late[n]
+            energy += i * i
+        gates[m, EARLY], gates[m, PROMPT] = complex(early_i, early_q), complex(prompt_i, prompt_q)
+        gates[m, LATE], energies[m] = complex(late_i, late_q), energy
+    return gates, energies
 
 
 @brief_kernel
 def _statistics(
-    gates: np.ndarray, pulses: np.ndarray, weights: np.ndarray, frequency: float
-) -> tuple[np.ndarray, float, tuple[float, float, float], np.ndarray]:
-    """Of these ``pulses``: (the gates' weighted means, the unsteadiness, the tilt's `Timing`, the jumps).
-
-    The tilt is (late − early) / prompt. Oscillators wander, and a fault changes more than the phase, so the
-    jumps leave out each pulse's own phase.
-    """
+    gates: np.ndarray, pulses: np.ndarray, window: np.ndarray, frequency: float, slope: float, slip: float
+) -> tuple[complex, float, bool, tuple[float, float, float], np.ndarray]:
+    """A `Reading`'s (gain, unsteadiness, is_peak, timing, jumps), from these ``pulses`` of the gates."""
     count, span = len(pulses), pulses[-1] + 1
-    steady, means, middle = np.empty((count, 3), np.complex128), np.zeros(3, np.complex128), 0.0
-    for i in range(count):
-        derotation = cmath.exp(-2j * math.pi * frequency * pulses[i])
-        middle += weights[i] * pulses[i]
+    steady, sums = np.empty((count, 3), np.complex128), np.zeros(3, np.complex128)
+    weight = middle = level = 0.0
+    for i, m in enumerate(pulses):
+        derotation = cmath.exp(-2j * math.pi * frequency * m)
         for gate in range(3):
-            steady[i, gate] = gates[pulses[i], gate] * derotation + 1e-30
-            means[gate] += weights[i] * steady[i, gate]
-    tilt = ((means[LATE] - means[EARLY]) / means[PROMPT]).real
+            steady[i, gate] = gates[m, gate] * derotation + 1e-30
+            sums[gate] += window[m] * steady[i, gate]
+        weight, middle = weight + window[m], middle + window[m] * m
+        level += abs(steady[i, PROMPT]) / count
+    gain, error = sums[PROMPT] / weight, ((sums[LATE] - sums[EARLY]) / sums[PROMPT]).real / slope
+    is_peak = max(abs(sums[EARLY]), abs(sums[LATE])) < 1.1 * abs(sums[PROMPT])
+
     unsteadiness = variance = trend = spread = 0.0
-    for i in range(count):
-        time, own = (pulses[i] - middle) / span, ((steady[i, LATE] - steady[i, EARLY]) / means[PROMPT]).real
-        unsteadiness += abs(steady[i, PROMPT] / means[PROMPT] - 1) ** 2 / count
-        variance, trend, spread = (
-            variance + (own - tilt) ** 2 / count,
-            trend + time * (own - tilt),
-            spread + time**2,
+    for i, m in enumerate(pulses):
+        time, excess = (
+            (m - middle / weight) / span,
+            ((steady[i, LATE] - steady[i, EARLY]) / gain).real / slope - error,
         )
+        unsteadiness += _power(steady[i, PROMPT] / gain - 1) / count
+        variance, trend, spread = variance + excess**2 / count, trend + time * excess, spread + time**2
+    timing = error, trend / (spread + 1e-30), math.sqrt(7.5 * variance / span)
+
     jumps = np.zeros(count - 1)
-    for i in range(count - 1):
+    for i in range(count - 1):  # oscillators wander, and a fault changes more than the phase
         phase_step = steady[i + 1, PROMPT] / steady[i, PROMPT]
+        phase_step /= abs(phase_step)
         for gate in range(3):
-            jumps[i] += abs(steady[i + 1, gate] - steady[i, gate] * phase_step / abs(phase_step)) ** 2
-    return means, unsteadiness, (tilt, trend / (spread + 1e-30), math.sqrt(7.5 * variance / span)), jumps
+            jumps[i] += _power(steady[i + 1, gate] - steady[i, gate] * phase_step) / (level**2 * slip)
+    return gain, unsteadiness, is_peak, timing, jumps
+
+
+@inner_kernel
+def _power(value: complex) -> float:
+    return value.real**2 + value.imag**2

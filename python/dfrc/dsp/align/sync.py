@@ -21,7 +21,7 @@ from ..settings import Settings
 from . import clock
 from .clipping import is_clipped
 from .inputs import Inputs, Wait
-from .probe import Leakage, leakage_db
+from .probe import Leakage
 from .search import LEAST_LOOK, LOOK, SPARE_FRAMES, Expected, Fix, LeakageSearch, dc_offset
 from .states import Finished, Fixed, Grid, Locked, Searching, State
 from .symbols import EchoDecoder
@@ -31,6 +31,7 @@ _SYMBOLS_BEHIND = 1 << 16
 _HOP = LOOK // 4  # pulses from one look to the next
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S, _MAX_REPORT_LATENCY = 0.1, 1 << 23  # of a USRP sink's messages; and in samples
+_CLIPPING_SAMPLES = 1 << 14  # of each CPI, that are looked at
 _DEAD = 0.1  # of the loudest channel's power
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
@@ -213,8 +214,10 @@ class FrameSync:
             paths.append(path)
         if settings.with_symbols and not fix.listed:
             return replace(state, cause=Fault.WRONG_SYMBOLS)
+        probe = fix.reading.probe
+        tones = tuple(tone for tone in fix.view.tones if probe.is_disturbed(tone, fix.reading.gain))
         alignment = lost.leakage.alignment + 1 if lost else 1
-        return self._lock(state, fix, Leakage(alignment, fix.reading.probe, tuple(paths), fix.view.tones))
+        return self._lock(state, fix, Leakage(alignment, probe, tuple(paths), tones))
 
     def _lock(self, state: Searching, fix: Fix, leakage: Leakage) -> State:
         """The leakage has been found. Holding it against the lost lock tells what happened to the stream."""
@@ -287,8 +290,10 @@ class FrameSync:
         self, state: State, frames: list[np.ndarray], symbols: np.ndarray, leakage: Leakage | None
     ) -> Cpi:
         """The next CPI, from frames and symbols that may go on for one more pulse."""
-        pulses, health = self._pulses, {}
-        raw = (each.read(self._start(state), self._span) for each in self._inputs.stream.channels)
+        pulses, health, sample = self._pulses, {}, max(_CLIPPING_SAMPLES, 4 * self._pri)
+        raw = (
+            each.read(self._start(state), min(self._span, sample)) for each in self._inputs.stream.channels
+        )
         if state.grid.rate_offset is not None:
             health["clock_offset_ppm"] = round(1e6 * (1 / (1 + state.grid.rate_offset) - 1), 3)
         return Cpi(
@@ -306,5 +311,5 @@ class FrameSync:
             return {"locked": False, "slips": state.slips, "reason": str(state.cause)}
         status = {"locked": True, "delay_samples": state.grid.delay, "slips": state.slips}
         if isinstance(state, Locked):
-            status["leakage_db"] = leakage_db(self.settings.bank, abs(state.leakage.paths[0].gain))
+            status["leakage_db"] = state.leakage.probe.level_db(state.leakage.paths[0].gain)
         return status

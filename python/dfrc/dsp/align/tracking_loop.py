@@ -15,7 +15,6 @@ from .symbols import EchoDecoder
 
 _SMOOTHING = 0.25  # of the usual scatter, a CPI
 _MAX_FADE = 2.0  # in amplitude, from one CPI to the next. After more, the leakage is searched for again
-_FREQUENCY_PULSES = 16  # in fewer, the frequency offset is not measured again
 _SLIGHT_OFFSET = 0.02  # cycles per pulse: too little to disturb a reading
 _SLACK = 0.05  # samples of timing error that are left alone, since what is learnt holds for one fraction
 _CLOCK_ATTEMPTS, _CLOCK_SLACK = 4, 0.003  # samples
@@ -98,11 +97,10 @@ class TrackingLoop:
         if abs(last.frequency) > _SLIGHT_OFFSET:
             heard = derotated(heard, last.frequency)
             centre_phase = np.exp(2j * np.pi * last.frequency * self._centre)
-        known_frequency = last.frequency if len(frames) < _FREQUENCY_PULSES else None
 
         for method in (lock.decoder, 1 - lock.decoder):
             symbols = decoder.methods[method](heard) if decoder else sent
-            reading = read_leakage(lock.leakage.probe, heard, symbols, known_frequency)
+            reading = read_leakage(lock.leakage.probe, heard, symbols, last.frequency)
             faulty_pulse = reading.first_fault(last.scatter)
             if faulty_pulse == self._pulses and _falls_silent(heard):
                 return self._check(lock, channel, frames[:-1], sent[:-1], decoder)

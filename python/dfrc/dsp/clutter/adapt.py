@@ -277,9 +277,11 @@ def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:
     if model.motion and model.sent:
         terms = setup.moving_clutter(model.band).terms(model.sent, model.motion.terms.used)
         model = model._replace(motion=model.motion._replace(terms=terms))
-    if cpi.leakage:
-        model = model._replace(static_gates=cpi.leakage.probe.static_gates(model.static).mean(axis=0))
-    return model
+    if not cpi.leakage:
+        return model
+    probe = cpi.leakage.probe
+    kept = probe.static_gates(model.static + restored if model.is_static else np.zeros_like(restored))
+    return model._replace(missing_gates=probe.static_gates(model.static).mean(axis=0) - kept)
 
 
 def _undone(model: Model, frames: np.ndarray, templates: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@
     out_m  = (rest_m + kept[k(m)]) · scale
 
 Here T holds all that stands still, and ``kept`` is the coherent part of it that stays on the map. One kernel
-does this a frame at a time, and reads on the way what is needed to tell whether the table still holds.
+does this a frame at a time, and sums the power of ``rest``, which tells whether the table still holds.
 Moving clutter and interference are new in every CPI, so they are fitted to ``rest`` before it goes out.
 """
 
@@ -20,34 +20,44 @@ from .model import Model, Outcome, Setup, Table
 from .schedule import segment_levels
 
 _MAX_GAIN_ERROR = 0.7  # of a prediction, with the clutter at range 0
-_NO_PROBE = np.empty((0, 0, 0), np.complex64)
 
 
 def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
     """The model's channel of the CPI, cancelled; or None if the model is stale, and must adapt."""
-    alignment = cpi.leakage.alignment if cpi.leakage else 0
-    if not model.schedule.cpis_left or model.setup is not setup or model.alignment != alignment:
+    table, alignment = model.table, cpi.leakage.alignment if cpi.leakage else 0
+    if table is None or not model.schedule.cpis_left or UNKNOWN in cpi.earlier_symbols:
         return None
-    if UNKNOWN in cpi.earlier_symbols:
+    if model.setup is not setup or model.alignment != alignment:
         return None
     gain = setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
+    stream = np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]])
     scale = gain.level * model.rotation
 
-    out, gates, powers = _subtract_static(model, cpi, interference.frames, gain, scale)
+    def subtract(gain: Gain) -> tuple[np.ndarray, np.ndarray]:
+        factors = np.array([model.iq_dc.dc, model.iq_dc.image, scale], np.complex64)
+        return subtract_table(
+            interference.frames, stream, table, factors, gain.slow, gain.fast, setup.window, model.is_static
+        )
+
+    out, powers = subtract(gain)
     if cpi.leakage:
-        if not abs(gates[len(gates) // 2, PROMPT]) < _MAX_GAIN_ERROR:
+        gates = cpi.leakage.probe.gates(out, cpi.symbols) / (scale if model.is_static else 1)
+        gates += model.missing_gates[cpi.symbols]
+        if not abs(gates[len(gates) // 2, PROMPT] - 1) < _MAX_GAIN_ERROR:
             return None
-        gain, moved, restless = setup.gain_filter.update(gain, gain, gates + model.static_gates)
+        gain, moved, restless = setup.gain_filter.update(gain, gain, gates)
+        if restless and has_step(gates):
+            return None
         if moved:
             scale = gain.level * model.rotation
-            out, gates, powers = _subtract_static(model, cpi, interference.frames, gain, scale)
-        if restless and has_step(gates + model.static_gates):
-            return None
-    if model.motion or model.interfered:
-        if (fitted := _subtract_changing(model, cpi, out, gain, interference, scale)) is None:
+            out, powers = subtract(gain)
+    if not model.is_static:
+        if (fitted := _subtract_changing(model, cpi, out, gain, interference)) is None:
             return None
         out, powers, interference = fitted
+        add_rows(table.kept, cpi.symbols, np.ones_like(setup.window), out)
+        out *= np.complex64(scale)
 
     schedule, levels = model.schedule, segment_levels(powers)
     if schedule.floor_stands(levels, len(out)):
@@ -61,26 +71,13 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
     return Outcome(model._replace(gain=gain, tones=interference.tones, schedule=schedule), out, health)
 
 
-def _subtract_static(
-    model: Model, cpi: Cpi, frames: np.ndarray, gain: Gain, scale: complex
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(out, the probe's gates on rest, the powers of rest). If more is to be fitted, out is just rest."""
-    assert model.table
-    finish = not (model.motion or model.interfered)
-    references = cpi.leakage.probe.references if cpi.leakage else _NO_PROBE
-    stream = np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]])
-    factors = np.array([model.iq_dc.dc, model.iq_dc.image, scale], np.complex64)
-    out, gates, powers = subtract_table(
-        frames, stream, model.table, factors, gain.slow, gain.fast, references, model.setup.window, finish
-    )
-    return out, cpi.leakage.probe.equalised(gates, cpi.symbols) if cpi.leakage else gates, powers
-
-
 def _subtract_changing(
-    model: Model, cpi: Cpi, rest: np.ndarray, gain: Gain, interference: Interference, scale: complex
+    model: Model, cpi: Cpi, rest: np.ndarray, gain: Gain, interference: Interference
 ) -> tuple[np.ndarray, np.ndarray, Interference] | None:
-    """(out, the powers of what is left, the interference), once both are fitted to ``rest``; None if stale."""
-    assert model.table
+    """Fit moving clutter and interference to ``rest``. Returns None if that takes an adaptation.
+
+    Otherwise: (rest with only the clutter's frozen part, the powers without even that, the interference).
+    """
     setup, motion, symbols, out = model.setup, model.motion, cpi.symbols, rest
     coherent, spread = None, 0
     if motion and model.sent:
@@ -100,8 +97,6 @@ def _subtract_changing(
         weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
         rest += setup.mover_filter.bridge(weighted, noise, interference.blanked, symbols)
     np.add(rest, 0 if coherent is None else coherent, out=out)
-    add_rows(model.table.kept, symbols, np.ones_like(setup.window), out)
-    out *= np.complex64(scale)
     return out, powers, interference
 
 
@@ -121,19 +116,18 @@ def subtract_table(
     factors: np.ndarray,
     slow: np.ndarray,
     fast: np.ndarray,
-    references: np.ndarray,
     window: np.ndarray,
     finish: bool,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """(out, or rest unless ``finish``; Σ_n rest_m·conj(references[k(m), j]); Σ_m (window[m]·rest_m)²).
+) -> tuple[np.ndarray, np.ndarray]:
+    """(out, or rest unless ``finish``; Σ_m (window[m]·rest_m)²).
 
     ``factors`` are DC, β and the scale. ``stream`` holds the frames' symbols, with some before and one after.
-    The last sum is taken of I and Q apart.
+    The sum is taken of I and Q apart.
     """
     dc, image, scale = factors
     first, out = len(stream) - len(frames) - 1, np.empty_like(frames)
     rest, powers = np.empty(frames.shape[1], np.complex64), np.zeros(2 * frames.shape[1], np.float32)
-    gates, parts = np.empty((len(frames), references.shape[1]), np.complex128), rest.view(np.float32)
+    parts = rest.view(np.float32)
     for m in range(len(frames)):
         frame, factor, symbol = frames[m], slow[m], stream[first + m]
         target = out[m]
@@ -147,11 +141,6 @@ def subtract_table(
                 row, span = table.rows[i, sender, low:high].view(np.float32), parts[2 * low : 2 * high]
                 for n in range(len(row)):
                     span[n] -= row[n]
-        for j in range(references.shape[1]):
-            reference, total = references[symbol, j], np.complex64(0)
-            for n in range(len(rest)):
-                total += rest[n] * reference[n].conjugate()
-            gates[m, j] = total
         weight = window[m] * window[m]
         for n in range(len(parts)):
             powers[n] += weight * parts[n] * parts[n]
@@ -162,4 +151,4 @@ def subtract_table(
         else:
             for n in range(len(rest)):
                 target[n] = rest[n]
-    return out, gates, powers
+    return out, powers

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..align.probe import leakage_db
 from ..cpi import UNKNOWN, Cpi
 from ..settings import Settings
 from .adapt import adapt
@@ -70,7 +69,7 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
         return cpi
     return cpi._replace(
         health=health | {"carrier_offset": round(model.gain.frequency, 5)},
-        sync_status={**cpi.sync_status, "leakage_db": leakage_db(settings.bank, model.gain.level)},
+        sync_status={**cpi.sync_status, "leakage_db": cpi.leakage.probe.level_db(model.gain.level)},
         referred_to_leakage=len(frames) > 1,
     )
 

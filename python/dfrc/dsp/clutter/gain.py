@@ -5,6 +5,7 @@ gain. A Kalman filter joins each CPI's parabola to those before it, and holds st
 So where clutter makes the readings noisy it averages many CPIs, and otherwise it follows each one.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from scipy.ndimage import median_filter
 from ..align.probe import EARLY, LATE, PROMPT, Path
 from ..banks.bank import Bank
 from ..core.spectrum import hann, median
-from ..jit import brief_kernel
+from ..jit import brief_kernel, inner_kernel
 
 _CONTRADICTION = 16  # a normalised innovation, squared: four standard deviations
 _FADING = 1.2  # of the covariance, a CPI
@@ -111,13 +112,18 @@ class GainFilter:
         regression = self._usual
         if known is not None and not known.all():
             regression = self._regression(hann(self._pulses) * known)
-        error, noise = _measure(gates, regression)
-        covariance = max(noise, predicted.noise) * regression.covariance
-        coefficients, covariances = _kalman_update(predicted, used.coefficients + error, covariance)
-        moved = (np.abs(np.expm1(coefficients - used.coefficients)) ** 2 > 2 * covariance.diagonal()).any()
+        error, noise = _measure(gates, regression.solver, regression.beside, regression.covariance)
+        coefficients, covariances, moved = _kalman_update(
+            predicted.coefficients,
+            predicted.covariance,
+            used.coefficients,
+            error,
+            max(noise, predicted.noise) * regression.covariance,
+            not predicted.noise,
+        )
         usual_noise = 0.75 * predicted.noise + 0.25 * noise if predicted.noise else noise
         gain = self._gain(coefficients, covariances, usual_noise, predicted.number, regression)
-        return Update(gain, bool(moved), restless=noise > 4 * predicted.noise)
+        return Update(gain, moved, restless=noise > 4 * predicted.noise)
 
 
 @brief_kernel
@@ -133,41 +139,84 @@ def _inverse_gain(
     return slow.astype(np.complex64), fast
 
 
-def _measure(gates: np.ndarray, regression: Regression) -> tuple[np.ndarray, float]:
+@brief_kernel
+def _measure(
+    gates: np.ndarray, solver: np.ndarray, beside: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, float]:
     """(the coefficients of the parabola through log(prompt gate), the variance of a reading)"""
-    prompt = gates[:, PROMPT] + 1e-30
-    logs, tilts = np.log(prompt), (gates[:, LATE] - gates[:, EARLY]) / prompt
-    spectrum = regression.beside @ logs
-    noise = 1e-16 + np.vdot(spectrum, spectrum).real / (2 * max(len(spectrum), 1))
-    # Slow clutter looks like a change of g, but it also tilts the leakage's peak, which g cannot.
-    _, slope, curvature = np.abs(regression.solver @ tilts) ** 2 / regression.covariance.diagonal()
-    return regression.solver @ logs, float(max(noise, (slope + curvature) / 4))
-
-
-def _kalman_update(predicted: Gain, measured: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(coefficients, covariances), after a measurement whose covariance is ``noise``.
-
-    The level, in the real parts, and the phase, in the imaginary parts, are two filters side by side.
-    """
-    difference, covariance, first = (
-        measured - predicted.coefficients,
-        predicted.covariance,
-        not predicted.noise,
+    parabola, tilt, spectrum = (
+        np.zeros(3, np.complex128),
+        np.zeros(3, np.complex128),
+        np.zeros(len(beside), np.complex128),
     )
-    innovation = difference.view(float).reshape(3, 2).T
-    innovation[1, 0] = math.remainder(innovation[1, 0], 2 * math.pi)
-    wrong = innovation**2 > _CONTRADICTION * (covariance + noise).diagonal(0, 1, 2)
-    if first or wrong.any():  # widen the contradicted prediction until the measurement decides
-        wrong[:, 1] |= wrong[:, 2]  # a wrong curvature spoils the slope
-        if first:
-            wrong[:, 0] = True
-        else:
-            wrong[:, :2] = wrong[:, :2].any(axis=1, keepdims=True)  # an offset may be the start of a drift
-        widening = np.where(wrong, 100 * (innovation**2 + noise.diagonal()), 0)
-        covariance = covariance + widening[:, :, None] * np.eye(3)
-    kalman_gain = covariance @ np.linalg.inv(covariance + noise)
-    level, phase = (kalman_gain @ innovation[:, :, None])[:, :, 0]
-    return predicted.coefficients + level + 1j * phase, kalman_gain @ noise
+    for m in range(len(gates)):
+        prompt = gates[m, PROMPT] + 1e-30
+        log_gain, asymmetry = cmath.log(prompt), (gates[m, LATE] - gates[m, EARLY]) / prompt
+        for i in range(3):
+            parabola[i], tilt[i] = parabola[i] + solver[i, m] * log_gain, tilt[i] + solver[i, m] * asymmetry
+        for i in range(len(beside)):
+            spectrum[i] += beside[i, m] * log_gain
+    noise = 1e-16
+    for value in spectrum:
+        noise += abs(value) ** 2 / (2 * len(spectrum))
+    # Slow clutter looks like a change of g, but it also tilts the leakage's peak, which g cannot.
+    return parabola, max(
+        noise, (abs(tilt[1]) ** 2 / covariance[1, 1] + abs(tilt[2]) ** 2 / covariance[2, 2]) / 4
+    )
+
+
+@brief_kernel
+def _kalman_update(
+    predicted: np.ndarray,
+    covariances: np.ndarray,
+    used: np.ndarray,
+    error: np.ndarray,
+    noise: np.ndarray,
+    first: bool,
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """(coefficients, covariances, whether they have measurably moved from those ``used``).
+
+    The measurement is ``used`` + ``error``, with the covariance ``noise``. Level and phase are filtered apart.
+    """
+    coefficients, covariances, moved = predicted.copy(), covariances.copy(), False
+    innovation, wrong = np.empty(3), np.empty(3, np.bool_)
+    for covariance, axis in ((covariances[0], 1 + 0j), (covariances[1], 1j)):
+        for i in range(3):
+            innovation[i] = ((used[i] + error[i] - predicted[i]) / axis).real
+            if i == 0 and axis == 1j:
+                innovation[i] = (innovation[i] + math.pi) % (2 * math.pi) - math.pi
+            wrong[i] = innovation[i] ** 2 > _CONTRADICTION * (covariance[i, i] + noise[i, i])
+        wrong[1] = wrong[1] or wrong[2] or (wrong[0] and not first)  # an offset may be the start of a drift
+        wrong[0] = wrong[0] or wrong[1] or first
+        for i in range(3):
+            if wrong[i]:  # widen the prediction until the measurement decides
+                covariance[i, i] += 100 * (innovation[i] ** 2 + noise[i, i])
+        kalman_gain = _kalman_gain(covariance, noise)
+        for i in range(3):
+            covariance[i] = 0
+            for k in range(3):
+                coefficients[i] += axis * kalman_gain[i, k] * innovation[k]
+                for j in range(3):
+                    covariance[i, j] += kalman_gain[i, k] * noise[k, j]
+    for i in range(3):
+        moved |= abs(cmath.exp(coefficients[i] - used[i]) - 1) ** 2 > 2 * noise[i, i]
+    return coefficients, covariances, moved
+
+
+@inner_kernel
+def _kalman_gain(covariance: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """covariance·(covariance + noise)⁻¹, by Gauss-Jordan elimination on the columns."""
+    total, gain = covariance + noise, covariance.copy()
+    for pivot in range(3):
+        for column in ((pivot + 1) % 3, (pivot + 2) % 3):
+            ratio = total[pivot, column] / total[pivot, pivot]
+            for row in range(3):
+                total[row, column] -= ratio * total[row, pivot]
+                gain[row, column] -= ratio * gain[row, pivot]
+    for row in range(3):
+        for column in range(3):
+            gain[row, column] /= total[column, column]
+    return gain
 
 
 def has_step(gates: np.ndarray) -> bool:

@@ -97,7 +97,12 @@ class Model(NamedTuple):
 
     # And these follow from those, for `apply`:
     table: Table | None = None  # None if the next CPI is to adapt anyway
-    static_gates: np.ndarray | None = None  # the probe's on X_k·C
+    missing_gates: np.ndarray = np.zeros(0)  # K × 3: the probe's, on what the table takes of the leakage
+
+    @property
+    def is_static(self) -> bool:
+        """Whether the table is all that a CPI needs."""
+        return not (self.motion or self.interfered)
 
     @property
     def band(self) -> float:

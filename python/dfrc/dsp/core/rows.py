@@ -34,17 +34,3 @@ def subtract_products(rows: np.ndarray, table: np.ndarray, symbols: np.ndarray, 
         row, weights, total = rows[m], table[symbols[m]], out[m]
         for n in range(len(row)):
             total[n] -= row[n] * weights[n]
-
-
-@kernel
-def correlate_rows(rows: np.ndarray, table: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-    """out[m, j] = Σ_n rows[m, n]·conj(table[symbols[m], j, n])"""
-    out = np.empty((len(symbols), table.shape[1]), np.complex128)
-    for m in range(len(symbols)):
-        row = rows[m]
-        for j in range(table.shape[1]):
-            weights, total = table[symbols[m], j], np.complex64(0)
-            for n in range(len(row)):
-                total += row[n] * weights[n].conjugate()
-            out[m, j] = total
-    return out

@@ -40,7 +40,8 @@ def find_bursts(
     """
     if len(rest) < _LEAST_PULSES or rest.shape[1] < _RUN or not (loud := _loud(runs := _runs(rest))).any():
         return None
-    heard = _loud(_runs(np.diff(raw, append=raw[:, :1])), 2 * noise) | loud_pulses(raw)[:, None]  # without DC
+    heard = _loud(_runs(np.diff(raw, append=raw[:, :1])), 2 * noise)  # without DC
+    heard |= loud_pulses(np.einsum("mn,mn->m", raw.view("f4"), raw.view("f4")))[:, None]
     own = runs > _COPY * maximum_filter1d(runs, 2 * spread + 1, axis=0)
     sure = loud & own & (heard | mature & ((loud.mean(axis=0) < _SELDOM) | loud.all(axis=1, keepdims=True)))
     # It goes on through echoes for as long as it is louder than noise would be, and for one run more.
@@ -51,9 +52,8 @@ def find_bursts(
     return bursts[:, np.minimum(np.arange(rest.shape[1]) // _RUN, loud.shape[1] - 1)] if sure.any() else None
 
 
-def loud_pulses(frames: np.ndarray) -> np.ndarray:
+def loud_pulses(energy: np.ndarray) -> np.ndarray:
     """Which raw frames have clearly more energy than the others, as a burst gives them and no fault does."""
-    parts = frames.view(np.float32)
-    energy = np.einsum("mn,mn->m", parts, parts)
-    low, usual = np.sort(energy)[[len(energy) // 16, len(energy) // 4]]
+    ranked = np.sort(energy)
+    low, usual = float(ranked[len(energy) // 16]), float(ranked[len(energy) // 4])
     return energy > 1.02 * usual + 8 * (usual - low)

@@ -81,7 +81,7 @@ def find_strong_tones(frames: np.ndarray) -> tuple[Tone, ...]:
 def _extract(
     frames: np.ndarray, known: tuple[Tone, ...], static_gain: np.ndarray | None, search: bool
 ) -> tuple[np.ndarray, list[Fit]]:
-    """RELAX: fit and subtract one tone after another, and then each once more."""
+    """RELAX: fit and subtract one tone after another. After a ``search``, each is fitted once more."""
     fits: list[Fit] = []
     if len(frames) < _LEAST_FRAMES or frames.shape[1] < 2 * _BESIDE:
         return frames, fits
@@ -97,6 +97,8 @@ def _extract(
         if not (fit := new_fit(frames, line)):
             break
         frames, fits = frames - fit[1], [*fits, fit]
+    if not search:
+        return frames, fits
     # Each tone has disturbed the fit of those before it, and has hidden the echoes from its own weights.
     refitted = []
     for frequency, samples in fits:
