@@ -150,3 +150,32 @@ def test_a_read_at_another_rate_is_the_signal_at_those_times(rate_offset):
     stream.extend(60_000)[:] = signal(np.arange(60_000))
     read = Shifter(-0.3, rate_offset).read(stream, 100, 1j, np.empty(50_001, np.complex64))
     np.testing.assert_allclose(read, signal(99.7 + np.arange(50_001) * (1 + rate_offset)) - 1j, atol=5e-4)
+
+
+@pytest.mark.parametrize("front", ["nothing", "cancellers", "aligner", "aligner and cancellers"])
+def test_the_phases_refer_to_the_leakage_whatever_is_in_front(default_bank, front):
+    rng, graph, reports = np.random.default_rng(0), gr.top_block(), []
+    symbols = rng.integers(4, size=130)
+    receiver = dfrc.radar_receiver(default_bank, 64, 1e-9, 0.02, channels=2)
+    receiver.subscribe("detections", reports.append)
+    outputs = []
+    for own_phase, steering in ((0.3, 0), (1.3, 0.5)):
+        paths = [(0, 0, 100), (20, 0, 10 * np.exp(4j * steering)), (100, 0.3, 3 * np.exp(1j * steering))]
+        echoes = literal.echoes(default_bank, symbols, paths) * np.exp(1j * own_phase)
+        outputs.append(blocks.vector_source_c((echoes + literal.noise(rng, echoes.shape)).ravel()))
+    sent = blocks.vector_source_b(symbols.tolist())
+    if "aligner" in front:
+        aligner = dfrc.pulse_aligner(default_bank, 64, channels=2)
+        for port, output in enumerate([*outputs, sent]):
+            graph.connect(output, (aligner, port))
+        *outputs, sent = [(aligner, port) for port in range(3)]
+    for port, output in enumerate(outputs):
+        if "cancellers" in front:
+            graph.connect(output, output := dfrc.clutter_canceller(default_bank, 64, 0.02))
+            graph.connect(sent, (output, 1))
+            graph.connect((output, 1), blocks.null_sink(1))
+        graph.connect(output, (receiver, port))
+    graph.connect(sent, (receiver, 2))
+    graph.run()
+    phases = [found["phase_differences_deg"] for report in reports for found in report["detections"]]
+    np.testing.assert_allclose(phases, [[np.degrees(0.5)]] * 2, atol=2)

@@ -1,3 +1,5 @@
+from threading import Event
+
 import literal
 import numpy as np
 import pmt
@@ -120,3 +122,35 @@ def test_a_symbol_out_of_range_ends_the_run_with_its_cause(default_bank):
     graph.connect((aligner, 1), blocks.null_sink(1))
     with pytest.raises(dfrc.InputError, match="symbol 9 at pulse 1"):
         run_flowgraph(graph)
+
+
+def test_a_slow_status_callback_does_not_hold_up_the_radios_samples(default_bank):
+    """The callback waits until the aligner has taken samples that come only after it was called."""
+    symbols = np.random.default_rng(6).integers(4, size=200)
+    stream, called, taken = raw_stream(np.random.default_rng(6), default_bank, symbols, 100), Event(), Event()
+    waits = []
+
+    class radio(gr.sync_block):
+        def work(self, inputs, outputs):
+            done = self.nitems_written(0)
+            if done == 2 * CPI:
+                called.wait(60)
+            samples = stream[done : 2 * CPI if done < 2 * CPI else None][: len(outputs[0])]
+            outputs[0][: len(samples)] = samples
+            return len(samples) or -1
+
+    def on_status(status):
+        called.set()
+        waits.append(taken.wait(60))
+
+    graph, aligner, source = (
+        gr.top_block(),
+        dfrc.pulse_aligner(default_bank),
+        radio("radio", None, [np.complex64]),
+    )
+    aligner.subscribe("status", on_status)
+    graph.connect(source, aligner, blocks.null_sink(gr.sizeof_gr_complex))
+    graph.connect(blocks.vector_source_b(symbols.tolist()), (aligner, 1))
+    graph.connect((aligner, 1), blocks.null_sink(1))
+    run_flowgraph(graph, lambda: taken.set() if aligner._receiver.inputs.stream.end == len(stream) else None)
+    assert waits == [True] * 4

@@ -14,7 +14,7 @@ class Detector:
     """The filter bank, the Doppler FFT and the CFAR detector. An instance belongs to one thread."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, bank, channels = settings, settings.bank, settings.channels
+        bank, channels = settings.bank, settings.channels
         search = bank, settings.form, settings.cfar_test, settings.band
         self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
         self._compress = PulseCompressor(bank)

@@ -32,7 +32,7 @@ from .settings import Settings
 from .status import Monitor
 
 _PIECE = 1 << 18  # samples that `feed` takes in at a time
-_KEPT_BANKS = 8  # switching back to one of these costs nothing
+_KEPT_BANKS = 8
 
 
 class Stages(NamedTuple):
@@ -50,7 +50,7 @@ class Receiver:
     ``max_delay`` and ``remove_leakage``. ``on_status`` is called with each status message, and ``on_warning``
     with the text of each warning. ``patience`` is how many samples may come ahead of their symbols.
 
-    The blocks give a ready `Settings` in place of all that, and ``threads`` for `detect`: 0 if they need none.
+    The blocks give a ready `Settings` as ``bank``, and the ``threads`` that they need for `detect`.
     """
 
     def __init__(
@@ -66,23 +66,23 @@ class Receiver:
         settings = bank if isinstance(bank, Settings) else Settings(bank, *values, **options)
         if settings.calibration:
             settings.calibration.warn_if_ambiguous()
-        self._callbacks, self._patience, self._configuring = (
-            (on_status, on_warning),
-            patience,
-            threading.RLock(),
+        self._on_status, self._on_warning = on_status, on_warning
+        self._patience, self._threads, self._configuring = patience, threads, threading.RLock()
+        self._may_decode = (
+            settings.align == "leakage" and settings.delay is None and "with_symbols" not in options
         )
-        self._symbols_optional = settings.align == "leakage" and "with_symbols" not in options
-        self._detectors = functools.lru_cache(_KEPT_BANKS)(
-            lambda each: [Detector(each) for _ in range(threads)]
-        )
-        self.stages = Stages(settings, make_setup(settings), self._detectors(settings))
+        self._detectors: dict[Bank, list[Detector]] = {}  # so that switching back to a bank costs nothing
+        self.stages = self._stages(settings, None)
         self.reset()
 
     def reset(self) -> None:
         """Start on a new stream, and forget all that has been learnt."""
         with self._configuring:
             settings = self.stages.settings
-            self._monitor, self.inputs = Monitor(*self._callbacks), Inputs(settings, self._patience)
+            self._monitor, self.inputs = (
+                Monitor(self._on_status, self._on_warning),
+                Inputs(settings, self._patience),
+            )
             self.sync: FrameSync | FrameCutter
             if settings.align == "leakage":
                 self.sync = FrameSync(settings, self.inputs, self._monitor.sync_status, self._monitor.advise)
@@ -101,10 +101,13 @@ class Receiver:
         if self.inputs.samples_ended:
             raise InputError("the receiver has finished: call reset() to start on a new stream")
         rows = as_channel_rows(samples, self.stages.settings)
-        if symbols is None and rows.size and self._symbols_optional and self.inputs.is_empty:
-            self.stages = self.stages._replace(
-                settings=dataclasses.replace(self.stages.settings, with_symbols=False)
-            )
+        if (
+            self._may_decode
+            and self.inputs.is_empty
+            and (symbols is None) == self.stages.settings.with_symbols
+        ):
+            settings = dataclasses.replace(self.stages.settings, with_symbols=symbols is not None)
+            self.stages = self.stages._replace(settings=settings)
             self.reset()
         if symbols is not None and self.stages.settings.with_symbols:
             self.inputs.add_symbols(np.ravel(symbols))
@@ -160,14 +163,18 @@ class Receiver:
             last = self.stages
             if (settings := last.settings.changed(**changes)) == last.settings:
                 return
-            if changes.keys() != {"bank"}:
-                self._detectors.cache_clear()
-            self.stages = Stages(
-                settings, make_setup(settings, last.canceller_setup), self._detectors(settings)
-            )
+            if changes.keys() != {"bank"} or len(self._detectors) > _KEPT_BANKS:
+                self._detectors.clear()
+            self.stages = self._stages(settings, last.canceller_setup)
             self.sync.settings = settings
             if self.inputs.stream.sample_rate_hz == last.settings.sample_rate_hz:  # no radio has said better
                 self.inputs.stream.sample_rate_hz = settings.sample_rate_hz
+
+    def _stages(self, settings: Settings, last_setup: Setup | None) -> Stages:
+        setup = make_setup(settings, last_setup)
+        if settings.bank not in self._detectors:
+            self._detectors[settings.bank] = [Detector(settings) for _ in range(self._threads)]
+        return Stages(settings, setup, self._detectors[settings.bank])
 
 
 __getattr__ = lazy_names(__package__, {"RadarProcessor": "processor"})  # where the releases had it

@@ -9,8 +9,8 @@ from typing import Any
 from .angle import Calibration, as_channels
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_choice, as_float, as_int
-from .detection.cfar import KINDS, Cfar
-from .maps.doppler import MAX_MAP_CELLS, WINDOWS, MapFormat
+from .detection.cfar import Cfar
+from .maps.doppler import MAX_MAP_CELLS, MapFormat
 from .units import DEFAULT_PULSES, Units
 
 ALIGNMENTS = ("none", "leakage")
@@ -25,7 +25,7 @@ _ADJUSTABLE = (
 
 @dataclass(frozen=True)
 class Settings:
-    """Making one checks it. A stage that has narrower limits checks those when it is built."""
+    """Checked when made. `form` and `cfar_test` check their own options, which only a detector needs."""
 
     bank: Bank
     pulses: int = DEFAULT_PULSES  # in a CPI
@@ -54,14 +54,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_bank(self.bank)
-        checked = {
+        checked: dict[str, Any] = {
             "pulses": as_int("pulses", self.pulses, 1),
-            "pfa": as_float("pfa", self.pfa, 1e-15, 0.1),
-            "window": as_choice("window", self.window, WINDOWS),
-            "padding": as_int("padding", self.padding, 1),
-            "cfar": as_choice("cfar", self.cfar, KINDS),
-            "train": as_int("train", self.train, 0),
-            "guard": as_int("guard", self.guard, 0),
             "reach": as_int("reach", self.reach, 0, MAX_REACH),
             "channels": as_channels(self.channels),
             "calibration": _as_calibration(self.calibration),

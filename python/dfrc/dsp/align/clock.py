@@ -74,7 +74,7 @@ def correct(
 ) -> tuple[Grid, np.ndarray]:
     """The Kalman filter's update, from the ``timing`` of a CPI that was cut on ``grid``.
 
-    After a ``provisional`` one the same CPI is read again, so its evidence does not yet narrow the covariance.
+    After a ``provisional`` one the same CPI is read again, so it does not yet narrow the covariance.
     """
     noise = np.diag([1, 12]) * (timing.deviation + 1e-4) ** 2
     innovation = np.array([timing.error, timing.drift])

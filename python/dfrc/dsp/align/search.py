@@ -66,7 +66,7 @@ class View(NamedTuple):
 
 
 class Fix(NamedTuple):
-    """The leakage of one pulse starts at ``start + fraction``, and that of pulse 0 at ``origin + fraction``."""
+    """One pulse's leakage starts at ``start + fraction``, and pulse 0's at ``origin + fraction``."""
 
     start: int
     fraction: float

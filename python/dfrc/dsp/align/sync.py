@@ -132,7 +132,7 @@ class FrameSync:
             if stream.underflowed(start - pri, span + pri):
                 return self._reject(state, Fault.UNDERFLOW)
             frames = state.grid.shifter.frames(stream, start, state.dc, self._pulses, pri)
-            return state, self._valid_cpi(state, [frames], inputs.sent.read(first_pulse, self._pulses), None)
+            return self._deliver(state, [frames], inputs.sent.read(first_pulse, self._pulses), None)
 
         assert isinstance(state, Locked)
         # A slip in the last frame shows only in the pulse after it, so that is checked too if it is there.
@@ -140,10 +140,8 @@ class FrameSync:
         count = self._pulses + 1 if has_next and inputs.has_symbols(end_pulse + 1) else self._pulses
         tracked = self._loop.track(state, stream.channels, self.number, inputs.sent.read(first_pulse, count))
         if not isinstance(tracked, int):
-            return tracked.lock, self._valid_cpi(
-                tracked.lock, tracked.frames, tracked.symbols, tracked.leakage
-            )
-        if start < state.found_at:
+            return self._deliver(*tracked)
+        if start < state.found_at:  # it has been tried on the new grid too
             return self._reject(state, state.cause)
         return self._lose(state, start + tracked * pri)
 
@@ -164,7 +162,9 @@ class FrameSync:
             stream.forget_flaws(stream.start)
         horizon = position + ((clock.PULSES if self._find_clock else LOOK) + SPARE_FRAMES) * pri
         inputs.await_samples(horizon)
-        if stream.end < position + (LEAST_LOOK + SPARE_FRAMES) * pri:
+        # A few pulses would be found by chance among symbols that whole looks have shown to be wrong.
+        least = LOOK if state.failures and state.cause == Fault.WRONG_SYMBOLS else LEAST_LOOK
+        if stream.end < position + (least + SPARE_FRAMES) * pri:
             return self._flush(state)
 
         powers = [float(np.var(each.read(position, (LOOK + SPARE_FRAMES) * pri))) for each in stream.channels]
@@ -286,17 +286,15 @@ class FrameSync:
         status, known = self._status(state), settings.with_symbols
         return state, Cpi(self.number, zeros, symbols, fault, sync_status=status, symbols_known=known)
 
-    def _valid_cpi(
+    def _deliver(
         self, state: State, frames: list[np.ndarray], symbols: np.ndarray, leakage: Leakage | None
-    ) -> Cpi:
-        """The next CPI, from frames and symbols that may go on for one more pulse."""
-        pulses, health, sample = self._pulses, {}, max(_CLIPPING_SAMPLES, 4 * self._pri)
-        raw = (
-            each.read(self._start(state), min(self._span, sample)) for each in self._inputs.stream.channels
-        )
+    ) -> Step:
+        """Deliver the next CPI, from frames and symbols that may go on for one more pulse."""
+        pulses, health, count = self._pulses, {}, min(max(_CLIPPING_SAMPLES, 4 * self._pri), self._span)
+        raw = (each.read(self._start(state), count) for each in self._inputs.stream.channels)
         if state.grid.rate_offset is not None:
             health["clock_offset_ppm"] = round(1e6 * (1 / (1 + state.grid.rate_offset) - 1), 3)
-        return Cpi(
+        return state, Cpi(
             self.number,
             [own[:pulses] for own in frames],
             symbols[:pulses].copy(),

@@ -31,12 +31,12 @@ class Checked(NamedTuple):
 
 
 class Tracked(NamedTuple):
-    """A sound run of frames, its leakage, and the lock for the next CPI."""
+    """The lock for the next CPI, after a sound run of frames with this leakage."""
 
+    lock: Locked
     frames: list[np.ndarray]  # for each channel
     symbols: np.ndarray
     leakage: Leakage
-    lock: Locked
 
 
 class TrackingLoop:
@@ -86,7 +86,7 @@ class TrackingLoop:
         if lock.grid.rate_offset is None and abs(error) > _SLACK + 4 * deviation:
             moved = leakage._replace(alignment=leakage.alignment + 1)
             lock = replace(lock, grid=lock.grid.delayed(error), leakage=moved)
-        return Tracked(frames, lead.symbols, leakage, lock)
+        return Tracked(lock, frames, lead.symbols, leakage)
 
     def _check(
         self, lock: Locked, channel: int, frames: np.ndarray, sent: np.ndarray, decoder: EchoDecoder | None

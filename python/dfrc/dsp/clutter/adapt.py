@@ -12,16 +12,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from ..align.probe import Probe
 from ..core.rows import add_rows, sum_rows
 from ..cpi import Cpi, Fault
-from ..interference.remover import Interference, first_estimate, refine
+from ..interference.remover import Interference, first_estimate
 from ..maps.doppler import power
 from . import iq_dc
-from .apply import make_table
+from .apply import make_table, refine_interference
 from .gain import has_step
 from .model import MAX_ROUNDS, Model, Motion, Outcome, Setup
-from .moving import ClutterFit, ringing_share
+from .moving import MovingClutter, ringing_share
 from .residual import IDLE_INTERVAL, Residual, by_sample, measure_residual
 from .schedule import Schedule
 from .templates import Senders, learn_lag, senders_in
@@ -37,14 +36,14 @@ class GainStepped(Exception):
 
 
 class Parts(NamedTuple):
-    """A CPI's frames, divided by g, as the sum of these four. Each is pulses × PRI."""
+    """A CPI's frames, divided by g, split into parts that add up to them. Each is pulses × PRI."""
 
+    weights: np.ndarray  # of each pulse in what is learnt: the window, or 0
     templates: np.ndarray
     coherent: np.ndarray  # X_k·C, and the frozen part of the moving clutter
-    motion: np.ndarray | None  # what the moving clutter adds to that; None if no clutter moves
     rest: np.ndarray  # targets, noise, and whatever the model lacks
-    fit: ClutterFit | None  # of the moving clutter
-    weights: np.ndarray  # of each pulse in what is learnt: the window, or 0
+    motion: np.ndarray | float = 0.0  # what the moving clutter adds to its frozen part
+    moving_gains: np.ndarray = np.zeros(0)  # no part, but the moving clutter's gain in each pulse and bin
 
 
 class Round(NamedTuple):
@@ -59,48 +58,26 @@ class Round(NamedTuple):
 
 def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     """The model's channel of the CPI, cancelled, and a new model. ``model`` itself stays as it is."""
-    prior, senders = _prior(setup, model, cpi), senders_in(cpi)
+    senders = senders_in(cpi)
     try:
-        model, interference, last = _converge(prior, cpi, senders)
+        model, interference, last = _converge(_prior(setup, model, cpi), cpi, senders)
     except GainStepped:
         return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
     frames = _cancel(model, cpi, senders, interference, last)
     if interference.jams:
         return Outcome(None, frames, interference.status(last.residual.noise), Fault.JAMMED)
     static = _static_channel(setup, frames, cpi.symbols, setup.window)
-    if not model.motion:
-        model = model._replace(static=static)
-
-    observations = model.templates.observations + np.bincount(cpi.symbols, minlength=len(setup.spectra))
-    usual_count = float(1 / np.mean(1 / observations[cpi.symbols]))
-    learning = usual_count < _LEARNT and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
-    echo = float(np.mean(power(setup.spectra * static))) / len(static)
-    model = model._replace(
-        templates=model.templates._replace(observations=observations),
-        iq_dc=iq_dc.observe_noise(model.iq_dc, last.residual, model.gain),
-        noise=model.noise.updated(last.residual.noise * model.gain.level**2, echo * model.gain.level**2),
-        tones=interference.tones,
-        # In moving clutter a few samples are blanked by mistake, which is no reason to go on looking.
-        interfered=bool(interference.tones) or (interference.blanked is not None and not model.motion),
-        adaptations=model.adaptations + 1,
-    )
-
-    # The output keeps the templates' coherent part, and may lose the leakage.
-    restored = model.templates.coherent_part(setup.spectra)
-    if cpi.leakage and setup.leakage_filter:
-        mean_channel, leakage = setup.leakage_filter.split(model.mean_channel, static + restored)
-        model = model._replace(mean_channel=mean_channel)
-        if setup.settings.remove_leakage:
-            restored = restored - leakage
-        if setup.settings.channels > 1:
-            model = model._replace(rotation=cmath.exp(-1j * setup.leakage_filter.phase(mean_channel)))
+    model = _remember(model, cpi, static, interference, last.residual)
+    model, restored = _choose_output(model, cpi, static)
     add_rows(setup.echoes(restored), cpi.symbols, np.ones_like(setup.window), frames)
     frames *= np.complex64(model.gain.level * model.rotation)
 
+    observations = float(1 / np.mean(1 / model.templates.observations[cpi.symbols]))  # of a typical symbol
+    learning = observations < _LEARNT and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
     floor = {} if learning else setup.floor_meter(frames, cpi.symbols, model.band, model.noise.power)
-    schedule = model.schedule.after_adapting(floor, usual_count >= _MATURE, len(frames))
-    health = floor | model.iq_dc.status | interference.status(model.noise.power)
+    schedule = model.schedule.after_adapting(floor, observations >= _MATURE, len(frames))
     model = _with_table(model._replace(schedule=schedule), cpi, restored)
+    health = floor | model.iq_dc.status | interference.status(model.noise.power)
     return Outcome(model, frames, health, Fault.LEARNING if learning else "")
 
 
@@ -108,7 +85,7 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
     """The model, brought up to date with the settings, the frame synchroniser and the time."""
     if model.setup is not setup:
         if model.setup.settings.band != setup.settings.band:
-            model = model._replace(sent=None)
+            model = model._replace(motion=None)
         model = model._replace(setup=setup, schedule=Schedule())
     if cpi.leakage and cpi.leakage.alignment != model.alignment:
         path = cpi.leakage.paths[model.channel]
@@ -127,22 +104,17 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
 
 def _converge(prior: Model, cpi: Cpi, senders: Senders) -> tuple[Model, Interference, Round]:
     """Take rounds until they bring next to nothing, or none is left."""
-    model, settings = prior, prior.setup.settings
+    model = prior
     if cpi.leakage:
-        model = model._replace(
-            gain=model.setup.gain_filter.rough(prior.gain, cpi.leakage.paths[model.channel])
-        )
+        rough = prior.setup.gain_filter.rough(prior.gain, cpi.leakage.paths[prior.channel])
+        model = prior._replace(gain=rough)
     interference = first_estimate(cpi.frames[model.channel], model.tones, model.gain.slow)
     mature = prior.templates.observations[senders.used].min() >= _LEARNT
     worthwhile, last_power, passes = _FIRST_PROGRESS, 0.0, 1
     leverage: np.ndarray | float = 0.0
     while True:
         model, parts = _separate(prior, model, cpi, senders, interference)
-        scales = model.gain.slow, model.gain.fast
-        spread = round(1 / model.sent.band) if parts.fit and model.sent else 0
-        interference, rest, changed = refine(
-            interference, parts.rest, scales, settings, model.noise.power, spread, mature
-        )
+        interference, rest, changed = refine_interference(model, model.gain, interference, parts.rest, mature)
         if changed and passes < _MAX_PASSES:  # the clutter must be fitted again, without the interference
             passes += 1
             continue
@@ -165,9 +137,9 @@ def _separate(
     known, fitted = _enough(explained & interference.clear_pulses), _enough(explained)
     templates, weights = model.templates.look_up(senders), setup.window * known
     if cpi.leakage:
-        gates = _gates(
-            cpi.leakage.probe, _undone(model, interference.frames, templates), symbols, model.static
-        )
+        probe, sidelobes = cpi.leakage.probe, cpi.leakage.probe.static_gates(model.static)
+        gates = probe.gates(_undone(model, interference.frames, templates), symbols)
+        gates -= (sidelobes - sidelobes.mean(axis=0))[symbols]  # each waveform has its own from the scene
         if interference.blanked is None and has_step(gates):  # blanking leaves the model, and no reading
             raise GainStepped
         model = model._replace(gain=setup.gain_filter.update(prior.gain, model.gain, gates, known).gain)
@@ -175,22 +147,22 @@ def _separate(
     static = _static_channel(setup, frames, symbols, weights)
     coherent = setup.echoes(static)[symbols]
     if not (band := setup.band_meter(rest := frames - coherent, symbols, fitted)):
-        return model._replace(static=static), Parts(templates, coherent, None, rest, None, weights)
+        return model._replace(static=static, motion=None), Parts(weights, templates, coherent, rest)
 
-    sent = model.sent
-    if sent is None or band > sent.band:
-        sent = setup.moving_clutter(band).unlearnt
-    if (
-        prior.motion
-    ):  # while clutter moves, its mean in a CPI says nothing, and C stays as the templates know it
+    if prior.motion:  # the clutter's mean in one CPI says nothing, so C stays as the templates know it
         static, coherent = prior.static, setup.echoes(prior.static)[symbols]
-    moving = setup.moving_clutter(sent.band)
-    fit = moving.fit(frames - coherent, symbols, moving.terms(sent, np.unique(symbols)), fitted, None)
-    coherent += fit.coherent
-    motion = frames - coherent - fit.rest
-    fit.rest[~fitted] = 0  # there the fit's error could pass for interference
-    parts = Parts(templates, coherent, motion, fit.rest, fit, weights)
-    return model._replace(static=static, sent=sent), parts
+    if model.motion and band <= model.motion.clutter.band:
+        clutter, sent = model.motion.clutter, model.motion.sent
+    else:
+        clutter = MovingClutter(setup.settings.bank, len(frames), band)
+        sent = clutter.unlearnt
+    terms = clutter.terms(sent, np.unique(symbols))
+    rest, frozen, gains, method = clutter.fit(frames - coherent, symbols, terms, fitted, None)
+    coherent += frozen
+    motion = frames - coherent - rest
+    rest[~fitted] = 0  # there the fit's error could pass for interference
+    model = model._replace(static=static, motion=Motion(clutter, sent, terms, method))
+    return model, Parts(weights, templates, coherent, rest, motion, gains)
 
 
 def _learn(
@@ -198,50 +170,41 @@ def _learn(
 ) -> tuple[Model, Model, Round]:
     """Let the waveforms, the image, DC and the templates each take what they explain of ``parts.rest``.
 
-    ``leverage`` is the last round's. Returns (prior, model, what was found): when the image or DC changes, the
-    prior's templates shift with the model's.
+    ``leverage`` is the last round's. Returns (prior, model, what was found): when the image or DC changes,
+    the prior's templates shift with the model's.
     """
-    setup, symbols, weights = model.setup, cpi.symbols, parts.weights
-    moving = setup.moving_clutter(model.sent.band) if parts.fit and model.sent else None
+    setup, symbols, weights, motion = model.setup, cpi.symbols, parts.weights, model.motion
     rest = parts.rest * weights[:, None]
-    movers = setup.mover_filter(rest, symbols, weights, moving.band if moving else 0)
+    movers = setup.mover_filter(rest, symbols, weights, model.band if motion else 0)
     rest -= movers.frames
     # The moving clutter's fit has taken some of any error, and leaves only this share of it to be seen.
-    visible = max(1 - np.average(moving.leverage, weights=weights**2), 0.1) if moving else 1.0
-    freedom = visible * np.maximum(1 - leverage, 0.1)
-    residual = measure_residual(
-        rest, movers.frames, weights, freedom, float(np.mean(power(parts.coherent[0])))
-    )
+    visible = max(1 - np.average(motion.clutter.leverage, weights=weights**2), 0.1) if motion else 1.0
+    freedom, clutter_power = visible * np.maximum(1 - leverage, 0.1), float(np.mean(power(parts.coherent[0])))
+    residual = measure_residual(rest, movers.frames, weights, freedom, clutter_power)
     idle = residual.is_noise and model.adaptations > IDLE_INTERVAL
 
+    # The waveforms that were really sent, which only moving clutter shows.
     clutter = still = parts.templates + parts.coherent
-    motion = None
-    if moving and model.sent and parts.fit and parts.motion is not None:
+    if motion:
         clutter, still = clutter + parts.motion, parts.templates + setup.echoes(model.static)[symbols]
-        known = prior.sent if prior.sent and prior.sent.band == moving.band else moving.unlearnt
-        sent, rest = moving.learn(known, model.sent, parts.fit, symbols, rest, weights, residual)
-        motion = Motion(parts.fit.terms, parts.fit.method, ringing_share(residual))
-        parts, model = (
-            parts._replace(motion=parts.motion + parts.rest * motion.ringing),
-            model._replace(sent=sent),
-        )
+        fitter = motion.clutter
+        known = prior.motion.sent if prior.motion and prior.motion.clutter is fitter else fitter.unlearnt
+        sent, rest = fitter.learn(known, motion.sent, parts.moving_gains, symbols, rest, weights, residual)
+        motion = motion._replace(sent=sent, ringing=ringing_share(residual))
+        parts = parts._replace(motion=parts.motion + parts.rest * motion.ringing)
 
-    receiver, mirror = model.iq_dc, 0j
+    # The receiver's image and DC.
+    receiver, gain, mirror, templates = model.iq_dc, model.gain, 0j, model.templates
     if not (idle and receiver.settled and model.adaptations % IDLE_INTERVAL):
         correlate = functools.partial(setup.mover_filter.evidence, movers, symbols)
-        evidence = iq_dc.image_evidence(
-            model.gain, still, clutter, movers.frames, weights, residual.noise, correlate
-        )
-        receiver, mirror = iq_dc.learn_image(prior.iq_dc, receiver, *evidence, model.gain, weights)
-    receiver, carrier, rest = iq_dc.learn_dc(receiver, rest, weights, model.gain, setup.spectra[symbols, 0])
-    templates = model.templates
+        found = iq_dc.image_evidence(gain, still, clutter, movers.frames, weights, residual.noise, correlate)
+        receiver, mirror = iq_dc.learn_image(prior.iq_dc, receiver, *found, gain, weights)
+    receiver, carrier, rest = iq_dc.learn_dc(receiver, rest, weights, gain, setup.spectra[symbols, 0])
     if mirror or carrier:
-        shift = mirror, setup.echoes(model.static), carrier
-        prior, templates = (
-            prior._replace(templates=prior.templates.shifted(*shift)),
-            templates.shifted(*shift),
-        )
+        templates = templates.shifted(mirror, echoes := setup.echoes(model.static), carrier)
+        prior = prior._replace(templates=prior.templates.shifted(mirror, echoes, carrier))
 
+    # The templates, a lag at a time.
     lags, leverage, stride = dict(templates.lags), np.zeros_like(residual.variance), min(1 / visible, 1.6)
     for place, (number, lag) in enumerate(templates.lags.items()):
         if idle and not lag.wiener_gain.any() and (model.adaptations + place) % IDLE_INTERVAL:
@@ -256,15 +219,44 @@ def _learn(
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
     """The frames divided by g, less all that is neither coherent clutter, a target nor noise."""
     frames = _undone(model, interference.frames, model.templates.look_up(senders))
-    if last.parts.motion is not None:
+    if model.motion:
         frames -= last.parts.motion
     if (unexplained := model.templates.unexplained(senders)).any():
         np.copyto(frames, last.parts.coherent, where=by_sample(unexplained, frames.shape[1]) > 0)
     if (gaps := interference.blanked) is not None:  # the targets go on through a burst
-        frames += model.setup.mover_filter.bridge(
-            last.rest + last.movers, last.residual.noise, gaps, cpi.symbols
-        )
+        left, mover_filter = last.rest + last.movers, model.setup.mover_filter
+        frames += mover_filter.bridge(left, last.residual.noise, gaps, cpi.symbols)
     return frames
+
+
+def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, residual: Residual) -> Model:
+    """The model with what the CPI has shown besides: its ``static`` channel, its noise and its symbols."""
+    spectra, templates, power_gain = model.setup.spectra, model.templates, model.gain.level**2
+    observations = templates.observations + np.bincount(cpi.symbols, minlength=len(spectra))
+    echo = float(np.mean(power(spectra * static))) / len(static)
+    return model._replace(
+        static=model.static if model.motion else static,
+        templates=templates._replace(observations=observations),
+        iq_dc=iq_dc.observe_noise(model.iq_dc, residual, model.gain),
+        noise=model.noise.updated(residual.noise * power_gain, echo * power_gain),
+        tones=found.tones,
+        # In moving clutter a few samples are blanked by mistake, which is no reason to go on looking.
+        interfered=bool(found.tones) or (found.blanked is not None and not model.motion),
+        adaptations=model.adaptations + 1,
+    )
+
+
+def _choose_output(model: Model, cpi: Cpi, static: np.ndarray) -> tuple[Model, np.ndarray]:
+    """(the model, a channel to add to C in the output): the templates' coherent part, less the leakage."""
+    setup, restored = model.setup, model.templates.coherent_part(model.setup.spectra)
+    if not (cpi.leakage and setup.leakage_filter):
+        return model, restored
+    mean, leakage = setup.leakage_filter.split(model.mean_channel, static + restored)
+    if setup.settings.channels > 1:  # an array's phases are referred to the leakage
+        model = model._replace(rotation=cmath.exp(-1j * setup.leakage_filter.phase(mean)))
+    return model._replace(
+        mean_channel=mean
+    ), restored - leakage if setup.settings.remove_leakage else restored
 
 
 def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:
@@ -274,9 +266,9 @@ def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:
     setup, rows = model.setup, model.templates.tables()
     rows[0] += setup.echoes(model.static)
     model = model._replace(table=make_table(rows, setup.echoes(model.static + restored)))
-    if model.motion and model.sent:
-        terms = setup.moving_clutter(model.band).terms(model.sent, model.motion.terms.used)
-        model = model._replace(motion=model.motion._replace(terms=terms))
+    if motion := model.motion:
+        terms = motion.clutter.terms(motion.sent, motion.terms.used)
+        model = model._replace(motion=motion._replace(terms=terms))
     if not cpi.leakage:
         return model
     probe = cpi.leakage.probe
@@ -297,12 +289,6 @@ def _static_channel(setup: Setup, frames: np.ndarray, symbols: np.ndarray, weigh
     match = np.sum(scipy.fft.fft(sum_rows(frames, index, weights, len(used))) * spectra.conj(), axis=0)
     norm = np.bincount(index, weights) @ power(spectra)
     return (match / (norm + 1e-12 * norm.max())).astype(np.complex64)
-
-
-def _gates(probe: Probe, frames: np.ndarray, symbols: np.ndarray, static: np.ndarray) -> np.ndarray:
-    """The probe's gates, without the sidelobes that each waveform has from the ``static`` channel."""
-    own = probe.static_gates(static)
-    return probe.gates(frames, symbols) - (own - own.mean(axis=0))[symbols]
 
 
 def _enough(pulses: np.ndarray) -> np.ndarray:

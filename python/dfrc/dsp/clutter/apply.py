@@ -79,25 +79,33 @@ def _subtract_changing(
     Otherwise: (rest with only the clutter's frozen part, the powers without even that, the interference).
     """
     setup, motion, symbols, out = model.setup, model.motion, cpi.symbols, rest
-    coherent, spread = None, 0
-    if motion and model.sent:
-        moving, terms, used = setup.moving_clutter(model.band), motion.terms, np.unique(symbols)
+    frozen: np.ndarray | float = 0.0
+    if motion:
+        terms, used = motion.terms, np.unique(symbols)
         if not set(used) <= set(terms.used):
-            terms = moving.terms(model.sent, used)
-        rest, coherent, *_ = moving.fit(rest, symbols, terms, np.ones(len(rest), bool), motion.method)
+            terms = motion.clutter.terms(motion.sent, used)
+        rest, frozen, _, _ = motion.clutter.fit(rest, symbols, terms, np.ones(len(rest), bool), motion.method)
         rest *= 1 - motion.ringing
-        spread = round(1 / model.band)
     if model.interfered:
-        scales, noise = (gain.slow, gain.fast), model.noise.power
-        interference, rest, changed = refine(interference, rest, scales, setup.settings, noise, spread, True)
+        interference, rest, changed = refine_interference(model, gain, interference, rest, mature=True)
         if interference.jams or (changed and motion):  # the clutter's fit has met the interference
             return None
     powers = np.einsum("m,mn,mn->n", setup.window**2, rest.view("f4"), rest.view("f4"))
     if interference.blanked is not None:  # the targets go on through a burst
         weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
         rest += setup.mover_filter.bridge(weighted, noise, interference.blanked, symbols)
-    np.add(rest, 0 if coherent is None else coherent, out=out)
+    np.add(rest, frozen, out=out)
     return out, powers, interference
+
+
+def refine_interference(
+    model: Model, gain: Gain, last: Interference, rest: np.ndarray, mature: bool
+) -> tuple[Interference, np.ndarray, bool]:
+    """`refine` an estimate on ``rest``, which is what the model leaves of frames divided by ``gain``."""
+    spread = (
+        round(1 / model.band) if model.motion else 0
+    )  # pulses over which the clutter's fit smears a burst
+    return refine(last, rest, (gain.slow, gain.fast), model.setup.settings, model.noise.power, spread, mature)
 
 
 def make_table(rows: dict[int, np.ndarray], kept: np.ndarray) -> Table:

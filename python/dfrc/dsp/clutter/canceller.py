@@ -59,7 +59,7 @@ def _holds_signal(frames: np.ndarray) -> bool:
 
 
 def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
-    """The CPI with its channels' ``outcomes``. Its health and fault are those of the one that is worst off."""
+    """The CPI with its channels' ``outcomes``. Its health and fault are those of the worst."""
     worst = max(outcomes, key=lambda o: (bool(o.fault), "warning" in o.health, o.health.get("floor_db", 0)))
     frames, health = [outcome.frames for outcome in outcomes], _merged(cpi.health, worst.health)
     if worst.fault and settings.align == "leakage":  # as the frame synchroniser's invalid CPIs are

@@ -36,7 +36,7 @@ class Regression(NamedTuple):
 
 
 class Gain(NamedTuple):
-    """g(t) in CPI ``number``, and the Kalman filter's state. Sample n of pulse m has 1/g = slow[m]·fast[n]."""
+    """g(t) in CPI ``number``: the Kalman filter's state. Sample n of pulse m has 1/g = slow[m]·fast[n]."""
 
     slow: np.ndarray
     fast: np.ndarray
@@ -100,7 +100,7 @@ class GainFilter:
         return self._gain(coefficients, covariance, last.noise, number, None)
 
     def rough(self, predicted: Gain, leakage: Path) -> Gain:
-        """A gain to divide by at first, from the frame synchroniser's reading, in case the prediction is off."""
+        """A gain to divide by at first, in case the prediction is off: the frame synchroniser's reading."""
         slope = 2j * np.pi * leakage.frequency * self._pulses
         coefficients = np.array([np.log(leakage.gain) - slope * self._slow_time[0], slope, 0])
         return self._gain(coefficients, predicted.covariance, predicted.noise, predicted.number, None)
@@ -176,7 +176,7 @@ def _kalman_update(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """(coefficients, covariances, whether they have measurably moved from those ``used``).
 
-    The measurement is ``used`` + ``error``, with the covariance ``noise``. Level and phase are filtered apart.
+    The measurement is ``used`` + ``error``, with the covariance ``noise``. Level and phase are kept apart.
     """
     coefficients, covariances, moved = predicted.copy(), covariances.copy(), False
     innovation, wrong = np.empty(3), np.empty(3, np.bool_)

@@ -38,7 +38,7 @@ def _share(profile: np.ndarray, least: float, width: int) -> np.ndarray:
 
 
 class MeanChannel(NamedTuple):
-    """The static channel, averaged over CPIs while it holds. So subtracting the leakage leaves the noise alone."""
+    """The static channel's mean over CPIs, while it holds. The leakage from that carries little noise."""
 
     response: np.ndarray  # in frequency
     share: np.ndarray  # how much of each delay belongs to the leakage

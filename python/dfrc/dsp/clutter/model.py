@@ -9,7 +9,6 @@ would smear over all Dopplers, and is subtracted.
 `Model` holds all that is remembered, and never changes. `apply` and `adapt` each return the next one.
 """
 
-import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -45,9 +44,6 @@ class Setup:
         self.gain_filter, self.mover_filter = GainFilter(bank, pulses), MoverFilter(bank, pulses)
         self.band_meter, self.floor_meter = BandMeter(bank, pulses, settings.band), FloorMeter(bank, pulses)
         self.leakage_filter = LeakageFilter(bank) if settings.align == "leakage" else None
-        self.moving_clutter = functools.lru_cache(settings.channels)(
-            functools.partial(MovingClutter, bank, pulses)
-        )
 
     def echoes(self, channel: np.ndarray) -> np.ndarray:
         """K × PRI: the frame that each waveform brings through a static ``channel``."""
@@ -64,11 +60,13 @@ class Table(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """How the last adaptation fitted moving clutter. The clutter itself is new in each CPI."""
+    """What is known of moving clutter, and how it is fitted. The clutter itself is new in each CPI."""
 
+    clutter: MovingClutter
+    sent: SentWaveforms
     terms: Terms
     method: Method
-    ringing: np.ndarray  # the share of each sample's residual that also counts as clutter
+    ringing: np.ndarray | float = 0.0  # the share of each sample's residual that also counts as clutter
 
 
 class Model(NamedTuple):
@@ -85,8 +83,7 @@ class Model(NamedTuple):
     templates: Templates
     mean_channel: MeanChannel  # which the leakage is taken from
     iq_dc: IqDc = IqDc()
-    sent: SentWaveforms | None = None  # None until clutter has moved
-    motion: Motion | None = None  # None while it does not move
+    motion: Motion | None = None  # None while no clutter moves
     noise: Noise = Noise()
     interfered: bool = False  # there were tones or bursts, so each CPI is searched for them
     alignment: int = 0  # the frame synchroniser's, which all of this holds for; 0 if there is none
@@ -107,7 +104,7 @@ class Model(NamedTuple):
     @property
     def band(self) -> float:
         """The clutter's: as it was measured, if none was given and the clutter moves."""
-        return self.sent.band if self.motion and self.sent else self.setup.settings.band
+        return self.motion.clutter.band if self.motion else self.setup.settings.band
 
     @staticmethod
     def empty(setup: Setup, channel: int) -> "Model":

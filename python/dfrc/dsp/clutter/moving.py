@@ -99,9 +99,8 @@ class BandMeter:
 
 
 class SentWaveforms(NamedTuple):
-    """What moving clutter has shown of X̃ − X, K × PRI. Like a template, it is used only if it is significant."""
+    """What moving clutter has shown of X̃ − X, K × PRI. It is used only if it is significant."""
 
-    band: float  # the clutter band in which it was learnt
     error: np.ndarray
     precision: np.ndarray  # of the error: 1 over its variance
     wiener_gain: float  # the share of the error that is used
@@ -123,16 +122,6 @@ class Method(NamedTuple):
 
     frozen: bool  # leave the motion terms out: simulated clutter may stand still during a pulse
     matched_steps: bool  # they are worth their time
-
-
-class ClutterFit(NamedTuple):
-    """``rest`` and ``coherent`` are frames in scratch space, which last until the next fit."""
-
-    rest: np.ndarray  # what the model leaves
-    coherent: np.ndarray  # X_k·c, which stays
-    gains: np.ndarray  # c, pulses × bins
-    terms: Terms
-    method: Method
 
 
 class MovingClutter:
@@ -159,7 +148,7 @@ class MovingClutter:
         self._buffers = scratch, rest, spectra = [aligned_zeros((pulses, pri)) for _ in range(3)]
         self._to_spectra = FftPlan(scratch, spectra)
         self._rest_back, self._spectra_back = (FftPlan(rows, rows, inverse=True) for rows in (rest, spectra))
-        self.unlearnt = SentWaveforms(band, np.zeros_like(ideal), np.zeros(ideal.shape), 0.0, np.ones(pri))
+        self.unlearnt = SentWaveforms(np.zeros_like(ideal), np.zeros(ideal.shape), 0.0, np.ones(pri))
 
     def terms(self, sent: SentWaveforms, used: np.ndarray) -> Terms:
         """Those of the waveforms numbered ``used``, as they were really ``sent``."""
@@ -178,8 +167,12 @@ class MovingClutter:
 
     def fit(
         self, frames: np.ndarray, symbols: np.ndarray, terms: Terms, known: np.ndarray, method: Method | None
-    ) -> ClutterFit:
-        """Fit c to the ``known`` pulses of ``frames``. Without a ``method``, it tries which suits them."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Method]:
+        """Fit c to the ``known`` pulses of ``frames``. Without a ``method``, it tries which suits them.
+
+        Returns (what that leaves, the frozen part X_k·c, c in each pulse and bin, the method). The first two
+        are frames in scratch space, which last until the next fit.
+        """
         index, series = np.searchsorted(terms.used, symbols), terms.spectra
         basis = self._basis[0] * known[:, None]
         analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
@@ -230,7 +223,7 @@ class MovingClutter:
         gains, scale = _times(self._basis[0], coefficients), np.float32(1 / frames.shape[1])
         multiply_rows(gains, (scale * self._ideal[terms.used]).astype(np.complex64), index, spectra)
         rest *= scale
-        return ClutterFit(self._rest_back(), self._spectra_back(), gains, terms, method)
+        return self._rest_back(), self._spectra_back(), gains, method
 
     def _solve_exactly(
         self, data: np.ndarray, terms: np.ndarray, index: np.ndarray, known: np.ndarray
@@ -262,7 +255,7 @@ class MovingClutter:
         self,
         prior: SentWaveforms,
         last: SentWaveforms,
-        fit: ClutterFit,
+        gains: np.ndarray,
         symbols: np.ndarray,
         rest: np.ndarray,
         weights: np.ndarray,
@@ -270,10 +263,10 @@ class MovingClutter:
     ) -> tuple[SentWaveforms, np.ndarray]:
         """(X̃ − X, what that leaves of ``rest``). This CPI's evidence joins the ``prior`` from earlier ones.
 
-        ``rest`` is what a ``fit`` with the ``last`` estimate left, times ``weights``. It goes as c·(X̃ − X).
+        ``rest`` is what a fit of the ``gains`` c left with the ``last`` estimate, times ``weights``.
         """
-        used, gains = fit.terms.used, fit.gains
-        index, scale = np.searchsorted(used, symbols), residual.variance.mean() * rest.shape[1]
+        used, index = np.unique(symbols, return_inverse=True)
+        scale = residual.variance.mean() * rest.shape[1]
         match = sum_rows(scipy.fft.fft(rest) * gains.conj(), index, np.ones_like(weights), len(used)) / scale
         fresh = sum_rows(gains * gains.conj(), index, weights, len(used)).real / scale
         one_observation = fresh.sum(axis=0) / weights.sum()
@@ -295,11 +288,11 @@ class MovingClutter:
                 common = np.sum(short * sent.conj(), axis=0) / np.sum(power(sent), axis=0)
         step = (share * error[used] - before).astype(np.complex64)
         left = rest - scipy.fft.ifft(step[index] * gains) * weights[:, None]
-        return SentWaveforms(self.band, error, precision, share, common), left
+        return SentWaveforms(error, precision, share, common), left
 
 
 def ringing_share(residual: Residual) -> np.ndarray:
-    """The share of each sample's residual that is moving clutter ringing in from the frames on either side."""
+    """The share of each sample's residual that is moving clutter, ringing in from the frames beside it."""
     share = np.maximum(residual.level - 2 * residual.noise, 0) / (residual.level + residual.movers + 1e-30)
     share[_RINGING // 2 : -_RINGING // 2] = 0
     return share.astype(np.float32)

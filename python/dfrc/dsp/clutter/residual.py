@@ -87,7 +87,7 @@ class Residual(NamedTuple):
 def measure_residual(
     rest: np.ndarray, movers: np.ndarray, weights: np.ndarray, freedom: np.ndarray, clutter_power: float
 ) -> Residual:
-    """``rest`` and ``movers`` are frames times ``weights``. The fits left the share ``freedom`` of the noise."""
+    """``rest`` and ``movers`` are frames times ``weights``. Fits left the share ``freedom`` of noise."""
     level, moving = mean_power(rest, weights), mean_power(movers, weights)
     slack = DISTORTION * by_segment(moving) + _ROUND_OFF * clutter_power + 1e-30
     smoothed = rest + np.roll(rest, 1, axis=1)

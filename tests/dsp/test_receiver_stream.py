@@ -1,0 +1,225 @@
+"""`dfrc.dsp.Receiver`: a radio's raw samples in, in any pieces, and reports out."""
+
+import json
+import pickle
+import threading
+
+import literal
+import numpy as np
+import pytest
+from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
+from gnuradio import dfrc
+from gnuradio.dfrc.dsp import Receiver
+from grc_tools import run_python
+
+PULSES, CPIS, SPAN = 64, 6, 64 * 540
+OPTIONS = {"pulses": PULSES, "pfa": 1e-8, "clutter_band": 0.02, "align": "leakage"}
+OPTIONS |= {"sample_rate_hz": RATE_HZ, "carrier_hz": 2.45e9}
+
+pytestmark = pytest.mark.filterwarnings("ignore:left out an incomplete", "ignore:the floor is high")
+
+
+@pytest.fixture(scope="module")
+def room(default_bank):
+    """(samples, symbols) of a room, which lose seven samples in CPI 2."""
+    rng = np.random.default_rng(0)
+    symbols = rng.integers(4, size=PULSES * CPIS)
+    samples = literal_radio(rng, default_bank, symbols, WALLS + WEAK, offset_hz=30)
+    return np.delete(samples, np.s_[int(2.5 * SPAN) : int(2.5 * SPAN) + 7]), symbols
+
+
+def whole(receiver, samples, symbols=None):
+    return receiver.feed(samples, symbols) + receiver.finish()
+
+
+def assert_same(value, expected):
+    """Equal but for round-off, since FFTW may plan otherwise in another process."""
+    if isinstance(expected, dict):
+        assert list(value) == list(expected)
+        assert_same(list(value.values()), list(expected.values()))
+    elif isinstance(expected, list):
+        for pair in zip(value, expected, strict=True):
+            assert_same(*pair)
+    elif isinstance(expected, float):
+        assert value == pytest.approx(
+            expected, rel=1e-3, abs=0.11 if expected == round(expected, 1) else 1e-3
+        )
+    else:
+        assert value == expected
+
+
+def test_it_finds_the_targets_in_si_units_and_names_the_slip(default_bank, room):
+    statuses = []
+    reports = whole(Receiver(default_bank, on_status=statuses.append, **OPTIONS), *room)
+    assert [report.get("reason") for report in reports] == [None, None, "slip", None, None, None]
+    assert json.loads(json.dumps(reports)) == reports
+    for report in reports[:2] + reports[3:]:
+        assert literal.match(report["detections"], WEAK, 0.5) == (3, 0)
+        assert report["carrier_offset_hz"] == pytest.approx(30, abs=0.1)
+        assert report["detections"][1]["range_m"] == pytest.approx(60.4 * 74.95, abs=30)
+        assert report["detections"][1]["velocity_mps"] == pytest.approx(-0.33 * 226.6, abs=1)
+    last = statuses[-1]
+    assert (last["slips"], last["invalid_cpis"], last["delay_samples"]) == (
+        1,
+        1,
+        pytest.approx(DELAY - 7, abs=0.1),
+    )
+    assert [status["reason"] for status in statuses if not status["locked"]] == [
+        "the leakage was interrupted"
+    ]
+
+
+@pytest.mark.parametrize("align", ["leakage", "none"])
+@pytest.mark.parametrize("order", ["samples first", "symbols first", "mixed"])
+def test_the_pieces_do_not_matter(default_bank, room, align, order):
+    rng, (samples, symbols) = np.random.default_rng(1), room
+    samples = samples if align == "leakage" else samples[int(DELAY) :]
+    pieces, runs = (np.split(each, np.sort(rng.integers(len(each), size=150))) for each in (samples, symbols))
+    calls = {
+        "samples first": [(piece, []) for piece in pieces] + [([], run) for run in runs],
+        "symbols first": [([], run) for run in runs] + [(piece, None) for piece in pieces],
+        "mixed": list(zip(pieces, runs, strict=True)),
+    }[order]
+    receiver = Receiver(default_bank, **OPTIONS | {"align": align})
+    reports = [report for call in calls for report in receiver.feed(*call)]
+    assert len(reports) >= CPIS - 1  # they are not all held back to the end
+    reports += receiver.finish()
+    receiver.reset()
+    assert len(reports) == CPIS
+    assert reports == whole(receiver, samples, symbols)
+
+
+def test_symbols_that_are_left_out_are_decoded(default_bank, room):
+    receiver = Receiver(default_bank, **OPTIONS)
+    decoded = receiver.feed(room[0])
+    with pytest.warns(dfrc.DfrcWarning, match="those given are not used"):
+        decoded += receiver.feed([], room[1])
+    decoded += receiver.finish()
+    assert decoded == whole(Receiver(default_bank, with_symbols=False, **OPTIONS), room[0])
+    assert [literal.match(report["detections"], WEAK)[0] for report in decoded] == [3, 3, 0, 3, 3, 3]
+    receiver.reset()
+    with pytest.warns(dfrc.DfrcWarning, match="does not carry the symbols"):
+        assert not any(report["valid"] for report in whole(receiver, room[0][: SPAN + 2000], room[1][::-1]))
+
+
+@pytest.mark.parametrize("kind", ["listed", "array", "pair"])
+def test_it_gives_the_commands_reports_without_gnu_radio(default_bank, room, dfrc_command, tmp_path, kind):
+    (samples, symbols), options = room, dict(OPTIONS)
+    flags = ["--sent", "sent.txt"]
+    if kind == "array":
+        samples = np.array([samples, 1j * samples + literal.noise(np.random.default_rng(2), len(samples))])
+        dfrc.save_calibration(dfrc.Calibration(0.5, [0, -90]), tmp_path / "cal.json")
+        flags += ["--channels", 2, "--channel", "all", "--calibration", "cal.json"]
+        options |= {"channels": 2, "calibration": str(tmp_path / "cal.json")}
+    elif kind == "pair":
+        symbols = None
+        flags, options["separate_clocks"] = ["--separate-clocks"], True
+    samples = samples.astype(np.complex64)
+    samples.T.tofile(tmp_path / "rx.cf32")
+    np.savetxt(tmp_path / "sent.txt", room[1], "%d")
+    dfrc.save_bank(default_bank, tmp_path / "bank.npz")
+    words = f"--pulses {PULSES} --pfa 1e-8 --clutter-band 0.02 --sample-rate 2e6 --carrier 2.45e9 --json"
+    done = dfrc_command(
+        "process", "rx.cf32", "--bank", "bank.npz", "--align", "leakage", *words.split(), *flags, cwd=tmp_path
+    )
+    expected = list(map(json.loads, done.stdout.splitlines()))
+    key = {"listed": "range_m", "array": "angle_deg", "pair": "excess_path_m"}[kind]
+    assert [key in found for found in expected[-2]["detections"]] == [True] * 3
+
+    (tmp_path / "job").write_bytes(pickle.dumps((default_bank, options, samples, symbols)))
+    (tmp_path / "alone.py").write_text(
+        "import json, pickle, sys\n"
+        "from gnuradio import dfrc\n"
+        "bank, options, samples, symbols = pickle.load(open(sys.argv[1], 'rb'))\n"
+        "receiver = dfrc.dsp.Receiver(bank, **options)\n"
+        "reports = receiver.feed(samples[..., :77], symbols) + receiver.feed(samples[..., 77:])\n"
+        "print(json.dumps(reports + receiver.finish()))\n"
+        "assert not {'gnuradio.gr', 'pmt'} & set(sys.modules)\n"
+    )
+    assert_same(json.loads(run_python(tmp_path / "alone.py", tmp_path / "job").stdout), expected)
+
+
+def test_the_maps_are_those_of_the_reports_just_returned(default_bank):
+    rng, receiver = np.random.default_rng(3), Receiver(default_bank, 16, maps=True)
+    frames, symbols = literal.noise(rng, (40, 540)), rng.integers(4, size=40)
+    assert len(receiver.feed(frames, symbols)) == len(receiver.maps) == 2
+    radar = dfrc.dsp.RadarProcessor(default_bank, 16)
+    radar.process(frames[16:32], symbols[16:32])
+    np.testing.assert_allclose(receiver.maps[1], radar.power_map(), rtol=1e-3, atol=1e-5)
+    with pytest.warns(dfrc.DfrcWarning, match=r"incomplete last CPI \(4320 of 8640"):
+        assert (receiver.finish(), receiver.maps) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("options", "samples", "symbols", "cause"),
+    [
+        ({}, np.zeros((2, 100)), None, "a row for each of 1 channel"),
+        ({"channels": 2}, np.zeros((100, 2)), None, "a row for each of 2 channel"),
+        ({"channels": 2}, [[1, 2], [3]], None, "the same number of samples"),
+        ({}, ["1+2j"], None, "must be numbers"),
+        ({}, [], [0, 4], "symbol 4 at pulse 1"),
+        ({}, [], [0.5], "must be integers"),
+        ({"patience": 1000}, np.zeros(30_000), None, "ahead of their symbols"),
+    ],
+)
+def test_bad_input_is_refused(default_bank, options, samples, symbols, cause):
+    with pytest.raises(dfrc.InputError, match=cause):
+        Receiver(default_bank, **options).feed(samples, symbols)
+
+
+def test_the_end_is_final_and_says_what_was_left_without_symbols(default_bank):
+    receiver = Receiver(default_bank, 4)
+    assert len(receiver.feed(np.ones(12 * 540), [0] * 5)) == 1
+    with pytest.warns(dfrc.DfrcWarning, match="the symbols ended before the samples, after 1 CPIs"):
+        receiver.finish()
+    with pytest.raises(dfrc.InputError, match="has finished"):
+        receiver.feed([1])
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"pulses": 32}, "a setting that can change"),
+        ({"pfa": 2}, "pfa"),
+        ({"clutter_band": 1}, "clutter_band"),
+    ],
+)
+def test_a_refused_change_changes_nothing(default_bank, change, cause):
+    receiver = Receiver(default_bank)
+    before = receiver.stages
+    with pytest.raises(dfrc.InputError, match=cause):
+        receiver.configure(window="hann", **change)
+    assert receiver.stages is before
+
+
+def test_changes_from_several_threads_all_stand(default_bank):
+    receiver, other = Receiver(default_bank, **OPTIONS), default_bank.with_filter("matched")
+    changes = {"bank": other, "pfa": 1e-3, "window": "hann", "clutter_band": 0.1, "remove_tones": False}
+    together = threading.Barrier(len(changes), timeout=60)
+
+    def change(name):
+        together.wait()
+        receiver.configure(**{name: changes[name]})
+
+    threads = [threading.Thread(target=change, args=[name]) for name in changes]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert {name: getattr(receiver.stages.settings, name) for name in changes} == changes
+    assert receiver.stages.canceller_setup.settings.bank is other
+
+
+def test_a_wider_band_takes_effect_at_once_and_keeps_what_was_learnt(default_bank):
+    rng, statuses = np.random.default_rng(4), []
+    symbols = rng.integers(4, size=PULSES * 12 + 1)
+    samples = literal_radio(rng, default_bank, symbols, [*WALLS, *WEAK, (150, 0.05, 0)])
+    receiver = Receiver(default_bank, on_status=statuses.append, **OPTIONS)
+    before = receiver.feed(samples[: 10 * SPAN + 3000], symbols)
+    receiver.configure(clutter_band=0.1, sample_rate_hz=2 * RATE_HZ)
+    after = receiver.feed(samples[10 * SPAN + 3000 :]) + receiver.finish()
+    assert [len(report["detections"]) for report in before + after] == [4] * 10 + [3] * 2
+    assert [(status["source"], status["cpi"]) for status in statuses] == [("aligner", n) for n in range(12)]
+    (model,) = receiver.canceller.models
+    assert (model.band, model.templates.observations.sum() > 5 * PULSES) == (0.1, True)
+    assert receiver.inputs.stream.sample_rate_hz == 2 * RATE_HZ
