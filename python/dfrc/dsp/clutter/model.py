@@ -2,7 +2,7 @@
 
     frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  interference  +  noise
 
-C is the static channel: the still scene as an ideal radio would hear it. It stays on the map, and so does the
+C is the static channel: what stands still, as an ideal radio would hear it. It stays on the map, as does the
 frozen part of the moving clutter, since a coherent bank keeps both near zero Doppler. The rest of the clutter
 would smear over all Dopplers, and is subtracted.
 

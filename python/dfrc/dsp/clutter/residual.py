@@ -116,7 +116,7 @@ class MoverFilter:
         inverse = np.exp(-1j * np.angle(spectra)) / np.maximum(np.abs(spectra), least)
         filters = inverse / np.sqrt(np.mean(power(inverse), axis=0))
         self._filters = filters.astype(np.complex64)
-        self._filters[:, 0] = 0  # DC is no mover, even when it turns against the carrier offset
+        self._filters[:, 0] = 0  # DC is no mover, even when it rotates against the carrier offset
         self._inverses = (1 / (filters * pulses * bank.pri**2)).astype(np.complex64)
         self._rows, self._cells = rows, cells = (
             aligned_zeros((pulses, bank.pri)),
