@@ -12,6 +12,7 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, warn
 from ..io.atomic import replacing
 from ..io.bank_file import load_bank
+from ..io.errors import within
 from ..io.recording_files import base_name
 from ..io.recording_writer import RecordingWriter, write_recording
 from ..io.scene_file import load_scene
@@ -60,10 +61,8 @@ def run(args: argparse.Namespace) -> int:
     overrides = {name: getattr(args, name) for name in _OVERRIDES if getattr(args, name) is not None}
     scene = replace(load_scene(args.scene), **overrides)
     bank = load_bank(args.bank)
-    try:
+    with within(args.scene):
         check_scene(bank, scene)
-    except InputError as error:
-        raise InputError(f"{args.scene}: {error}") from error
     symbols = _listed_symbols(args, bank, scene) if args.sent else _random_symbols(bank, scene)
     if scene.replay and len(symbols) > len(scene.replay.profiles):
         warn(f"the replay has {len(scene.replay.profiles)} pulses, so it repeats within these {len(symbols)}")

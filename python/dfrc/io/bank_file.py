@@ -12,6 +12,7 @@ from ..dsp.banks.waveforms import as_waveforms, estimate_samples_per_chip
 from ..dsp.checks import InputError, as_int
 from .arrays import read_npy
 from .atomic import atomic_write
+from .errors import as_damage, check_regular_file, within
 
 FORMAT_VERSION = 1
 
@@ -34,16 +35,15 @@ def save_bank(bank: Bank, path: BankFile) -> None:
 
 def load_bank(path: BankFile) -> Bank:
     """Read a bank from a path or an open binary file. Keys that this release does not know are ignored."""
-    name = f"bank {os.fspath(path)}" if isinstance(path, str | os.PathLike) else "the bank"
-    if isinstance(path, str | os.PathLike) and not os.path.isfile(path):
-        cause = "it is not a regular file" if os.path.exists(path) else "no such file"
-        raise InputError(f"cannot read {name}: {cause}")
-    try:
+    name = "the bank"
+    if isinstance(path, str | os.PathLike):
+        name = f"bank {os.fspath(path)}"
+        check_regular_file(path, name)
+    with within(f"cannot use {name}"):
         return _to_bank(_read_fields(path))
-    except InputError as error:
-        raise InputError(f"cannot use {name}: {error}") from error
 
 
+@as_damage("the file is damaged, or is not an .npz bank from 'dfrc design'", unless=MemoryError)
 def _read_fields(path: BankFile) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -53,12 +53,8 @@ def _read_fields(path: BankFile) -> dict[str, Any]:
             if missing := [key for key in ("format_version", *_REQUIRED) if key not in keys]:
                 raise InputError(f"it lacks {', '.join(missing)}")
             return {key: _read_key(archive, key) for key in _FIELDS if key in keys}
-    except (InputError, MemoryError):
-        raise
     except PermissionError as error:
         raise InputError(str(error.strerror)) from error
-    except Exception as error:  # zipfile, its codecs and NumPy's header parser each have their own errors
-        raise InputError("the file is damaged, or is not an .npz bank from 'dfrc design'") from error
 
 
 def _read_key(archive: zipfile.ZipFile, key: str) -> Any:

@@ -15,6 +15,7 @@ from ..dsp.checks import InputError, as_int, warn
 from . import recording_files as files
 from .bank_file import load_bank
 from .captures.identify import open_capture
+from .errors import within
 from .recording_layout import lay_out
 from .recording_metadata import Fields, add_journal, check_metadata, parse_metadata
 from .recording_samples import SampleType
@@ -138,10 +139,8 @@ class Recording:
     def bank(self) -> Bank | None:
         """The bank in use, if it was stored."""
         content = self._attachment("dfrc:bank", files.BANK)
-        try:
+        with within(f"the bank stored with {self.name}"):
             return None if content is None else load_bank(io.BytesIO(content))
-        except InputError as error:
-            raise InputError(f"the bank stored with {self.name}: {error}") from error
 
     def _attachment(self, key: str, suffix: str) -> bytearray | None:
         """Read the file that shares the recording's name, which may have changed, or else ``key``'s."""
@@ -173,7 +172,7 @@ def open_recording(
     capture = None if container else open_capture(path, datatype, channels, variable)
     if container:
         metadata, data = _open_sigmf(container)
-    try:
+    with within(path):
         if capture:
             metadata, data = capture.metadata, capture.data
         stored = metadata["global"]["core:datatype"]
@@ -182,8 +181,6 @@ def open_recording(
         if channels not in (1, count := metadata["global"].get("core:num_channels", 1)):
             raise InputError(f"its metadata gives {count} channel(s), not {channels}")
         recording = Recording(str(path), metadata, data, channel, container)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     recording.shape = capture.shape if capture else ()
     return recording
 
@@ -215,14 +212,12 @@ def _open_sigmf(container: files.Folder | files.Archive) -> tuple[Fields, files.
             add_journal(metadata, container.open(base + files.JOURNAL))
         else:
             warn(f"{base + files.JOURNAL!r} is missing, so the gaps in {container.path} are unknown")
-    try:
+    with within(container.path):
         metadata = check_metadata(metadata)
         fields = metadata["global"]
         name = _file_name(fields, "core:dataset") if "core:dataset" in fields else base + files.DATA
         if not container.has(name):
             raise InputError(f"its data file {name!r} is missing")
-    except InputError as error:
-        raise InputError(f"{container.path}: {error}") from error
     return metadata, container.open(name)
 
 

@@ -13,6 +13,7 @@ from ..dsp.banks.bank import MAX_SYMBOLS
 from ..dsp.checks import InputError, as_symbols, warn
 from .arrays import read_npy
 from .atomic import atomic_write
+from .errors import as_damage, within
 from .text import decode_text, quoted, read_file
 
 MAX_BYTES = 1 << 29
@@ -74,12 +75,8 @@ def _binary(content: bytearray, name: str, num_symbols: int) -> np.ndarray | Non
     """The symbols of an .npy file, or the bytes that a File Sink wrote; None for text."""
     values = np.frombuffer(content, np.uint8)
     if content.startswith(b"\x93NUMPY"):
-        try:
+        with as_damage(f"{name} is cut short or damaged"):
             values = read_npy(io.BytesIO(content), name).squeeze()
-        except InputError:
-            raise
-        except Exception as error:  # NumPy raises many kinds
-            raise InputError(f"{name} is cut short or damaged") from error
         if values.ndim != 1 or not values.size or values.dtype.kind not in "iuf":
             raise InputError(
                 f"{name} holds {values.dtype.name} of shape {values.shape}, not a row of symbols"
@@ -90,10 +87,8 @@ def _binary(content: bytearray, name: str, num_symbols: int) -> np.ndarray | Non
         wide = np.mean(head == 0) > 0.4 and b"\n" in content[:_CHUNK] if len(head) else True
         if wide or not (head.max() == 0 or np.any((head > 0) & (head < 9))):
             return None
-    try:
+    with within(f"{name} is not text, and as binary"):
         return as_symbols(values, num_symbols)
-    except InputError as error:
-        raise InputError(f"{name} is not text, and as binary: {error}") from error
 
 
 def load_symbols(path: str | os.PathLike[str], num_symbols: int) -> np.ndarray:

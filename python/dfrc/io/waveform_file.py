@@ -10,6 +10,7 @@ import numpy as np
 from ..dsp.banks.waveforms import MAX_SYMBOLS, as_waveforms
 from ..dsp.checks import InputError, warn
 from .arrays import read_npy
+from .errors import as_damage, check_regular_file, within
 from .matlab_file import read_matlab
 from .text import quoted, read_text
 
@@ -20,14 +21,10 @@ _MAX_CELL_CHARACTERS = 1000
 
 def load_waveforms(path: str | os.PathLike[str]) -> np.ndarray:
     """Read K × L waveforms, one a row, from a .npy, .mat or CSV file. A single column is one waveform."""
-    if not os.path.isfile(path):
-        cause = "it is not a regular file" if os.path.exists(path) else "no such file"
-        raise InputError(f"cannot read waveforms from {path}: {cause}")
-    try:
+    check_regular_file(path, f"waveforms from {path}")
+    with within(f"cannot use {path}"):
         values = _read(path)
         waveforms = as_waveforms(values.T if values.shape[1:] == (1,) else values)
-    except InputError as error:
-        raise InputError(f"cannot use {path}: {error}") from error
     count, length = waveforms.shape
     if count > length:
         warn(
@@ -40,15 +37,11 @@ def _read(path: str | os.PathLike[str]) -> np.ndarray:
     with open(path, "rb") as file:
         start, suffix = file.read(6), os.path.splitext(path)[1].lower()
         file.seek(0)
-        try:
+        with as_damage("the file is damaged, or is not in the format that its name says", unless=MemoryError):
             if start == b"\x93NUMPY" or suffix == ".npy":
                 return read_npy(file, "it")
             if start == b"MATLAB" or (suffix == ".mat" and not start.startswith(b"#")):
                 return read_matlab(file, "waveforms")
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # the parsers in NumPy and SciPy raise many kinds of error on bad bytes
-            raise InputError("the file is damaged, or is not in the format that its name says") from error
     if start.startswith(b"PK"):
         raise InputError("it is an archive or a workbook: save the waveforms as .npy, .mat or CSV")
     return _parse_table(read_text(path))

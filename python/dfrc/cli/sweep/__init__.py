@@ -14,6 +14,7 @@ from ...dsp.checks import InputError, as_float, as_int, warn
 from ...dsp.receiver import Receiver
 from ...io.atomic import check_writable, replacing
 from ...io.bank_file import load_bank
+from ...io.errors import within
 from ...io.scene_file import load_scene
 from ...sim.channel import check_scene
 from ...sim.scene import MAX_LEVEL_DB, Scene
@@ -110,12 +111,10 @@ def _snrs(first: float, last: float, step: float) -> np.ndarray:
 
 def _set_up(name: str, scene: Scene, args: argparse.Namespace) -> _Setup:
     bank = load_bank(name)
-    try:
+    with within(name):
         check_scene(bank, scene)
         options = receiver_options(args, scene.units(bank), scene.pulses)
         Receiver(bank, **options)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
     for target in scene.targets_at(bank):
         if target.range_bin >= bank.pri:
             warn(f"{name}: a target at bin {target.range_bin:.6g} is beyond the PRI, and counts as missed")

@@ -1,29 +1,18 @@
 """Samples saved from NumPy or MATLAB."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ...dsp.checks import InputError
 from ..arrays import read_npy, read_npy_header
+from ..errors import as_damage
 from ..matlab_file import read_matlab, read_matlab_scalar
 from ..recording_files import Member
 from .capture import Capture, datatype_of, matrix_shape
 
 
-@contextlib.contextmanager
-def _damage(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise many kinds
-        raise InputError(f"the {kind} file is cut short or damaged") from error
-
-
-@_damage(".npy")
+@as_damage("the .npy file is cut short or damaged")
 def read_numpy(file: Member) -> Capture:
     """An array in C order is streamed. Any other is read into memory."""
     with open(file.name, "rb") as stream:
@@ -41,7 +30,7 @@ def read_numpy(file: Member) -> Capture:
     )
 
 
-@_damage("MATLAB")
+@as_damage("the MATLAB file is cut short or damaged")
 def read_mat(file: Member, variable: str | None) -> Capture:
     with open(file.name, "rb") as stream:
         array = read_matlab(stream, variable, "choose one with --variable", strict=True)

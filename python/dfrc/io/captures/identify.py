@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from ...dsp.checks import InputError
+from ..errors import within
 from ..recording_files import DATA, META, open_member
 from ..recording_samples import RAW_SUFFIXES
 from .arrays import read_mat, read_numpy
@@ -30,7 +31,7 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
     """``datatype`` and ``channels`` describe a raw file, and ``variable`` chooses from a MATLAB one."""
     file, suffix = open_member(path), path.suffix.lower()
     start = read_bytes(file, 0, 4096)
-    try:
+    with within(path):
         if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:12] == b"WAVE":
             return read_wav(file)
         if start.startswith(b"\x93NUMPY"):
@@ -49,8 +50,6 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
             raise InputError(f"it is {kind}")
         if is_text(start):
             return read_table(file)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     if datatype := datatype or RAW_SUFFIXES.get(suffix):
         return Capture(file, datatype, channels=channels)
     if suffix == DATA:
