@@ -42,10 +42,11 @@ class Recording:
         metadata: Fields,
         data: files.Member,
         channel: int | str,
-        container: files.Folder | files.Archive | None = None,
+        container: files.Folder | files.Archive | None,
+        shape: tuple[int, ...],
     ) -> None:
         self.name = name
-        self.shape: tuple[int, ...] = ()  # if the file holds a matrix
+        self.shape = shape  # if the file holds a matrix
         self._fields, self._data, self._container = metadata["global"], data, container
         self._type = SampleType.parse(self._fields["core:datatype"])
         stored_channels = self._fields.get("core:num_channels", 1)
@@ -120,9 +121,7 @@ class Recording:
             return False
         digest = hashlib.sha512()
         for position in range(0, self._data.size, _PIECE_BYTES):
-            piece = bytearray(min(_PIECE_BYTES, self._data.size - position))
-            self._data.read_into(position, piece)
-            digest.update(piece)
+            digest.update(self._data.read(position, _PIECE_BYTES))
         return digest.hexdigest() != expected
 
     @functools.cached_property
@@ -168,21 +167,19 @@ def open_recording(
     if not os.fspath(path):
         raise InputError("no recording is named")
     path, channels = Path(path).expanduser(), as_int("channels", channels, 1, MAX_CHANNELS)
-    container = _find_sigmf(path)
-    capture = None if container else open_capture(path, datatype, channels, variable)
-    if container:
+    shape: tuple[int, ...] = ()
+    if container := _find_sigmf(path):
         metadata, data = _open_sigmf(container)
+    else:
+        capture = open_capture(path, datatype, channels, variable)
+        metadata, data, shape = capture.metadata, capture.data, capture.shape
     with within(path):
-        if capture:
-            metadata, data = capture.metadata, capture.data
         stored = metadata["global"]["core:datatype"]
         if datatype and SampleType.parse(datatype) != SampleType.parse(stored):
             raise InputError(f"its metadata gives the sample type as {stored!r}, not {datatype}")
         if channels not in (1, count := metadata["global"].get("core:num_channels", 1)):
             raise InputError(f"its metadata gives {count} channel(s), not {channels}")
-        recording = Recording(str(path), metadata, data, channel, container)
-    recording.shape = capture.shape if capture else ()
-    return recording
+        return Recording(str(path), metadata, data, channel, container, shape)
 
 
 def _find_sigmf(path: Path) -> files.Folder | files.Archive | None:

@@ -62,6 +62,13 @@ class Member:
         if len(rest):
             raise InputError(f"cannot read {self.name}: it became shorter after it was opened")
 
+    def read(self, position: int, count: int) -> bytes:
+        """``count`` bytes, or as many of them as the file has."""
+        content = bytearray(max(min(count, self.size - position), 0))
+        if content:
+            self.read_into(position, content)
+        return bytes(content)
+
     def read_all(self, limit: int) -> bytearray:
         if self.size > limit:
             raise InputError(f"{self.name} is too large: the limit is {limit >> 20} MiB")
@@ -97,9 +104,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        magic = bytearray(min(6, (whole := open_member(path)).size))
-        whole.read_into(0, magic)
-        self._zipped = magic.startswith(b"PK\x03\x04")
+        self._zipped = open_member(path).read(0, 6).startswith(b"PK\x03\x04")
         with _reading(str(path)), self._open_archive() as archive:
             if self._zipped:
                 entries = {entry.filename: entry for entry in archive.infolist() if not entry.is_dir()}

@@ -22,6 +22,10 @@ class Capture:
     sample_rate_hz: float = 0.0
     shape: tuple[int, ...] = ()  # of a matrix, whose rows are read one after another
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.sample_rate_hz < 1e12:
+            raise InputError(f"its sample rate is {self.sample_rate_hz:g}")
+
     @classmethod
     def of_array(cls, name: str, array: np.ndarray, sample_rate_hz: float = 0.0) -> "Capture":
         """From complex values, or from real ones in two columns."""
@@ -35,8 +39,6 @@ class Capture:
 
     @property
     def metadata(self) -> Fields:
-        if not 0 <= self.sample_rate_hz < 1e12:
-            raise InputError(f"its sample rate is {self.sample_rate_hz:g}")
         fields = {
             "core:datatype": self.datatype,
             "core:num_channels": self.channels,
@@ -44,14 +46,6 @@ class Capture:
             "core:trailing_bytes": self.trailing_bytes,
         }
         return {"global": fields, "captures": self.segments, "annotations": []}
-
-
-def read_bytes(member: Member, position: int, count: int) -> bytes:
-    """As many of them as the file has."""
-    content = bytearray(max(min(count, member.size - position), 0))
-    if content:
-        member.read_into(position, content)
-    return bytes(content)
 
 
 def datatype_of(dtype: np.dtype) -> str:

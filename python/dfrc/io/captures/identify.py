@@ -8,7 +8,7 @@ from ..errors import within
 from ..recording_files import DATA, META, open_member
 from ..recording_samples import RAW_SUFFIXES
 from .arrays import read_mat, read_numpy
-from .capture import Capture, read_bytes
+from .capture import Capture
 from .meta_sink import is_header, read_meta_sink
 from .table import is_text, read_table
 from .wav import read_wav
@@ -30,7 +30,7 @@ _DETACHED = ".hdr"
 def open_capture(path: Path, datatype: str | None, channels: int, variable: str | None) -> Capture:
     """``datatype`` and ``channels`` describe a raw file, and ``variable`` chooses from a MATLAB one."""
     file, suffix = open_member(path), path.suffix.lower()
-    start = read_bytes(file, 0, 4096)
+    start = file.read(0, 4096)
     with within(path):
         if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:12] == b"WAVE":
             return read_wav(file)
@@ -44,7 +44,7 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
                 open_member(path.with_suffix("")) if detached else file, file if detached else None
             )
         beside = path.with_name(path.name + _DETACHED)
-        if os.path.isfile(beside) and is_header(read_bytes(headers := open_member(beside), 0, 4096)):
+        if os.path.isfile(beside) and is_header((headers := open_member(beside)).read(0, 4096)):
             return read_meta_sink(file, headers)
         if kind := next((kind for magic, kind in _NOT_READ.items() if start.startswith(magic)), None):
             raise InputError(f"it is {kind}")

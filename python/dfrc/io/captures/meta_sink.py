@@ -10,7 +10,7 @@ from typing import Any
 
 from ...dsp.checks import InputError, warn
 from ..recording_files import Member
-from .capture import Capture, read_bytes
+from .capture import Capture
 
 _SIZE = 149
 _MAX_EXTRA_BYTES, _MAX_SEGMENTS = 1 << 16, 1 << 18
@@ -41,7 +41,7 @@ def _value(header: bytes, name: str) -> Any:
 
 
 def _header(file: Member, position: int) -> dict[str, Any]:
-    fixed = read_bytes(file, position, _SIZE)
+    fixed = file.read(position, _SIZE)
     kinds = {
         "strt": int,
         "bytes": int,
@@ -57,7 +57,7 @@ def _header(file: Member, position: int) -> dict[str, Any]:
     sound = _SIZE <= header["strt"] <= file.size - position and header["bytes"] >= 0 and header["size"] > 0
     if not (sound and 0 <= header["rx_rate"] < 1e12 and abs(header["rx_time"][1]) < 1e12):
         raise InputError(f"{_DAMAGED}, at byte {position}")
-    extra = read_bytes(file, position + _SIZE, min(header["strt"] - _SIZE, _MAX_EXTRA_BYTES))
+    extra = file.read(position + _SIZE, min(header["strt"] - _SIZE, _MAX_EXTRA_BYTES))
     return header | {"rx_freq": _value(extra, "rx_freq")}
 
 
@@ -77,7 +77,7 @@ def read_meta_sink(data: Member, detached: Member | None) -> Capture:
         position += header["strt"]
         skip += 0 if detached else header["strt"]
         left, size = data.size - (stored if detached else position), header["bytes"]
-        last = position == headers.size if detached else not is_header(read_bytes(data, position, _SIZE))
+        last = position == headers.size if detached else not is_header(data.read(position, _SIZE))
         if not size and left and last:
             warn(f"{data.name}: its last header was not finished, so it is read to the end")
             size = left

@@ -5,7 +5,7 @@ import struct
 
 from ...dsp.checks import InputError, warn
 from ..recording_files import Member
-from .capture import Capture, read_bytes
+from .capture import Capture
 
 _TYPES = {(1, 8): "cu8", (1, 16): "ci16", (1, 24): "ci24", (1, 32): "ci32", (3, 32): "cf32", (3, 64): "cf64"}
 _EXTENSIBLE = 0xFFFE
@@ -17,7 +17,7 @@ def read_wav(file: Member) -> Capture:
     chunks: dict[bytes, bytes] = {}
     position, data = 12, None
     for _ in range(_MAX_CHUNKS):
-        if len(header := read_bytes(file, position, 8)) < 8:
+        if len(header := file.read(position, 8)) < 8:
             break
         name, size = struct.unpack("<4sI", header)
         position += 8
@@ -25,7 +25,7 @@ def read_wav(file: Member) -> Capture:
             size = _data_size(file, position, size, chunks.get(b"ds64"))
             data = range(position, position + size)
         else:
-            chunks[name] = read_bytes(file, position, min(size, _MAX_CHUNK_BYTES))
+            chunks[name] = file.read(position, min(size, _MAX_CHUNK_BYTES))
         position += size + size % 2
     if data is None or len(form := chunks.get(b"fmt ", b"")) < 16:
         raise InputError("the WAV file is cut short or damaged: it lacks its format or its data")
