@@ -43,15 +43,18 @@ _OUR_FIELDS: dict[str, Fields] = {
 }
 
 
-def add_capture(captures: list[Fields], capture: Fields) -> None:
-    """Append ``capture``, or merge it into the last one if they start together."""
-    if captures and captures[-1].get("core:sample_start") == capture["core:sample_start"]:
-        captures[-1].update(capture)
+def add_entry(metadata: Fields, entry: Fields) -> None:
+    """Add a line of the journal: an invalid tag or a capture. Captures that start together are merged."""
+    captures = metadata["captures"]
+    if "dfrc:invalid" in entry:
+        _add_invalid(metadata["annotations"], entry["core:sample_start"], entry["dfrc:invalid"])
+    elif captures and captures[-1].get("core:sample_start") == entry["core:sample_start"]:
+        captures[-1].update(entry)
     else:
-        captures.append(capture)
+        captures.append(entry)
 
 
-def add_invalid(annotations: list[Fields], sample: int, reason: str) -> None:
+def _add_invalid(annotations: list[Fields], sample: int, reason: str) -> None:
     """Annotate one invalid tag. Evenly spaced tags with the same reason share an annotation."""
     if annotations and (last := annotations[-1]).get("dfrc:invalid") == reason:
         step = sample - (last["core:sample_start"] + last["core:sample_count"] - 1)
@@ -98,11 +101,7 @@ def add_journal(metadata: Fields, journal: Member) -> None:
     lines = journal.read_all(MAX_METADATA_BYTES).split(b"\n")[:-1]
     for number, line in enumerate(lines, 1):
         try:
-            entry = json.loads(line)
-            if "dfrc:invalid" in entry:
-                add_invalid(metadata["annotations"], entry["core:sample_start"], entry["dfrc:invalid"])
-            else:
-                add_capture(metadata["captures"], entry)
+            add_entry(metadata, json.loads(line))
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise InputError(f"{journal.name} is damaged at line {number}") from error
 

@@ -20,7 +20,7 @@ from ..dsp.checks import InputError, as_float, as_int, as_symbols
 from . import recording_files as files
 from .atomic import Replacement, atomic_write, check_writable, replacing
 from .bank_file import save_bank
-from .recording_metadata import EXTENSION, Fields, add_capture, add_invalid
+from .recording_metadata import EXTENSION, Fields, add_entry
 from .recording_samples import RAW_SUFFIXES
 
 _SIGMF_VERSION = "1.2.0"
@@ -74,8 +74,7 @@ class RecordingWriter:
             "core:extensions": [EXTENSION],
             "dfrc:aligned": bool(aligned),
         } | {key: value for key, value in optional.items() if value}
-        self._captures: list[Fields] = [{"core:sample_start": 0} | self._tuning]
-        self._annotations: list[Fields] = []
+        self._tags: Fields = {"captures": [{"core:sample_start": 0} | self._tuning], "annotations": []}
         self._symbols_crc = 0
         self._streams: dict[str, BinaryIO] = {}
         self._lock = threading.RLock()
@@ -113,7 +112,7 @@ class RecordingWriter:
             fields["dfrc:symbols"] = self._part(files.SYMBOLS).name
         if self.num_symbols and complete:
             fields["dfrc:symbols_crc32"] = self._symbols_crc
-        metadata = {"global": fields, "captures": self._captures, "annotations": self._annotations}
+        metadata = {"global": fields} | self._tags
         with atomic_write(path) as file:
             file.write(json.dumps(metadata, indent=2, allow_nan=False).encode() + b"\n")
 
@@ -155,13 +154,13 @@ class RecordingWriter:
         self.num_symbols += len(values)
 
     def _note(self, entry: Fields) -> None:
-        self._append(files.JOURNAL, json.dumps(entry).encode() + b"\n")
+        with self._lock:
+            self._append(files.JOURNAL, json.dumps(entry).encode() + b"\n")
+            add_entry(self._tags, entry)
 
     def mark_invalid(self, sample: int, reason: str) -> None:
         """Store an invalid tag. Give tags in order, and before their samples."""
-        with self._lock:
-            self._note({"core:sample_start": int(sample), "dfrc:invalid": reason})
-            add_invalid(self._annotations, int(sample), reason)
+        self._note({"core:sample_start": int(sample), "dfrc:invalid": reason})
 
     def mark_time(self, sample: int, seconds: int, fraction: float, rate_hz: float = 0.0) -> None:
         """Store ``rx_time`` and ``rx_rate`` tags as a capture, whose ``core:global_index`` shows any loss."""
@@ -170,14 +169,13 @@ class RecordingWriter:
         if as_float("rx_rate", rate_hz, 0, _MAX_HZ):
             capture["dfrc:rx_rate"] = float(rate_hz)
         with self._lock:
-            last = self._captures[-1]
+            last = self._tags["captures"][-1]
             elapsed = int(sample) - last["core:sample_start"]
             if "dfrc:rx_time" in last:
                 whole, part = last["dfrc:rx_time"]
                 elapsed = max(elapsed, round((seconds - whole + (fraction - part)) * (rate_hz or self._rate)))
             capture["core:global_index"] = min(last.get("core:global_index", 0) + elapsed, 2**63 - 1)
             self._note(capture)
-            add_capture(self._captures, capture)
 
     def close(self) -> None:
         """Finish the recording. After a failed write it stays marked as cut short."""
