@@ -31,26 +31,23 @@ def field_names(kind: type) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-_SETTINGS = [
-    name for name in field_names(Scene) if name not in ("targets", "clutter", "radar", "replay", "array")
-]
+_TABLES = ("radar", "replay", "array")
+_SETTINGS = [name for name in field_names(Scene) if name not in ("targets", "clutter", *_TABLES)]
+_TOP_KEYS = ["format_version", *_SETTINGS, "target", "clutter", *_TABLES]
+_REPLAY_KEYS = ["path", "gain_db", "start_bin"]
 _KEYS = {
-    "the top of the file, before any table": [
-        "format_version",
-        *_SETTINGS,
-        "target",
-        "clutter",
-        "radar",
-        "replay",
-        "array",
-    ],
+    "the top of the file, before any table": _TOP_KEYS,
     "a [[target]] table": field_names(Target),
     "a [[clutter]] table": field_names(Clutter),
     "the [radar] table": field_names(Radar),
-    "the [replay] table": ["path", "gain_db", "start_bin"],
+    "the [replay] table": _REPLAY_KEYS,
     "the [array] table": field_names(Array),
 }
-_TOP_KEYS, _TARGET_KEYS, _CLUTTER_KEYS, _RADAR_KEYS, _REPLAY_KEYS, _ARRAY_KEYS = _KEYS.values()
+_REQUIRED: dict[type, list[tuple[str, ...]]] = {  # one key of each group
+    Target: [("range_bin", "range_m"), ("snr_db", "rcs_m2")],
+    Clutter: [("cnr_db",)],
+    Radar: [("peak_power_w",)],
+}
 
 
 def load_scene(path: str | os.PathLike[str]) -> Scene:
@@ -67,39 +64,19 @@ def load_scene(path: str | os.PathLike[str]) -> Scene:
             raise InputError("the scene is empty. For noise alone, write: noise = true")
         check_keys(document, _TOP_KEYS)
         settings = {key: document[key] for key in _SETTINGS if key in document}
-        if "radar" in document:
-            with _within("[radar]"):
-                check_keys(document["radar"], _RADAR_KEYS, [("peak_power_w",)])
-                settings["radar"] = Radar(**document["radar"])
-        if "array" in document:
-            with _within("[array]"):
-                check_keys(document["array"], _ARRAY_KEYS)
-                settings["array"] = Array(**document["array"])
+        for key, kind in (("radar", Radar), ("array", Array)):
+            if key in document:
+                settings[key] = _build(kind, f"[{key}]", document[key])
         if "replay" in document:
             with _within("[replay]"):
                 settings["replay"] = _replay(document["replay"], Path(path).parent)
-        return Scene(
-            read_targets(document.get("target", [])), _patches(document.get("clutter", [])), **settings
-        )
+        targets = read_targets(document.get("target", []))
+        return Scene(targets, _build_each(Clutter, "clutter", document.get("clutter", [])), **settings)
 
 
 def read_targets(tables: Any) -> list[Target]:
     """Targets from dictionaries with the keys of a [[target]] table."""
-    targets = []
-    for number, table in enumerate(_as_list(tables), 1):
-        with _within(f"target {number}"):
-            check_keys(table, _TARGET_KEYS, [("range_bin", "range_m"), ("snr_db", "rcs_m2")])
-            targets.append(_build(Target, table))
-    return targets
-
-
-def _patches(tables: Any) -> list[Clutter]:
-    patches = []
-    for number, table in enumerate(_as_list(tables), 1):
-        with _within(f"clutter {number}"):
-            check_keys(table, _CLUTTER_KEYS, [("cnr_db",)])
-            patches.append(_build(Clutter, table))
-    return patches
+    return _build_each(Target, "target", tables)
 
 
 def check_keys(table: Any, known: Collection[str], required: Collection[tuple[str, ...]] = ()) -> None:
@@ -122,15 +99,18 @@ def _advice(key: str, known: Collection[str]) -> str:
     return f"did you mean '{nearest[0]}'?" if nearest else f"the keys here are {', '.join(known)}"
 
 
-def _build(kind: Any, table: dict[str, Any]) -> Any:
-    for plain, physical in kind.ALTERNATIVES.items():
-        if plain in table and physical in table:
-            raise InputError(f"give {plain} or {physical}, not both")
-    return kind(**table)
+def _build(kind: Any, place: str, table: Any) -> Any:
+    with _within(place):
+        check_keys(table, field_names(kind), _REQUIRED.get(kind, ()))
+        for plain, physical in getattr(kind, "ALTERNATIVES", {}).items():
+            if plain in table and physical in table:
+                raise InputError(f"give {plain} or {physical}, not both")
+        return kind(**table)
 
 
-def _as_list(tables: Any) -> Collection[Any]:
-    return tables if isinstance(tables, (list, tuple)) else [tables]
+def _build_each(kind: type, name: str, tables: Any) -> list[Any]:
+    listed = tables if isinstance(tables, (list, tuple)) else [tables]
+    return [_build(kind, f"{name} {number}", table) for number, table in enumerate(listed, 1)]
 
 
 @contextlib.contextmanager
