@@ -9,7 +9,7 @@ ended a manoeuvre since the last CPI, and the change counts as process noise.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -211,7 +211,7 @@ class Tracker:
         gap[hit] = self._gap(paired.position, t["position"][hit])
         variance[hit] = paired.variance
         hidden = self._share_merged(hit, gap, variance)
-        self._correct(gap, variance)
+        self._correct("position", "rate", slice(None), gap, variance)
 
         self._correct_angle(hit, paired.angle_deg, paired.angle_variance)
         t["snr_db"][hit] = paired.snr_db
@@ -245,13 +245,7 @@ class Tracker:
         t["position_variance"][at] += manoeuvre * steps**2 / 3
         t["covariance"][at] += manoeuvre * steps / 2
         t["rate_variance"][at] += manoeuvre
-        gap, spread = seen.doppler_rate - t["rate"][at], t["rate_variance"][at] + seen.doppler_rate_variance
-        position_gain, rate_gain = t["covariance"][at] / spread, t["rate_variance"][at] / spread
-        t["position"][at] += position_gain * gap
-        t["rate"][at] += rate_gain * gap
-        t["position_variance"][at] -= position_gain * t["covariance"][at]
-        t["covariance"][at] *= 1 - rate_gain
-        t["rate_variance"][at] *= 1 - rate_gain
+        self._correct("rate", "position", at, seen.doppler_rate - t["rate"][at], seen.doppler_rate_variance)
         t["accelerating"][hit] = seen.doppler_rate != 0
 
     def _correct_angle(self, hit: np.ndarray, angle_deg: np.ndarray, variance: np.ndarray) -> None:
@@ -302,16 +296,19 @@ class Tracker:
                 variance[host] = variance[lost] = variance[host] + (_PEAK_WIDTH / 2) ** 2
         return hidden
 
-    def _correct(self, gap: np.ndarray, variance: np.ndarray) -> None:
-        """x ← x + K·gap and P ← (I − K·H)·P. An infinite variance leaves a track as it is."""
+    def _correct(self, measured: str, other: str, at: Any, gap: np.ndarray, variance: np.ndarray) -> None:
+        """x ← x + K·gap and P ← (I − K·H)·P, where H picks either the position or the rate as ``measured``.
+
+        ``at`` indexes tracks × axes. An infinite variance leaves a track as it is.
+        """
         t = self._tracks
-        spread = t["position_variance"] + variance
-        position_gain, rate_gain = t["position_variance"] / spread, t["covariance"] / spread
-        t["position"] += position_gain * gap
-        t["rate"] += rate_gain * gap
-        t["rate_variance"] -= rate_gain * t["covariance"]
-        t["covariance"] *= 1 - position_gain
-        t["position_variance"] *= 1 - position_gain
+        spread = t[f"{measured}_variance"][at] + variance
+        gain, other_gain = t[f"{measured}_variance"][at] / spread, t["covariance"][at] / spread
+        t[measured][at] += gain * gap
+        t[other][at] += other_gain * gap
+        t[f"{other}_variance"][at] -= other_gain * t["covariance"][at]
+        t["covariance"][at] *= 1 - gain
+        t[f"{measured}_variance"][at] *= 1 - gain
 
     def _start(self, seen: _Measurements) -> None:
         strongest = np.sort(np.argsort(-seen.snr_db, kind="stable")[: MAX_TRACKS - len(self._tracks)])
