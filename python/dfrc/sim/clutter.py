@@ -7,6 +7,7 @@ import scipy.fft
 from numpy.polynomial import chebyshev
 
 from ..dsp.banks.bank import Bank
+from ..dsp.banks.merit import responses
 from .clutter_process import ClutterProcess, interpolation_nodes
 from .echoes import Draw, EchoSum, Slice, generator, pulse_power
 from .scene import Clutter, Replay, Scene
@@ -104,9 +105,6 @@ class ReplayEchoes:
 
     def add_echoes(self, sent: Slice, total: EchoSum) -> None:
         replay = self._replay
-        length = sent.samples.shape[1] + replay.profiles.shape[1] - 1
-        size = scipy.fft.next_fast_len(length)
         gain = 10 ** (replay.gain_db / 20)
         rows = gain * replay.profiles[sent.pulses % len(replay.profiles)].astype(complex)
-        echoes = scipy.fft.ifft(scipy.fft.fft(sent.samples, size) * scipy.fft.fft(rows, size))[:, :length]
-        total.add(sent.first_pulse, sent.offset + replay.start_bin, echoes)
+        total.add(sent.first_pulse, sent.offset + replay.start_bin, responses(sent.samples, rows))

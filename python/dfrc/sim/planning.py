@@ -20,6 +20,7 @@ from ..dsp.detection.cfar import Cfar
 from ..dsp.maps.doppler import MAX_MAP_CELLS, MAX_PULSES, MapFormat
 from ..dsp.packet.file_transfer import payload_share
 from ..dsp.units import Units
+from .echoes import pulse_power
 from .scene import REFERENCE_TEMPERATURE_K, Radar
 
 PREFERENCES = ("range", "rate")
@@ -228,9 +229,8 @@ def _receiver_budget(bank: Bank, form: MapFormat, doppler: float) -> list[tuple[
     ]
     ideal = brentq(lambda snr_db: theory.detection_probability(snr_db, PFA) - PD, 0, 60)
     real = brentq(lambda snr_db: np.mean([chance(each, snr_db) for each in responses]) - PD, 0, 60, xtol=1e-3)
-    envelope = np.abs(bank.waveforms) ** 2
     return [
-        ("the pulse's mean power, under its peak", 10 * math.log10(envelope.mean() / envelope.max())),
+        ("the pulse's mean power, under its peak", 10 * math.log10(pulse_power(bank))),
         (f"{bank.pulse_length} samples a pulse", theory.pulse_gain_db(bank)),
         (f"{form.pulses} pulses", 10 * math.log10(form.pulses)),
         ("the coherent filters", -bank.merit.snr_loss_db),

@@ -1,9 +1,9 @@
 """The echoes of point targets."""
 
 import numpy as np
-import scipy.fft
 
 from ..dsp.banks.bank import Bank
+from ..dsp.banks.merit import responses
 from ..dsp.checks import warn
 from ..dsp.core.interpolation import HALF_TAPS, delay_taps
 from .echoes import Draw, EchoSum, Slice, generator, pulse_power
@@ -102,6 +102,4 @@ def _convolved(rows: np.ndarray, taps: np.ndarray) -> np.ndarray:
         return rows * taps
     if len(rows) == 1:
         return np.convolve(rows[0], taps)[None]
-    length = rows.shape[1] + len(taps) - 1
-    size = scipy.fft.next_fast_len(length)
-    return scipy.fft.ifft(scipy.fft.fft(rows, size) * scipy.fft.fft(taps, size))[:, :length]
+    return responses(rows, taps[None])

@@ -26,8 +26,8 @@ def decibels(power_ratio: float) -> float:
     return max(10 * math.log10(power_ratio), FLOOR_DB) if power_ratio > 0 else FLOOR_DB
 
 
-def responses(waveforms: np.ndarray, filters: np.ndarray, circular: bool) -> np.ndarray:
-    """y_k = x_k * h_k, one a row."""
+def responses(waveforms: np.ndarray, filters: np.ndarray, circular: bool = False) -> np.ndarray:
+    """y_k = x_k * h_k, one a row. A single row of ``filters`` serves them all."""
     outputs = filters.shape[1] + (0 if circular else waveforms.shape[1] - 1)
     size = outputs if circular else scipy.fft.next_fast_len(outputs)
     return scipy.fft.ifft(scipy.fft.fft(waveforms, size) * scipy.fft.fft(filters, size))[:, :outputs]

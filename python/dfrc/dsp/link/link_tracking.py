@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 
 from ..banks.bank import Bank
+from ..core.spectrum import median
 from .excision import Excisor
 from .link_acquisition import Fix
 from .rake import TRAINING_PULSES, Decisions, Rake, TrainingSet
@@ -124,13 +125,13 @@ class LinkTracker:
         if gap >= self.window // 4:
             width = min(gap, self.window)
             means = cut(samples, pulses.times.astype(int) - self._rake.lead - width, width).mean(axis=1)
-            dc = complex(_median(means.real), _median(means.imag))
+            dc = complex(median(means.real), median(means.imag))
             self._dc = dc if abs(dc) ** 2 * len(means) > 9 * means.var() else 0j
         rows = np.arange(len(pulses.times))[-16:]
         symbols = pulses.decisions.symbols[rows]
         explained = pulses.decisions.outputs[symbols, rows, None] * self._rake.templates[symbols]
         residue = scipy.fft.fft(pulses.windows[rows] - explained, norm="ortho")
-        self._noise_floor = _median(np.abs(residue)) ** 2 / math.log(2)
+        self._noise_floor = median(np.abs(residue).ravel()) ** 2 / math.log(2)
 
     def _correct_timing(self, training: TrainingSet, first: int) -> tuple[float, float]:
         """Update the timing. Return its error in chips, and its correction at these pulses in samples."""
@@ -167,11 +168,6 @@ class LinkTracker:
 
 def _phasors(rates: np.ndarray | float, axis: np.ndarray) -> np.ndarray:
     return np.exp(2j * np.pi * np.multiply.outer(rates, axis)).astype(np.complex64)
-
-
-def _median(values: np.ndarray) -> float:
-    """The upper median, at a fraction of ``np.median``'s overhead."""
-    return float(np.partition(values, values.size // 2, axis=None)[values.size // 2])
 
 
 def _peak(values: np.ndarray) -> float:

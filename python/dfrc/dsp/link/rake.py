@@ -12,6 +12,7 @@ import scipy.fft
 import scipy.linalg
 
 from ..banks.bank import Bank
+from ..banks.merit import zero_lag_correlations
 from ..checks import InputError, as_float
 from .windowing import row_energy
 
@@ -81,8 +82,7 @@ def check_alphabet(bank: Bank) -> None:
     """Refuse a bank whose symbols a receiver that does not know the carrier's phase cannot tell apart."""
     if bank.num_symbols < 2:
         raise InputError("a bank with one waveform carries no data: design it with 2 symbols or more")
-    unit = bank.waveforms / np.linalg.norm(bank.waveforms, axis=1, keepdims=True)
-    likeness = np.triu(np.abs(unit @ unit.conj().T), 1)
+    likeness = np.triu(zero_lag_correlations(bank.waveforms))
     if likeness.max() > 0.9999:
         first, second = np.unravel_index(likeness.argmax(), likeness.shape)
         raise InputError(
