@@ -95,15 +95,8 @@ class Channel:
         ]
         points = list(self._targets)
         if scene.leakage_db is not None:
-            points.append(
-                TargetEchoes(
-                    bank,
-                    scene,
-                    Target(scene.leakage_bin, 0, scene.leakage_db),
-                    MAX_TARGETS,
-                    steering=array.leakage(channel),
-                )
-            )
+            leakage = Target(scene.leakage_bin, 0, scene.leakage_db)
+            points.append(TargetEchoes(bank, scene, leakage, MAX_TARGETS, steering=array.leakage(channel)))
         self.lookahead = max((point.precursor for point in points), default=0)
         self._sources: list[TargetEchoes | ClutterEchoes | ReplayEchoes] = [*points, *self._patches]
         if scene.replay is not None:
@@ -139,7 +132,6 @@ def transmitted(bank: Bank, symbols: np.ndarray) -> np.ndarray:
 
 def simulate(bank: Bank, scene: Scene, symbols: ArrayLike, channel: int = 0) -> np.ndarray:
     """The frames received (pulses × PRI, complex64) when ``symbols`` are sent at a peak amplitude of 1."""
-    check_bank(bank)
     air = Channel(bank, scene, channel)
     received = air(transmitted(bank, as_symbols(symbols, bank.num_symbols)))
     return np.concatenate([received, air.flush()]).reshape(-1, bank.pri)

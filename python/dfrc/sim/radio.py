@@ -1,7 +1,6 @@
 """A model of a full-duplex radio in front of a scene: its two chains, its latency and its faults."""
 
 import heapq
-import itertools
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -72,7 +71,7 @@ class RadioModel:
 
     def _random_faults(self) -> Iterator[Fault]:
         interval, sample = self._radio.fault_interval, 0
-        for _ in itertools.count() if interval else ():
+        while interval:
             sample += int(self._random.uniform(0.5, 1.5) * interval)
             kind = FAULT_KINDS[self._random.integers(len(FAULT_KINDS))]
             count = int(min(_RANDOM_FAULT_PRIS * self._pri, interval / 2) ** self._random.random())
