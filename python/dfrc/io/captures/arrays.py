@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from ...dsp.checks import InputError
-from ..arrays import read_npy, read_npy_header
+from ..arrays import read_matlab, read_matlab_scalar, read_npy, read_npy_header
 from ..errors import as_damage
-from ..matlab_file import read_matlab, read_matlab_scalar
 from ..recording_files import Member
 from .capture import Capture, datatype_of, matrix_shape
 
