@@ -169,10 +169,10 @@ class _Limits:
             )
         self.cpi = min(self.cpi, room)
 
-    def pri(self, wanted: float, most: int = MAX_MAP_CELLS) -> int:
+    def pri(self, wanted: float) -> int:
         """The nearest that is allowed, with small prime factors if there is one that holds the echo."""
         least = max(self.reach + _SHORTEST_PULSE, math.ceil(self.cpi / MAX_PULSES) * self._exact)
-        most = max(min(self.longest, most), least)
+        most = max(self.longest, least)
         start = min(scipy.fft.next_fast_len(max(math.ceil(wanted), least), real=True), most)
         sizes = range(start, max(least, start * 7 // 8) - 1, -1)
         return next((size for size in sizes if scipy.fft.next_fast_len(size, real=True) == size), start)
