@@ -24,8 +24,10 @@ EARLY, PROMPT, LATE = range(3)
 _MARGIN = 20  # times the median jump, which noise passes in fewer than one pulse of 10⁶
 _LEAST_JUMP = 0.08  # of the jump that a slip of one sample makes; in mid-pulse it makes two of a quarter
 _UNSTEADY = 0.35  # the readings' variance over their mean's power: clutter 5 dB under the leakage
-_STEADY = 1e-3  # likewise: a phase that stays within two degrees
+_STEADY = 1e-5  # likewise: a phase ramp too slight to pass for a drift of the timing
+_DISTURBING = 1e-3  # of a tone's power in the gates, over the leakage's
 _MAX_TIMING_ERROR = 0.35  # samples
+_SILENCE = 1e-25  # a gate that is lower holds only zeros
 _FREQUENCY_PULSES = 5  # the fewest that show a frequency offset
 
 
@@ -89,7 +91,9 @@ class Probe:
     def is_disturbed(self, tone: Tone, gain: complex) -> bool:
         """Whether a tone would make the reading of a path with this gain unsteady."""
         carrier = np.exp(-2j * np.pi * tone.frequency * np.arange(self.references.shape[2]))
-        return bool(tone.power * np.mean(np.abs(self.references @ carrier) ** 2) > _STEADY * abs(gain) ** 2)
+        return bool(
+            tone.power * np.mean(np.abs(self.references @ carrier) ** 2) > _DISTURBING * abs(gain) ** 2
+        )
 
     def static_gates(self, channel: np.ndarray) -> np.ndarray:
         """K × 3: the `gates` of each waveform's echo from a static ``channel``, a frequency response."""
@@ -146,8 +150,10 @@ class Reading(NamedTuple):
         return 0
 
 
-def read_leakage(probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequency: float = 0.0) -> Reading:
-    """Read aligned frames. Their ``frequency`` offset is measured anew, unless the one given fits them."""
+def read_leakage(
+    probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequency: float | None = None
+) -> Reading:
+    """Read aligned frames. Their ``frequency`` offset is measured, unless one is given that fits them."""
     correlations, energies = _correlate(frames, probe.references, symbols)
     gates, clear = probe.equalised(correlations, symbols), ~loud_pulses(energies)
 
@@ -159,10 +165,11 @@ def read_leakage(probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequenc
         scatter = median(jumps) if len(jumps) else 0.0
         return Reading(probe, gain, frequency, Timing(*timing), unsteadiness, is_peak, pulses, jumps, scatter)
 
-    reading = reading_at(frequency)
-    if reading.unsteadiness > _STEADY and len(frames) >= _FREQUENCY_PULSES:
-        return reading_at(peak_frequency(gates[:, PROMPT] * clear))
-    return reading
+    if len(frames) < _FREQUENCY_PULSES:
+        return reading_at(frequency or 0.0)
+    if frequency is not None and (reading := reading_at(frequency)).unsteadiness < _STEADY:
+        return reading
+    return reading_at(peak_frequency(gates[:, PROMPT] * clear))
 
 
 @kernel
@@ -204,7 +211,7 @@ def _statistics(
         weight, middle = weight + window[m], middle + window[m] * m
         level += abs(steady[i, PROMPT]) / count
     gain, error = sums[PROMPT] / weight, ((sums[LATE] - sums[EARLY]) / sums[PROMPT]).real / slope
-    is_peak = max(abs(sums[EARLY]), abs(sums[LATE])) < 1.1 * abs(sums[PROMPT])
+    is_peak = max(abs(sums[EARLY]), abs(sums[LATE]), _SILENCE) < 1.1 * abs(sums[PROMPT])
 
     unsteadiness = variance = trend = spread = 0.0
     for i, m in enumerate(pulses):
