@@ -10,26 +10,32 @@ tell: a hierarchical block with message ports holds itself and its contents for 
 
 import contextlib
 import weakref
-from collections.abc import Callable
-from functools import partialmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 
 _nodes: "weakref.WeakValueDictionary[int, _Node]" = weakref.WeakValueDictionary()
 
 
+class _Edge(NamedTuple):
+    """A connection from one node to another, or a single node that is held without one."""
+
+    nodes: tuple["_Node", ...]
+    ports: tuple[str, ...] = ()
+    is_message: bool = False
+
+
 class _Node:
     def __init__(self) -> None:
         self.block: Any = None  # if it is one of ours
         self.top_block: weakref.ref[Any] | None = None
-        self.edges: list[tuple[Any, ...]] = []  # "stream" or "message", then nodes and ports in turn
+        self.edges: list[_Edge] = []
         self.listed = False  # by msg_connect, after which disconnect(block) may leave its streams connected
         self.in_use: list[_Node] = []  # what a top block last started with, and may not have let go of
         self.pauses = 0  # its locks and stops since then
 
     def descendants(self) -> list["_Node"]:
-        children = dict.fromkeys(end for edge in self.edges[:] for end in edge[1::2] if end is not self)
+        children = dict.fromkeys(end for edge in self.edges[:] for end in edge.nodes if end is not self)
         return [node for child in children for node in (child, *child.descendants())]
 
 
@@ -57,45 +63,112 @@ def blocks_in(flowgraph: Any) -> list[Any]:
     return [node.block for node in _node(flowgraph).descendants() if node.block is not None]
 
 
-def _rewire(owner: Any, method: str, *ends: Any) -> None:
-    """Call a method that connects or disconnects in C++, and do the same to the node of ``owner``."""
-    getattr(owner._impl, method)(*ends)
-    node = owner._dfrc_node = _node(owner)
-    node.top_block = weakref.ref(owner) if isinstance(owner, gr.top_block) else None
-    kind = "message" if "msg" in method else "stream"
-    edge: Any = (kind, *(str(end) if place % 2 else _node(end) for place, end in enumerate(ends)))
-    if "disconnect" not in method:
-        node.edges.append(edge)
-    elif method == "disconnect_all":  # it leaves the messages connected
-        node.edges = [old for old in node.edges if old[0] == "message"]
-    elif len(ends) > 1:
-        node.edges = [old for old in node.edges if old != edge]
-    elif not edge[1].listed:  # disconnect(block) leaves it connected to the owner's own ports
-        node.edges = [old for old in node.edges if edge[1] not in old or node in old]
-    for block, child in zip(ends[::2], edge[1::2], strict=True):
-        child.listed |= kind == "message" and child is not node
-        if child.listed and isinstance(block, gr.hier_block2_pb) and child not in (node, *node.descendants()):
-            if child.block is None:  # GNU Radio still runs a listed hierarchical block, so a user's is kept
-                node.edges.append(("stream", child))
-            with contextlib.suppress(ValueError):  # and ours is struck off, as often as it is listed
-                while child.block is not None:
+# Each of these patches calls GNU Radio first, so that what it refuses leaves the mirror as it was.
+
+
+def _connect(owner: Any, *ends: Any) -> None:
+    owner._impl.primitive_connect(*ends)
+    _mirror_of(owner).edges.append(_edge(*ends) if len(ends) > 1 else _Edge((_node(ends[0]),)))
+
+
+def _msg_connect(owner: Any, *ends: Any) -> None:
+    owner._impl.primitive_msg_connect(*ends)
+    mirror, edge = _mirror_of(owner), _edge(*ends)._replace(is_message=True)
+    mirror.edges.append(edge)
+    for node in edge.nodes:
+        if node is not mirror:
+            node.listed = True
+
+
+def _disconnect(owner: Any, *ends: Any) -> None:
+    owner._impl.primitive_disconnect(*ends)
+    if len(ends) > 1:
+        _remove_edge(owner, _edge(*ends))
+    else:
+        _remove_block(owner, ends[0])
+    _settle_listed(owner, ends)
+
+
+def _msg_disconnect(owner: Any, *ends: Any) -> None:
+    owner._impl.primitive_msg_disconnect(*ends)
+    _remove_edge(owner, _edge(*ends)._replace(is_message=True))
+    _settle_listed(owner, ends)
+
+
+def _disconnect_all(owner: Any) -> None:
+    """GNU Radio leaves the messages connected."""
+    owner._impl.disconnect_all()
+    mirror = _mirror_of(owner)
+    mirror.edges = [edge for edge in mirror.edges if edge.is_message]
+
+
+def _mirror_of(owner: Any) -> _Node:
+    """The node of a flowgraph or a hierarchical block, which holds it from now on."""
+    owner._dfrc_node = node = _node(owner)
+    if isinstance(owner, gr.top_block):
+        node.top_block = weakref.ref(owner)
+    return node
+
+
+def _edge(source: Any, source_port: Any, destination: Any, destination_port: Any) -> _Edge:
+    return _Edge((_node(source), _node(destination)), (str(source_port), str(destination_port)))
+
+
+def _remove_edge(owner: Any, removed: _Edge) -> None:
+    mirror = _mirror_of(owner)
+    mirror.edges = [edge for edge in mirror.edges if edge != removed]
+
+
+def _remove_block(owner: Any, block: Any) -> None:
+    """``disconnect(block)`` leaves it connected to the owner's own ports, and a listed one maybe to all."""
+    mirror, node = _mirror_of(owner), _node(block)
+    if not node.listed:
+        mirror.edges = [edge for edge in mirror.edges if node not in edge.nodes or mirror in edge.nodes]
+
+
+def _settle_listed(owner: Any, ends: tuple[Any, ...]) -> None:
+    """GNU Radio still runs a listed hierarchical block that has lost its last connection."""
+    mirror = _mirror_of(owner)
+    for block in (end for end in ends if isinstance(end, gr.hier_block2_pb)):
+        node = _node(block)
+        if not node.listed or node is mirror or node in mirror.descendants():
+            continue
+        if node.block is None:  # a user's is kept
+            mirror.edges.append(_Edge((node,)))
+        else:  # ours is struck off, as often as it is listed
+            with contextlib.suppress(ValueError):
+                while True:
                     owner._impl.primitive_disconnect(block)
 
 
-def _release(top_block: Any, method: str, original: Callable[[Any], None]) -> None:
-    """Lock, unlock, stop or wait, and then let go of the blocks that GNU Radio has done with."""
-    original(top_block)
+# These let go of the blocks that a top block has done with.
+_stock_unlock, _stock_stop, _stock_wait = gr.top_block.unlock, gr.top_block.stop, gr.top_block.wait
+
+
+def _lock(top_block: Any) -> None:
+    top_block._impl.lock()
+    _node(top_block).pauses += 1
+
+
+def _unlock(top_block: Any) -> None:
+    _stock_unlock(top_block)
     node = _node(top_block)
-    node.pauses = max(0, node.pauses + (-1 if method == "unlock" else 1))
-    if method == "wait":
-        node.in_use = []
-    elif node.pauses == 0:  # it has started again, with what is connected now
+    node.pauses = max(node.pauses - 1, 0)
+    if node.pauses == 0:  # it has started again, with what is connected now
         node.in_use = list(set(node.in_use).intersection(node.descendants()))
 
 
-for _name in ("connect", "disconnect", "msg_connect", "msg_disconnect"):
-    setattr(gr.hier_block2, f"primitive_{_name}", partialmethod(_rewire, f"primitive_{_name}"))
-gr.hier_block2.disconnect_all = partialmethod(_rewire, "disconnect_all")
-gr.top_block.lock = partialmethod(_release, "lock", lambda top_block: top_block._impl.lock())
-for _name in ("unlock", "stop", "wait"):
-    setattr(gr.top_block, _name, partialmethod(_release, _name, getattr(gr.top_block, _name)))
+def _stop(top_block: Any) -> None:
+    _stock_stop(top_block)
+    _node(top_block).pauses += 1
+
+
+def _wait(top_block: Any) -> None:
+    _stock_wait(top_block)
+    _node(top_block).in_use = []
+
+
+gr.hier_block2.primitive_connect, gr.hier_block2.primitive_disconnect = _connect, _disconnect
+gr.hier_block2.primitive_msg_connect, gr.hier_block2.primitive_msg_disconnect = _msg_connect, _msg_disconnect
+gr.hier_block2.disconnect_all = _disconnect_all
+gr.top_block.lock, gr.top_block.unlock, gr.top_block.stop, gr.top_block.wait = _lock, _unlock, _stop, _wait
