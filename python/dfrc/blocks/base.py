@@ -5,7 +5,7 @@ import threading
 import traceback
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -36,6 +36,12 @@ def _signature(types: Sequence[Any]) -> Any:
     return gr.io_signature.makev(len(types), len(types), [np.dtype(t).itemsize for t in types] or [0])
 
 
+class _Port(NamedTuple):
+    name: Any  # as a PMT
+    to_pmt: Callable[[Any], Any]
+    callbacks: list[Callable[[Any], None]]
+
+
 class Block(gr.basic_block):
     """A general block that ends the flowgraph, with a message, where a plain one would hang or abort.
 
@@ -58,7 +64,7 @@ class Block(gr.basic_block):
         # A hierarchical block with message ports is never freed by GNU Radio, so its buffers go this way.
         weakref.finalize(self, self.gateway.set_detail, None).atexit = False
         self.error: Exception | None = None
-        self._ports: dict[str, tuple[Any, list[Callable[[Any], None]]]] = {}
+        self._ports: dict[str, _Port] = {}
         self._allocation_rate = 1.0
         self._warned: set[str] = set()
         self._has_stream_input = bool(in_sig)
@@ -163,8 +169,8 @@ class Block(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), handle)
 
-    def add_message_output(self, port: str) -> None:
-        self._ports[port] = pmt.intern(port), []
+    def add_message_output(self, port: str, to_pmt: Callable[[Any], Any] = to_message) -> None:
+        self._ports[port] = _Port(pmt.intern(port), to_pmt, [])
         self.message_port_register_out(pmt.intern(port))
 
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
@@ -172,12 +178,12 @@ class Block(gr.basic_block):
 
         Unlike a message connection this has no queue: a slow callback slows the block down.
         """
-        self._ports[port][1].append(callback)
+        self._ports[port].callbacks.append(callback)
 
     def publish(self, port: str, value: Any) -> None:
         """Send ``value``, a PMT or plain Python data, on a message output."""
-        name, callbacks = self._ports[port]
+        name, to_pmt, callbacks = self._ports[port]
         for callback in callbacks:
             callback(value)
         if not pmt.is_null(self.message_subscribers(name)):
-            self.message_port_pub(name, value if isinstance(value, pmt.pmt_base) else to_message(value))
+            self.message_port_pub(name, value if isinstance(value, pmt.pmt_base) else to_pmt(value))

@@ -45,14 +45,6 @@ def read_report(message: Any) -> dict[str, Any]:
     return report
 
 
-def read_detections(message: Any) -> dict[str, Any]:
-    """Like `read_report`, for a port that cannot use tracks."""
-    report = read_report(message)
-    if "tracks" in report:
-        raise InputError("it holds tracks, not detections")
-    return report
-
-
 class MessageConsumer(Block):
     """A block whose message inputs cannot pile up: GNU Radio's own queues have no limit."""
 

@@ -1,24 +1,22 @@
 """Deframer: symbols or soft bits in, PDUs out."""
 
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-import pmt
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.packet.deframing import Deframer
 from ..dsp.packet.packets import Packet, bits_per_symbol
 from .base import Block
-from .messages import to_message
+from .messages import to_pdu
 
 
 class deframer(Block):
     """Send each packet that passes its CRC as a PDU on ``pdus``, and the running counts on ``status``.
 
     The input is one symbol a pulse or, with ``soft``, log2 K floats. The header of each packet says
-    whether it has error correction.
+    whether it has error correction. `subscribe` gives each `Packet` on ``pdus``, or each dict on ``status``.
     """
 
     def __init__(self, bank: Bank, soft: bool = False) -> None:
@@ -26,16 +24,8 @@ class deframer(Block):
         bits_per_symbol(bank.num_symbols)
         super().__init__("deframer", [np.float32 if soft else np.uint8], None)
         self._num_symbols, self._soft = bank.num_symbols, bool(soft)
-        self._packet_callbacks: list[Callable[[Packet], None]] = []
-        self.add_message_output("pdus")
+        self.add_message_output("pdus", _pdu)
         self.add_message_output("status")
-
-    def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:
-        """Call ``callback`` with each `Packet` on ``pdus``, or each dict on ``status``."""
-        if port == "pdus":
-            self._packet_callbacks.append(callback)
-        else:
-            super().subscribe(port, callback)
 
     def on_start(self) -> None:
         self._deframer = Deframer(self._num_symbols, lambda text: self.warn(text, once=text))
@@ -51,10 +41,7 @@ class deframer(Block):
         before = replace(self._deframer.counts)
         read = self._deframer.process if self._soft else self._deframer.process_symbols
         for packet in read(inputs[0]):
-            for callback in self._packet_callbacks:
-                callback(packet)
-            if not pmt.is_null(self.message_subscribers(pmt.intern("pdus"))):
-                self.publish("pdus", _pdu(packet))
+            self.publish("pdus", packet)
         if self._deframer.counts != before:
             self.publish("status", {"source": "deframer", **asdict(self._deframer.counts)})
         self.consume(0, len(inputs[0]))
@@ -62,5 +49,4 @@ class deframer(Block):
 
 
 def _pdu(packet: Packet) -> Any:
-    metadata = to_message({"sequence": packet.sequence, "corrected_bytes": packet.corrected_bytes})
-    return pmt.cons(metadata, pmt.init_u8vector(len(packet.payload), list(packet.payload)))
+    return to_pdu(packet.payload, sequence=packet.sequence, corrected_bytes=packet.corrected_bytes)

@@ -35,3 +35,7 @@ def to_message(value: Any) -> Any:
             pmt.vector_set(vector, index, to_message(item))
         return vector
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
+
+
+def to_pdu(data: bytes, **metadata: Any) -> Any:
+    return pmt.cons(to_message(metadata), pmt.init_u8vector(len(data), list(data)))

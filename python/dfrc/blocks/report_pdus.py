@@ -3,10 +3,9 @@
 import json
 from typing import Any
 
-import pmt
-
 from ..dsp.checks import InputError
 from .consumer import MessageConsumer, read_report
+from .messages import to_pdu
 
 
 class report_pdus(MessageConsumer):
@@ -23,4 +22,4 @@ class report_pdus(MessageConsumer):
             line = (json.dumps(report, allow_nan=False) + "\n").encode()
         except (TypeError, ValueError):
             raise InputError("it holds a value that JSON cannot") from None
-        self.publish("pdus", pmt.cons(pmt.make_dict(), pmt.init_u8vector(len(line), list(line))))
+        self.publish("pdus", to_pdu(line))

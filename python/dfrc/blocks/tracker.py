@@ -5,10 +5,11 @@ import math
 from typing import Any
 
 from ..dsp.banks.bank import Bank, check_bank
+from ..dsp.checks import InputError
 from ..dsp.detection.extraction import Detection
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units
-from .consumer import MessageConsumer, read_detections
+from .consumer import MessageConsumer, read_report
 from .settings import Adjustable, setter
 
 
@@ -51,7 +52,9 @@ class tracker(MessageConsumer, Adjustable):
         self._tracker.reset()
 
     def _on_detections(self, message: Any) -> None:
-        report = read_detections(message)
+        report = read_report(message)
+        if "tracks" in report:
+            raise InputError("it holds tracks, not detections")
         rows = [_as_detection(entry) for entry in report.pop("detections")]
         tracks = self._tracker.update(report["cpi"], rows if report["valid"] else None)
         if self._tracker.left_out:
