@@ -32,6 +32,12 @@ class HierBlock(gr.hier_block2):
         keep_while_connected(self)
 
 
+def stream_types(channels: int, with_symbols: bool) -> list[Any]:
+    """The signature of the samples of each channel, and then the symbols."""
+    samples = [np.complex64] * channels
+    return [*samples, np.uint8] if with_symbols else samples
+
+
 def _signature(types: Sequence[Any]) -> Any:
     return gr.io_signature.makev(len(types), len(types), [np.dtype(t).itemsize for t in types] or [0])
 

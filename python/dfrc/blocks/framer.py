@@ -123,7 +123,7 @@ class framer(Block):
         self._ended = False
         with self._lock:
             lengths = [packet_symbols(len(data), self._num_symbols, self._fec) for data in self._queue]
-        count = sum(lengths) + _TAIL_SYMBOLS * bool(lengths) + SPAN_PULSES * self._finishing
+        count = sum(lengths) + (_TAIL_SYMBOLS if lengths else 0) + (SPAN_PULSES if self._finishing else 0)
         self._feed = Feed(self.nitems_written(0) + count, self._release)
         _feeds[id(self._feed)] = self._feed
         self.add_item_tag(0, self.nitems_written(0), _FEED_TAG, pmt.from_uint64(id(self._feed)))

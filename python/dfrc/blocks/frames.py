@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from .base import WORK_CALLED_PRODUCE, Block
+from .base import WORK_CALLED_PRODUCE, Block, stream_types
 from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
 
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
@@ -32,14 +32,13 @@ class FrameBlock(Block):
         channels: int = 1,
     ) -> None:
         """``outputs`` gives each one's type and its items per unit. ``channels`` are the first inputs."""
-        inputs = [np.complex64] * channels + [np.uint8] * bool(unit_symbols)
-        super().__init__(name, inputs, [dtype for dtype, _ in outputs])
+        super().__init__(
+            name, stream_types(channels, with_symbols=unit_symbols > 0), [dtype for dtype, _ in outputs]
+        )
         self._unit, self._unit_name, self._unit_symbols = unit, unit_name, unit_symbols
         self._output_units = [items for _, items in outputs]
-        self._samples, self._symbols = (
-            np.empty((channels, unit), np.complex64),
-            np.empty(unit_symbols, np.uint8),
-        )
+        self._samples = np.empty((channels, unit), np.complex64)
+        self._symbols = np.empty(unit_symbols, np.uint8)
         self._channels = channels
         self._health: tuple[Any, dict[str, Any]] = pmt.PMT_NIL, {}  # the last such tag, and its value
         self._most = max(1, _CALL_SAMPLES // max([unit, *self._output_units]))  # units a call
@@ -172,13 +171,9 @@ class FrameBlock(Block):
         found = {}
         for offset, key, value in tags:
             if pmt.eq(key, HEALTH_TAG):
-                if not pmt.eq(value, self._health[0]):  # a PMT lists its last key first
-                    self._health = (
-                        value,
-                        dict(reversed(pmt.to_python(value).items()))
-                        if pmt.is_dict(value) and not pmt.is_null(value)
-                        else {},
-                    )
+                if not pmt.eq(value, self._health[0]):
+                    keys = pmt.to_python(value) if pmt.is_dict(value) and not pmt.is_null(value) else {}
+                    self._health = value, dict(reversed(keys.items()))  # a PMT lists its last key first
                 found[offset // self._unit] = self._health[1]
         return found
 

@@ -67,13 +67,11 @@ class radar_channel(HierBlock):
         )
         clutter = {"cnr_db": cnr_db, "clutter_band": clutter_band, "clutter_shape": clutter_shape}
         plain = apply_changes(empty, {"targets": targets} | clutter, 0.0)
-        if scene is not None and (
-            plain != Scene() or clutter_band != _DEFAULT_BAND or clutter_shape is not None
-        ):
+        if scene is None:
+            scene = plain
+        elif plain != Scene() or clutter_band != _DEFAULT_BAND or clutter_shape is not None:
             raise InputError("give a scene or plain parameters, not both")
-        self._echoes = _Echoes(
-            bank, plain if scene is None else _as_scene(scene), clutter_band, clutter_shape
-        )
+        self._echoes = _Echoes(bank, _as_scene(scene), clutter_band, clutter_shape)
         super().__init__("radar_channel", [np.complex64], [np.complex64])
         self.connect(self, self._echoes.inlet, self._echoes, self)
         self.message_port_register_hier_in("scene")

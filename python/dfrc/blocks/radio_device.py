@@ -70,10 +70,8 @@ class radio_device(HierBlock):
         channels: int = 1,
     ) -> None:
         self._kind = as_choice("driver", driver, tuple(DRIVERS))
-        tx, rx = (
-            Side("transmit", tx_channel, tx_antenna, tx_gain_db),
-            Side("receive", rx_channel, rx_antenna, rx_gain_db, as_channels(channels)),
-        )
+        tx = Side("transmit", tx_channel, tx_antenna, tx_gain_db)
+        rx = Side("receive", rx_channel, rx_antenna, rx_gain_db, as_channels(channels))
         settings = Settings(
             device, sample_rate_hz, carrier_hz, tx if transmit else None, rx if receive else None
         )
@@ -83,9 +81,8 @@ class radio_device(HierBlock):
         if exact_rate and abs(radio.sample_rate_hz / sample_rate_hz - 1) > _EXACT:
             raise InputError(f"the radio cannot do {sample_rate_hz:.9g} S/s: use {radio.sample_rate_hz:.9g}")
 
-        super().__init__(
-            "radio_device", [np.complex64] * bool(transmit), [np.complex64] * rx.count * bool(receive)
-        )
+        inputs = [np.complex64] if transmit else []
+        super().__init__("radio_device", inputs, [np.complex64] * rx.count if receive else [])
         self.message_port_register_hier_out("async_msgs")
         self.watchdog = _Watchdog(SILENCE_S + radio.start_delay_s) if receive else None
         if self.watchdog:

@@ -12,7 +12,7 @@ import pmt
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.units import DEFAULT_PULSES
 from ..io.recording_writer import RecordingWriter
-from .base import WORK_DONE, Block, HierBlock
+from .base import WORK_DONE, Block, HierBlock, stream_types
 from .messages import INVALID_TAG
 from .radio_messages import RX_RATE, RX_TIME, read_time
 
@@ -53,7 +53,7 @@ class recorder(HierBlock):
             channels=channels,
         )
         writer = path if isinstance(path, RecordingWriter) else create(path)
-        super().__init__("recorder", [np.complex64] * writer.channels + [np.uint8] * bool(with_symbols), [])
+        super().__init__("recorder", stream_types(writer.channels, with_symbols), [])
         # Two sinks, because one block with two inputs would end as soon as either did.
         self._take = _Take(writer, create, 2 if with_symbols else 1)
         samples = _Samples(self._take)
@@ -124,17 +124,13 @@ class _Samples(_Sink):
             elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
                 self._rate_hz = pmt.to_double(tag.value)
             elif pmt.eq(tag.key, RX_TIME):
-                self._store_time(tag.offset, tag.value)
+                if time := read_time(tag.value):
+                    writer.mark_time(tag.offset, *time, self._rate_hz)
+                else:
+                    self.warn("left out rx_time tags that are not (whole seconds, fraction)", once="rx_time")
         writer.write(*(samples[:count] for samples in inputs))
         self.consume_each(count)
         return 0
-
-    def _store_time(self, sample: int, value: object) -> None:
-        time = read_time(value)
-        if time is None:
-            self.warn("left out rx_time tags that are not (whole seconds, fraction)", once="rx_time")
-        else:
-            self._take.writer.mark_time(sample, *time, self._rate_hz)
 
     def on_stop(self) -> None:
         self._take.samples_ended = True

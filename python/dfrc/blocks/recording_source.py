@@ -8,7 +8,7 @@ import pmt
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..io.recording import Recording, open_recording
-from .base import WORK_DONE, Block, HierBlock
+from .base import WORK_DONE, Block, HierBlock, stream_types
 from .messages import INVALID_TAG
 from .radio_messages import RX_RATE, RX_TIME, time_value
 from .symbol_list import SymbolList
@@ -46,7 +46,7 @@ class recording_source(HierBlock):
         count = len(recording.channels)
         if channel == "all" and count != channels:
             raise InputError(f"{recording.name} has {count} channel(s), not {channels}")
-        super().__init__("recording_source", [], [np.complex64] * count + [np.uint8] * bool(with_symbols))
+        super().__init__("recording_source", [], stream_types(count, with_symbols))
         self.recording = recording
         self._samples = _Samples(recording, bank.pri if bank else _GAP_TAG_SPACING)
         for port in range(count):

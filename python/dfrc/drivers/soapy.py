@@ -1,6 +1,5 @@
 """A LimeSDR, a bladeRF or any other SoapySDR device, through gr-soapy."""
 
-import itertools
 from typing import Any
 
 from .base import Driver, Settings, Side, Span, within
@@ -29,11 +28,10 @@ class Soapy(Driver):
         if settings.rx:
             self.source_ports = settings.rx.channels.stop
             self.source = make(soapy.source, self.source_ports)
-            for channel, automatic in itertools.product(
-                settings.rx.channels, ("gain", "dc_offset", "iq_balance")
-            ):
-                if getattr(self.source, f"has_{automatic}_mode")(channel):
-                    getattr(self.source, f"set_{automatic}_mode")(channel, False)
+            for channel in settings.rx.channels:
+                for automatic in ("gain", "dc_offset", "iq_balance"):
+                    if getattr(self.source, f"has_{automatic}_mode")(channel):
+                        getattr(self.source, f"set_{automatic}_mode")(channel, False)
         for side in self._sides:
             for channel in side.channels:
                 self._set_rate(self._block(side), channel)

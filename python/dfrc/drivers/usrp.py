@@ -24,9 +24,7 @@ class Usrp(Driver):
         if rx:
             self.source_ports, wanted = rx.count, list(rx.channels)
             self.source = uhd.usrp_source(device, uhd.stream_args(cpu_format="fc32", channels=wanted))
-        both = bool(
-            rx and rx.count == 2 and self.source.get_usrp_info(0).get("mboard_id", "").startswith("B2")
-        )
+        both = rx and rx.count == 2 and self.source.get_usrp_info(0).get("mboard_id", "").startswith("B2")
         if both:  # it would choose its master clock again at the start, and retune
             doublings = max(math.floor(math.log2(_TWO_CHANNEL_CLOCK_HZ / settings.sample_rate_hz)), 0)
             self.source.set_clock_rate(settings.sample_rate_hz * 2 ** min(doublings, 8), 0)
