@@ -9,7 +9,7 @@ from typing import Any
 from PyQt5 import QtCore, QtGui, QtWidgets, sip
 
 from ..blocks.consumer import MessageConsumer, read_report
-from ..dsp.checks import InputError
+from ..dsp.checks import InputError, as_float
 
 GOOD, WARY, BAD, IDLE = "#2fb574", "#c77c02", "#e5534b", "#8b949e"
 ALIGN_RIGHT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
@@ -21,7 +21,8 @@ class Display(MessageConsumer):
     backlog = 256
     widget: Any  # a QWidget
 
-    def __init__(self, name: str, in_sig: Any = None) -> None:
+    def __init__(self, name: str, refresh_hz: float, in_sig: Any = None) -> None:
+        self._refresh_ms = round(1000 / as_float("refresh_hz", refresh_hz, 0.1, 100))
         application = QtWidgets.QApplication.instance()
         if not isinstance(application, QtWidgets.QApplication):
             raise InputError(f"{name} needs a QApplication: in GRC, set Generate Options to QT GUI")
@@ -32,13 +33,13 @@ class Display(MessageConsumer):
         """Bring the widget up to date."""
         raise NotImplementedError
 
-    def attach(self, widget: QtWidgets.QWidget, refresh_hz: float) -> None:
+    def attach(self, widget: QtWidgets.QWidget) -> None:
         self.widget = widget
         # Qt owns it: Python's collector could delete it in any thread, or in the middle of a paint.
         sip.transferto(widget, self._application)
         self._timer = QtCore.QTimer(widget)
         self._timer.timeout.connect(self._tick)
-        self._timer.start(round(1000 / refresh_hz))
+        self._timer.start(self._refresh_ms)
 
     def _tick(self) -> None:
         try:
@@ -63,8 +64,8 @@ class Display(MessageConsumer):
 class ReportDisplay(Display):
     """Hands the newest message on "reports" to its widget's ``show_report``."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, refresh_hz: float) -> None:
+        super().__init__(name, refresh_hz)
         self._newest = self._shown = None
         self.add_bounded_input("reports", self._keep)
 
@@ -103,11 +104,18 @@ def plain_label(text: str = "", bold: bool = False) -> QtWidgets.QLabel:
     return label
 
 
-def elastic_label() -> QtWidgets.QLabel:
+class Caption(QtWidgets.QLabel):
     """A plain label whose changing text never resizes the window."""
-    label = plain_label()
-    label.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
-    return label
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.setText(text)
+        self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
+
+    def show_report(self, report: dict[str, Any], note: str = "") -> None:
+        self.setText(_describe_cpi(report) + note)
+        set_colour(self, BAD if not report["valid"] else WARY if "warning" in report else None)
 
 
 def fill_space(widget: QtWidgets.QWidget, least_width: int, least_height: int) -> None:
@@ -124,7 +132,7 @@ def set_colour(label: QtWidgets.QLabel, colour: str | None) -> None:
     label.setPalette(palette)
 
 
-def describe_cpi(report: dict[str, Any]) -> str:
+def _describe_cpi(report: dict[str, Any]) -> str:
     """Such as "CPI 12: 3 tracks" or "CPI 13 is invalid: overflow"."""
     if not report["valid"]:
         return f"CPI {report['cpi']} is invalid: {report.get('reason', 'no reason given')}"
@@ -132,7 +140,3 @@ def describe_cpi(report: dict[str, Any]) -> str:
     count = len(report[kind])
     note = f"; {report['warning']}" if "warning" in report else ""
     return f"CPI {report['cpi']}: {count} {kind[:-1] if count == 1 else kind}{note}"
-
-
-def caption_colour(report: dict[str, Any]) -> str | None:
-    return BAD if not report["valid"] else WARY if "warning" in report else None

@@ -20,8 +20,8 @@ class MapShape(NamedTuple):
 class MapDisplay(Display):
     """``shape`` starts as it was given, and follows the tags. A rate or carrier that was given stays."""
 
-    def __init__(self, name: str, form: MapFormat, units: Units) -> None:
-        super().__init__(name, [np.float32])
+    def __init__(self, name: str, form: MapFormat, units: Units, refresh_hz: float) -> None:
+        super().__init__(name, refresh_hz, [np.float32])
         self.request_input_buffers(2 * form.cells)
         self.shape = self._given = MapShape(form.rows, units)
         self._cutter = MapCutter(form.rows, form.pri)

@@ -13,7 +13,7 @@ import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Rad
 
 from ..dsp.maps.pictures import axes_of, decibels, pool
 from ..dsp.units import Units
-from .display import ALIGN_RIGHT, elastic_label, fill_space, lay_out
+from .display import ALIGN_RIGHT, Caption, fill_space, lay_out
 
 _TRAIL_POINTS = 600
 _MAX_LABELS = 40
@@ -111,9 +111,8 @@ class MapWidget(QtWidgets.QWidget):
         self.colour_bar = add_colour_bar(self.plot, self.image)
         self._set_floor(floor_db or 0.0)
         self.set_axes(units, rows)
-        self.caption, self.readout = elastic_label(), elastic_label()
-        self.caption.setText("Waiting for a CPI")
-        self.readout.setText("The very first run compiles for a while")
+        self.caption = Caption("Waiting for a CPI")
+        self.readout = Caption("The very first run compiles for a while")
         self.readout.setAlignment(ALIGN_RIGHT)
         fill_space(self.plot, 620, 300)
         lay_out(self, title, self.plot, self.caption, self.readout)

@@ -16,7 +16,7 @@ from ..dsp.maps.doppler import MapFormat
 from ..dsp.maps.micro_doppler import doppler_spectrum, range_gate
 from ..dsp.maps.pictures import axes_of, decibels
 from ..dsp.units import DEFAULT_PULSES, Units
-from .display import elastic_label, fill_space
+from .display import Caption, fill_space
 from .map_display import MapDisplay, MapShape
 from .map_widget import BACKGROUND, add_colour_bar, label_axis
 
@@ -43,7 +43,7 @@ class micro_doppler_display(MapDisplay, Adjustable):
         self._settings = {"near": near, "far": far, "max_speed": max_speed, "span_db": span_db}
         self._apply(**self._settings)
         self._columns: deque[np.ndarray] = deque(maxlen=as_int("history", history, 2, 4096))
-        super().__init__("micro_doppler_display", MapFormat(bank.pri, pulses), Units(bank.pri))
+        super().__init__("micro_doppler_display", MapFormat(bank.pri, pulses), Units(bank.pri), refresh_hz=10)
         self._title = str(title)
         self._lock, self._count = threading.Lock(), 0
         self._drawn: object = None
@@ -51,16 +51,15 @@ class micro_doppler_display(MapDisplay, Adjustable):
         self.plot = pg.PlotWidget(background=BACKGROUND, enableMenu=False)
         self.plot.setMouseEnabled(False, False)
         self.plot.hideButtons()
-        self.image, self.caption = pg.ImageItem(), elastic_label()
+        self.image, self.caption = pg.ImageItem(), Caption(f"{self._title}: waiting for a CPI")
         self.plot.addItem(self.image)
         self._bar = add_colour_bar(self.plot, self.image)
-        self.caption.setText(f"{self._title}: waiting for a CPI")
         fill_space(self.plot, 400, 240)
         layout = QtWidgets.QVBoxLayout(widget := QtWidgets.QWidget())
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.caption)
         layout.addWidget(self.plot, 1)
-        self.attach(widget, 10)
+        self.attach(widget)
 
     set_near, set_far = setter("near"), setter("far")
     set_max_speed, set_span_db = setter("max_speed"), setter("span_db")

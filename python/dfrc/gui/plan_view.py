@@ -10,17 +10,7 @@ from PyQt5 import QtWidgets
 import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
 
 from ..dsp.checks import as_float
-from .display import (
-    IDLE,
-    WARY,
-    ReportDisplay,
-    caption_colour,
-    describe_cpi,
-    elastic_label,
-    fill_space,
-    lay_out,
-    set_colour,
-)
+from .display import IDLE, WARY, Caption, ReportDisplay, fill_space, lay_out, set_colour
 from .map_widget import BACKGROUND, TRACK_COLOUR, Trails, broken_curve, label_axis
 
 _SPOKES_DEG = range(-60, 61, 30)
@@ -31,9 +21,8 @@ class plan_view(ReportDisplay):
 
     def __init__(self, max_range: float = 0.0, refresh_hz: float = 10.0, title: str = "Plan view") -> None:
         max_range = as_float("max_range", max_range, 0)
-        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
-        super().__init__("plan_view")
-        self.attach(_PlanWidget(max_range, str(title)), refresh_hz)
+        super().__init__("plan_view", refresh_hz)
+        self.attach(_PlanWidget(max_range, str(title)))
 
 
 def _place(distance: Any, angle_deg: Any) -> tuple[Any, Any]:
@@ -44,7 +33,7 @@ class _PlanWidget(QtWidgets.QWidget):
     def __init__(self, max_range: float, title: str) -> None:
         super().__init__()
         self._grows = not max_range
-        self.caption, self.plot = elastic_label(), pg.PlotWidget(background=BACKGROUND, enableMenu=False)
+        self.caption, self.plot = Caption(), pg.PlotWidget(background=BACKGROUND, enableMenu=False)
         self.plot.setAspectLocked()
         self._grid = pg.PlotCurveItem(pen=pg.mkPen("#39424e"), connect="finite", antialias=True)
         self.marks = pg.ScatterPlotItem(size=10, pen=None, brush=TRACK_COLOUR)
@@ -68,9 +57,11 @@ class _PlanWidget(QtWidgets.QWidget):
     def show_report(self, report: dict[str, Any]) -> None:
         entries = report["tracks" if "tracks" in report else "detections"]
         placed = [entry for entry in entries if "angle_deg" in entry]
-        blind = bool(entries) and not placed
-        self.caption.setText(describe_cpi(report) + "; no angles: the receiver needs a calibration" * blind)
-        set_colour(self.caption, WARY if blind else caption_colour(report))
+        if entries and not placed:
+            self.caption.show_report(report, "; no angles: the receiver needs a calibration")
+            set_colour(self.caption, WARY)
+        else:
+            self.caption.show_report(report)
         key, unit = ("range_m", "m") if all("range_m" in entry for entry in placed) else ("range_bin", "bins")
         points = [_place(entry[key], entry["angle_deg"]) for entry in placed]
         if placed:

@@ -12,7 +12,7 @@ from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.units import DEFAULT_PULSES, Units
-from .display import caption_colour, describe_cpi, set_colour
+from .display import set_colour
 from .map_display import MapDisplay
 from .map_store import MapStore
 from .map_widget import MapWidget
@@ -56,8 +56,7 @@ class range_doppler_display(MapDisplay, Adjustable):
             "max_speed": max_speed,
         }
         self._apply(**self._settings)
-        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
-        super().__init__("range_doppler_display", form, units)
+        super().__init__("range_doppler_display", form, units, refresh_hz)
         self._axes: object = None  # what the widget has been set to
         self._scale = floor_db, span_db
         self._store = MapStore()
@@ -67,7 +66,7 @@ class range_doppler_display(MapDisplay, Adjustable):
             self.add_bounded_input(port, functools.partial(self._keep, port))
         self.add_message_output("status")
         self.add_message_output("pointer")
-        self.attach(MapWidget(units, form.rows, floor_db, span_db, str(title)), refresh_hz)
+        self.attach(MapWidget(units, form.rows, floor_db, span_db, str(title)))
         if pointer:
             self.widget.view.pointed.connect(self._point)
 
@@ -124,10 +123,14 @@ class range_doppler_display(MapDisplay, Adjustable):
             self.widget.show_tracks([] if tracks is None else _entries(read_report(tracks), "tracks"))
 
     def _show_detections(self, message: Any) -> None:
-        report = None if message is None else read_report(message)
-        self.widget.show_detections(_entries(report, "detections") if report else [])
-        self.widget.caption.setText(describe_cpi(report) if report else f"CPI {self._cpi}")
-        set_colour(self.widget.caption, caption_colour(report) if report else None)
+        if message is None:
+            self.widget.show_detections([])
+            self.widget.caption.setText(f"CPI {self._cpi}")
+            set_colour(self.widget.caption, None)
+        else:
+            report = read_report(message)
+            self.widget.show_detections(_entries(report, "detections"))
+            self.widget.caption.show_report(report)
 
     def _point(self, x: float, y: float) -> None:
         range_bin, doppler = self.widget.to_cells(x, y)

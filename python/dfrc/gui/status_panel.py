@@ -8,7 +8,8 @@ import pmt
 from PyQt5 import QtCore, QtWidgets
 
 from ..blocks.consumer import read_message
-from ..dsp.checks import InputError, as_float
+from ..dsp.checks import InputError
+from ..io.text import printable
 from .display import BAD, GOOD, IDLE, WARY, Display, fill_space, plain_label, set_colour
 
 MAX_SOURCES = 12
@@ -46,10 +47,9 @@ def describe_status(status: dict[Any, Any]) -> str:
         words = [_ACRONYMS.get(word, word) for word in str(key).split("_")]
         unit = _UNITS[words.pop()] if len(words) > 1 and words[-1] in _UNITS else ""
         if isinstance(value, float):
-            sign = "+" * (key in _FLOOR_KEYS)  # they are over the noise
-            value = (
-                f"{value:.3g}" if 0 < abs(value) < 0.1 and not unit else f"{round(value, 1) + 0:{sign}.1f}"
-            )
+            sign = "+" if key in _FLOOR_KEYS else ""  # they are over the noise
+            is_small = 0 < abs(value) < 0.1 and not unit
+            value = f"{value:.3g}" if is_small else f"{round(value, 1) + 0:{sign}.1f}"
         words += [] if value is True else [str(value), unit]
         parts.append("\N{NO-BREAK SPACE}".join(filter(None, words)))
     return ", ".join(parts)[:_MAX_LETTERS]
@@ -68,24 +68,23 @@ def describe_packet(data: bytes) -> str:
     """The text of a packet, on one line; or its size and first bytes if it is not text."""
     text = data.decode(errors="replace")
     if text.count("\N{REPLACEMENT CHARACTER}") + sum(byte < 9 for byte in data) > len(text) / 4:
-        return f"[{len(data)} bytes] {data[:12].hex(' ')}{' …' * (len(data) > 12)}"
-    text = "".join(letter if letter.isprintable() else " " for letter in text.rstrip())
-    return text[:_MAX_LETTERS] + "…" * (len(text) > _MAX_LETTERS)
+        return f"[{len(data)} bytes] {data[:12].hex(' ')}{' …' if len(data) > 12 else ''}"
+    text = printable(text.rstrip())
+    return text[:_MAX_LETTERS] + "…" if len(text) > _MAX_LETTERS else text
 
 
 class status_panel(Display):
     """Show the newest message on "status" from each source, and the packets on "pdus" as text."""
 
     def __init__(self, refresh_hz: float = 4.0, title: str = "Status") -> None:
-        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
-        super().__init__("status_panel")
+        super().__init__("status_panel", refresh_hz)
         self._lock = threading.Lock()
         self._statuses: dict[str, dict[Any, Any]] = {}
         self._packets: deque[Any] = deque(maxlen=MAX_PACKETS)
         self._arrived = 0  # packets since the last refresh
         self.add_bounded_input("status", self._keep_status)
         self.add_bounded_input("pdus", self._keep_packet)
-        self.attach(_PanelWidget(str(title)), refresh_hz)
+        self.attach(_PanelWidget(str(title)))
 
     def _keep_status(self, message: Any) -> None:
         status = read_message(message)
@@ -134,8 +133,8 @@ class _PanelWidget(QtWidgets.QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(plain_label(title, bold=True))
         layout.addLayout(self._grid)
-        for widget in (self._text_title, self.text):
-            layout.addWidget(widget, 100 * (widget is self.text))
+        for widget, stretch in ((self._text_title, 0), (self.text, 100)):
+            layout.addWidget(widget, stretch)
             widget.hide()  # a radar without a link has no use for them
         layout.addStretch(1)
 

@@ -4,18 +4,7 @@ from typing import Any, NamedTuple
 
 from PyQt5 import QtGui, QtWidgets
 
-from ..dsp.checks import as_float
-from .display import (
-    ALIGN_RIGHT,
-    IDLE,
-    ReportDisplay,
-    caption_colour,
-    describe_cpi,
-    elastic_label,
-    fill_space,
-    lay_out,
-    set_colour,
-)
+from .display import ALIGN_RIGHT, IDLE, Caption, ReportDisplay, fill_space, lay_out
 
 MAX_ROWS = 100
 
@@ -45,15 +34,14 @@ class target_table(ReportDisplay):
     """List the newest message on "reports". A coasting track is grey."""
 
     def __init__(self, refresh_hz: float = 4.0, title: str = "Targets") -> None:
-        refresh_hz = as_float("refresh_hz", refresh_hz, 0.1, 100)
-        super().__init__("target_table")
-        self.attach(_TableWidget(str(title)), refresh_hz)
+        super().__init__("target_table", refresh_hz)
+        self.attach(_TableWidget(str(title)))
 
 
 class _TableWidget(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
-        self.caption = elastic_label()
+        self.caption = Caption()
         self.table = QtWidgets.QTableWidget()
         self.table.setEditTriggers(QtWidgets.QAbstractItemView.NoEditTriggers)
         self.table.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectRows)
@@ -71,13 +59,12 @@ class _TableWidget(QtWidgets.QWidget):
 
     def show_report(self, report: dict[str, Any]) -> None:
         entries = report["tracks" if "tracks" in report else "detections"]
-        caption = describe_cpi(report)
+        note = ""
         if len(entries) > MAX_ROWS:
             least = sorted(entry["snr_db"] for entry in entries)[-MAX_ROWS]
             entries = [entry for entry in entries if entry["snr_db"] >= least][:MAX_ROWS]
-            caption += f" (the strongest {MAX_ROWS})"
-        self.caption.setText(caption)
-        set_colour(self.caption, caption_colour(report))
+            note = f" (the strongest {MAX_ROWS})"
+        self.caption.show_report(report, note)
         self.table.setRowCount(len(entries))
         if not entries:
             return
