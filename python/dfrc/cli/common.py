@@ -1,6 +1,7 @@
-"""What the commands share: argument types, JSON output and progress."""
+"""What the commands share: argument types, JSON output, messages and progress."""
 
 import argparse
+import contextlib
 import json
 import sys
 import time
@@ -9,16 +10,17 @@ from typing import Any
 
 def whole(text: str) -> int:
     """An argparse type for integers that also takes 2e3."""
-    try:
-        return int(text) if text.lstrip("+-").isdigit() else _whole_float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+    with contextlib.suppress(ValueError):
+        if text.lstrip("+-").isdigit():
+            return int(text)
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
 
 
-def _whole_float(text: str) -> int:
-    if not float(text).is_integer():
-        raise ValueError(text)
-    return int(float(text))
+def say(text: str) -> None:
+    """Print a message on standard error, under the command's name."""
+    print(f"dfrc: {text}", file=sys.stderr)
 
 
 def print_json(value: Any) -> None:

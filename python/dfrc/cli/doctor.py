@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .. import __version__
 from ..dsp.core.fftw_library import fftw
 from ..io.resources import examples_folder, grc_folder, package_folder
-from .common import print_json
+from .common import print_json, say
 from .doctor_probe import Probe, companion_python, outer_environment, probe
 from .requirements import PACKAGES, install_commands
 
@@ -178,7 +178,7 @@ def _change_registration(register: bool, ours: Probe, companion: Probe | None) -
         else:
             changed = registration.unregister(*places)
         report = f"changed {' and '.join(map(str, changed))}; restart GRC" if changed else "nothing to undo"
-        print(f"dfrc: {report}", file=sys.stderr)
+        say(report)
         return True
-    print(f"dfrc: error: cannot change GRC's settings: {cause}", file=sys.stderr)
+    say(f"error: cannot change GRC's settings: {cause}")
     return False

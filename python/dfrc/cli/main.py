@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from .. import __version__
+from .common import say
 from .signals import Terminated, termination_as_interrupt
 
 # Each command is a module with add_arguments(parser) and run(args) -> exit status.
@@ -61,7 +62,7 @@ def _keep_libraries_off_stdout() -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"dfrc: warning: {message}", file=sys.stderr)
+    say(f"warning: {message}")
 
 
 def _drop_unwritten(*streams: TextIO) -> None:
@@ -99,8 +100,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         cause = f"{error}. Run 'dfrc doctor' to see how to mend the installation"
     except KeyboardInterrupt as interrupt:
         with contextlib.suppress(OSError):  # after a hang-up there is no terminal
-            print("dfrc: interrupted", file=sys.stderr)
+            say("interrupted")
         _drop_unwritten(sys.stdout, sys.stderr)
         return 128 + (interrupt.number if isinstance(interrupt, Terminated) else signal.SIGINT)
-    print(f"dfrc: error: {cause}", file=sys.stderr)
+    say(f"error: {cause}")
     return 2

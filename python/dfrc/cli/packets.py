@@ -3,12 +3,12 @@
 import base64
 import contextlib
 import json
-import sys
 from collections.abc import Callable, Iterator
 
 from ..dsp.packet.packets import Packet
 from ..io.atomic import atomic_write
 from ..io.text import printable
+from .common import say
 
 _SHOWN = 200  # characters
 
@@ -28,7 +28,7 @@ def packet_log(path: str | None) -> Iterator[Callable[[Packet], None]]:
         def note(packet: Packet) -> None:
             text = _text(packet)
             shown = printable(text) if text and len(text) <= _SHOWN else f"{len(packet.payload)} bytes"
-            print(f"dfrc: packet {packet.sequence}: {shown}", file=sys.stderr)
+            say(f"packet {packet.sequence}: {shown}")
             if file:
                 fields = {
                     "sequence": packet.sequence,

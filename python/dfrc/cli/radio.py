@@ -6,7 +6,6 @@ import dataclasses
 import json
 import math
 import os
-import sys
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -33,6 +32,7 @@ from ..io.scene_file import load_scene
 from ..sim.radio_settings import Radio
 from ..sim.scene import Scene, Target
 from . import radio_check
+from .common import say
 from .flowgraph import run_flowgraph
 from .packets import packet_log
 from .radio_arguments import DEFAULT_RATE_HZ
@@ -74,18 +74,14 @@ class _Console:
             return
         if not status["locked"] and status["reason"] != self._reason:
             self._delay, self._reason = math.inf, status["reason"]
-            _say(f"searching: {self._reason}")
+            say(f"searching: {self._reason}")
         elif status["locked"] and self._is_news(status["delay_samples"]):
             self._delay, self._reason = status["delay_samples"], ""
             if "clock_offset_ppm" in status:
                 self._slides = True
-                _say(f"the transmitter's clock is {status['clock_offset_ppm']:+.2f} ppm from this one")
+                say(f"the transmitter's clock is {status['clock_offset_ppm']:+.2f} ppm from this one")
             level = f", leakage {status['leakage_db']:.1f} dBFS" if "leakage_db" in status else ""
-            _say(f"aligned: delay {self._delay:.2f} samples{level}")
-
-
-def _say(text: str) -> None:
-    print(f"dfrc: {text}", file=sys.stderr)
+            say(f"aligned: delay {self._delay:.2f} samples{level}")
 
 
 class _Radio(NamedTuple):
@@ -159,7 +155,7 @@ def _open_device(args: argparse.Namespace) -> radio_device:
         channels=args.channels,
     )
     if not math.isclose(device.sample_rate_hz, args.sample_rate):
-        _say(f"the radio has set the sample rate to {device.sample_rate_hz:.9g}")
+        say(f"the radio has set the sample rate to {device.sample_rate_hz:.9g}")
     return device
 
 
@@ -311,7 +307,7 @@ def run(args: argparse.Namespace) -> int:
     if args.transmit_only:
         for port in range(0 if device else args.channels):
             graph.connect((radio.receive, port), blocks.null_sink(gr.sizeof_gr_complex))
-        _say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
+        say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
         _operate(graph, sender, device, text, lambda elapsed: elapsed >= min(seconds, cpis * cpi_seconds))
         return 0
     receiver = _connect_receiver(graph, radio, sender, _settings(bank, radio, args, options), args.record)
@@ -329,9 +325,9 @@ def run(args: argparse.Namespace) -> int:
         try:
             _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
         except RadioSilent as error:
-            _say(f"error: {error}")
+            say(f"error: {error}")
             return 1
-    _say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
+    say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
     if check:
         settings = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}
         settings |= {

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ from ..io import recording_files
 from ..io.atomic import atomic_write, refuse_overwrite
 from ..io.bank_file import load_bank
 from ..io.recording import Recording
-from .common import Progress, print_json
+from .common import Progress, print_json, say
 from .flowgraph import run_flowgraph
 from .recording_options import add_recording_arguments, open_from_arguments
 
@@ -106,7 +105,7 @@ def run(args: argparse.Namespace) -> int:
     if not intact:
         cause = _explain_gaps(file, written) if file else _explain_nothing(recording, bank, collector, log)
         older = " (the file of that name is an older one)" if os.path.exists(args.output) else ""
-        print(f"dfrc: error: {cause}\n{args.output} was not written{older}.", file=sys.stderr)
+        say(f"error: {cause}\n{args.output} was not written{older}.")
     return 0 if intact else 1
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import shutil
-import sys
 
 import numpy as np
 from gnuradio import gr
@@ -16,7 +15,7 @@ from ..dsp.packet.file_transfer import MAX_FILE_BYTES, chunk_count, file_pulses,
 from ..io.atomic import refuse_overwrite
 from ..io.bank_file import load_bank
 from ..io.recording_writer import write_recording
-from .common import Progress, print_json, size_text
+from .common import Progress, print_json, say, size_text
 from .flowgraph import run_flowgraph
 
 _LIMIT = f"{MAX_FILE_BYTES >> 20} MiB"
@@ -53,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{args.file} takes {size_text(8 * samples)} of samples, and {size_text(free)} are free: "
                 "use a bank with more symbols or a shorter PRI"
             )
-        print(f"dfrc: writing {size_text(8 * samples)} of samples", file=sys.stderr)
+        say(f"writing {size_text(8 * samples)} of samples")
         symbols = np.concatenate(list(file_symbols(content, bank.num_symbols, args.fec)))
         writer.write_symbols(symbols)
         graph, progress = gr.top_block(), Progress("sending")

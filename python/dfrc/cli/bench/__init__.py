@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 from gnuradio import gr
 
 from ...dsp.checks import InputError, as_int
-from ..common import print_json, whole
+from ..common import print_json, say, whole
 from . import chains
 from .workloads import Workload, bank_for, make_workload
 
@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         results = [row for size in args.size or sizes for row in _measure(cases, size, samples, rounds)]
     except chains.ChainFailed as error:
-        print(f"dfrc: error: {error}", file=sys.stderr)
+        say(f"error: {error}")
         return 1
     if args.json:
         print_json({"machine": machine, "rounds": rounds, "results": results})

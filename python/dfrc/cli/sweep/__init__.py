@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import math
-import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from ...io.errors import within
 from ...io.scene_file import load_scene
 from ...sim.channel import check_scene
 from ...sim.scene import MAX_LEVEL_DB, Scene
-from ..common import Progress, print_json, whole
+from ..common import Progress, print_json, say, whole
 from ..design_plot import save_figure
 from ..reports import add_receiver_arguments, receiver_options
 from ..trials.workers import add_worker_arguments, open_workers
@@ -144,7 +143,7 @@ def _count(
                     jobs[key] = (*setup, snr_db, numbers)
     total = len({key for each in keys.values() for key, _ in each})
     if len(jobs) < total:
-        print(f"dfrc: resuming: {total - len(jobs)} of {total} batches are done", file=sys.stderr)
+        say(f"resuming: {total - len(jobs)} of {total} batches are done")
     progress, order = Progress("sweeping"), list(jobs)
     try:
         with open_workers(args) as workers:
