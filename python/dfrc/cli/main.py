@@ -5,14 +5,14 @@ import contextlib
 import os
 import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from typing import Any, NoReturn, TextIO
 
 from .. import __version__
 from .common import say
-from .signals import Terminated, termination_as_interrupt
 
 # Each command is a module with add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -74,12 +74,40 @@ def _drop_unwritten(*streams: TextIO) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
+class _Terminated(KeyboardInterrupt):
+    """Its argument is the signal's number."""
+
+
+def _terminate(number: int, _frame: object) -> None:
+    # These signals often come twice, and the second must not cut short the clearing up after the first.
+    if not isinstance(sys.exc_info()[1], KeyboardInterrupt):
+        raise _Terminated(number)
+
+
+@contextlib.contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP end a command as Ctrl-C does, so that it clears up after itself.
+
+    A signal that is already handled or ignored, as by ``nohup``, is left alone.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    taken = [number for number in numbers if in_main_thread and signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, _terminate)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``dfrc``. The exit status is 0 on success, 1 if the work failed and 2 for bad input."""
     _keep_libraries_off_stdout()
     warnings.showwarning = _show_warning
     try:
-        with termination_as_interrupt():
+        with _termination_as_interrupt():
             args = _parse(sys.argv[1:] if argv is None else argv)
             return int(args.run(args))
     except ValueError as error:
@@ -102,6 +130,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         with contextlib.suppress(OSError):  # after a hang-up there is no terminal
             say("interrupted")
         _drop_unwritten(sys.stdout, sys.stderr)
-        return 128 + (interrupt.number if isinstance(interrupt, Terminated) else signal.SIGINT)
+        return 128 + (interrupt.args[0] if isinstance(interrupt, _Terminated) else signal.SIGINT)
     say(f"error: {cause}")
     return 2

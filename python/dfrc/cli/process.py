@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.callback_sink import CallbackSink
+from ..blocks.base import Block
 from ..blocks.radar_receiver import ReceiverBlock
 from ..blocks.recording_source import recording_source
 from ..blocks.symbol_list import SymbolList
@@ -28,9 +28,8 @@ from ..io.recording import Recording
 from ..io.symbol_file import load_symbols
 from .common import Progress
 from .flowgraph import run_flowgraph
-from .packets import packet_log
 from .recording_options import add_recording_arguments, open_from_arguments
-from .reports import add_radio_arguments, add_receiver_arguments, print_report, receiver_options
+from .reports import add_radio_arguments, add_receiver_arguments, packet_log, print_report, receiver_options
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".gif")
 
@@ -58,6 +57,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print a line of JSON per CPI")
     add_receiver_arguments(parser)
     add_radio_arguments(parser)
+
+
+class _MapSink(Block):
+    """Hands the cells to a function. Unlike a stock File Sink, it ends the flowgraph if that fails."""
+
+    def __init__(self, callback: Callable[[np.ndarray], object]) -> None:
+        super().__init__("sink", [np.float32], None)
+        self._callback = callback
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        self._callback(inputs[0])
+        self.consume(0, len(inputs[0]))
+        return 0
 
 
 class Job:
@@ -121,12 +136,12 @@ class Job:
         receiver.subscribe("detections", take_report)
         if plot:
             receiver.subscribe("detections", plot.add_report)
-            graph.connect(receiver, CallbackSink(np.float32, plot.add_cells))
+            graph.connect(receiver, _MapSink(plot.add_cells))
         with contextlib.ExitStack() as stack:
             receiver.subscribe("pdus", stack.enter_context(packet_log(args.packets)))
             if args.maps:
                 append = stack.enter_context(write_maps(args.maps, self.form.rows, self.form.pri))
-                graph.connect(receiver, CallbackSink(np.float32, append))
+                graph.connect(receiver, _MapSink(append))
             progress = Progress("processing")
             run_flowgraph(graph, lambda: progress(source.progress))
             progress(1.0)

@@ -34,10 +34,9 @@ from ..sim.scene import Scene, Target
 from . import radio_check
 from .common import say
 from .flowgraph import run_flowgraph
-from .packets import packet_log
 from .radio_arguments import DEFAULT_RATE_HZ
 from .radio_arguments import add_arguments as add_arguments
-from .reports import print_report, receiver_options
+from .reports import packet_log, print_report, receiver_options
 
 _TEXT_INTERVAL_S = 1.0
 _CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short

@@ -1,14 +1,22 @@
-"""The receiver's options and its printed reports, as ``process`` and ``radio`` share them."""
+"""The receiver's options, printed reports and packets, as ``process`` and ``radio`` share them."""
 
 import argparse
+import base64
+import contextlib
+import json
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
+from ..dsp.packet.packets import Packet
 from ..dsp.settings import DEFAULT_REACH
 from ..dsp.units import DEFAULT_PULSES, Units
-from .common import print_json, whole
+from ..io.atomic import atomic_write
+from ..io.text import printable
+from .common import print_json, say, whole
 
+_SHOWN = 200  # characters of a packet
 _COLUMNS = {
     "range_bin": ".2f",
     "doppler": "+.4f",
@@ -116,3 +124,27 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
         widths = [max(14, 2 + max(map(len, column))) for column in zip(*rows, strict=True)]
         lines += ["".join(map(str.rjust, row, widths)).rstrip() for row in rows]
     print("\n".join(lines))
+
+
+def _text(packet: Packet) -> str | None:
+    try:
+        return packet.payload.decode()
+    except UnicodeDecodeError:
+        return None
+
+
+@contextlib.contextmanager
+def packet_log(path: str | None) -> Iterator[Callable[[Packet], None]]:
+    """Yield a callback that tells of each packet on standard error, and keeps it in ``path`` as JSON."""
+    with atomic_write(path) if path else contextlib.nullcontext() as file:
+
+        def note(packet: Packet) -> None:
+            text = _text(packet)
+            shown = printable(text) if text and len(text) <= _SHOWN else f"{len(packet.payload)} bytes"
+            say(f"packet {packet.sequence}: {shown}")
+            if file:
+                encoded = base64.b64encode(packet.payload).decode()
+                fields = {"format_version": 1, "sequence": packet.sequence, "text": text, "base64": encoded}
+                file.write(json.dumps(fields).encode() + b"\n")
+
+        yield note
