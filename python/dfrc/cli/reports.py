@@ -10,7 +10,7 @@ from typing import Any
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
 from ..dsp.packet.packets import Packet
-from ..dsp.settings import DEFAULT_REACH
+from ..dsp.settings import Settings
 from ..dsp.units import DEFAULT_PULSES, Units
 from ..io.atomic import atomic_write
 from ..io.text import printable
@@ -31,48 +31,30 @@ _COLUMNS = {
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("radar receiver").add_argument
-    add(
-        "--pulses",
-        type=whole,
-        metavar="M",
-        help=f"pulses in a CPI (default: as recorded, or {DEFAULT_PULSES})",
-    )
-    add(
-        "--pfa",
-        type=float,
-        default=1e-6,
-        metavar="P",
-        help="false-alarm probability per cell (default: 1e-6)",
-    )
-    add(
-        "--clutter-band",
-        type=float,
-        default=0.0,
-        metavar="B",
-        help="the clutter's Doppler half-width in cycles per pulse: turns the clutter canceller on, "
+
+    def setting(name: str, text: str, **options: Any) -> None:
+        """The flag of a field of `Settings`, with that field's default."""
+        add("--" + name.replace("_", "-"), default=getattr(Settings, name), help=text, **options)
+
+    text = f"pulses in a CPI (default: as recorded, or {DEFAULT_PULSES})"
+    add("--pulses", type=whole, metavar="M", help=text)
+    setting("pfa", "false-alarm probability per cell (default: 1e-6)", type=float, metavar="P")
+    setting(
+        "clutter_band",
+        "the clutter's Doppler half-width in cycles per pulse: turns the clutter canceller on, "
         "and nothing inside it is reported (default: 0)",
+        type=float,
+        metavar="B",
     )
-    add("--clutter-band-mps", type=float, default=0.0, metavar="V", help="the same in m/s, in its place")
-    add(
-        "--reach",
-        type=whole,
-        default=DEFAULT_REACH,
-        metavar="PRIS",
-        help=f"how far still echoes are cancelled (default: {DEFAULT_REACH})",
-    )
+    setting("clutter_band_mps", "the same in m/s, in its place", type=float, metavar="V")
+    setting("reach", "how far still echoes are cancelled (default: %(default)s)", type=whole, metavar="PRIS")
     add("--keep-tones", action="store_true", help="do not remove other people's steady tones")
     add("--keep-bursts", action="store_true", help="do not blank other people's bursts")
-    add("--window", choices=WINDOWS, default="chebyshev", help="Doppler window (default: chebyshev, 100 dB)")
-    add("--padding", type=whole, default=1, metavar="N", help="Doppler bins per pulse (default: 1)")
-    add("--cfar", choices=KINDS, default="ca", help="kind of CFAR (default: ca)")
-    add(
-        "--train",
-        type=whole,
-        default=0,
-        metavar="N",
-        help="training cells a side (default: to suit the bank)",
-    )
-    add("--guard", type=whole, default=0, metavar="N", help="guard cells a side (default: to suit the bank)")
+    setting("window", "Doppler window (default: chebyshev, 100 dB)", choices=WINDOWS)
+    setting("padding", "Doppler bins per pulse (default: 1)", type=whole, metavar="N")
+    setting("cfar", "kind of CFAR (default: ca)", choices=KINDS)
+    setting("train", "training cells a side (default: to suit the bank)", type=whole, metavar="N")
+    setting("guard", "guard cells a side (default: to suit the bank)", type=whole, metavar="N")
 
 
 def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +72,7 @@ def add_radio_arguments(parser: argparse.ArgumentParser) -> None:
 def receiver_options(
     args: argparse.Namespace, units: Units, recorded_pulses: int | None = None
 ) -> dict[str, Any]:
-    """Keyword arguments for `Settings`."""
+    """Keyword arguments for `Settings`. A sweep's journal depends on their order."""
     options = {name: getattr(args, name) for name in ("pfa", "clutter_band", "window", "padding", "cfar")}
     options["clutter_band"] = units.clutter_band(args.clutter_band, args.clutter_band_mps)
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
@@ -110,10 +92,9 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
         return
     note = f" ({report['warning']})" if "warning" in report else ""
     if "warning" in report and "floor_db" in report:
-        note = (
-            f", floor {report['floor_db']:+.1f} dB and {report['near_floor_db']:+.1f} dB near range 0{note}"
-        )
-    lines = [f"CPI {report['cpi']}: {len(detections)} target{'s' * (len(detections) != 1)}{note}"]
+        floor_db, near_floor_db = report["floor_db"], report["near_floor_db"]
+        note = f", floor {floor_db:+.1f} dB and {near_floor_db:+.1f} dB near range 0{note}"
+    lines = [f"CPI {report['cpi']}: {len(detections)} target{'' if len(detections) == 1 else 's'}{note}"]
     if detections:
         keys = [key for key in _COLUMNS if any(key in d for d in detections)]
         keys = [key for key in keys if key != "doppler_rate" or "acceleration_mps2" not in keys]
