@@ -11,7 +11,7 @@ def test_the_stock_chain_makes_the_same_maps_as_ours_for_one_waveform(default_ba
     work = make_workload("echoes", default_bank, 50, 2 * 50 * 540, tmp_path / "echoes.cf32")
     sink = blocks.vector_sink_f(50)
     monkeypatch.setattr(blocks, "null_sink", lambda size: sink)
-    chains.stock(work)()
+    chains.stock(work).run()
     radar = RadarProcessor(default_bank)
     radar.range_doppler(np.fromfile(work.path, np.complex64, 50 * 540), np.zeros(50, int))
     theirs, ours = np.reshape(sink.data(), (2, 540, 50))[0].T, radar.power_map()

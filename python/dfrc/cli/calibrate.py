@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     check_writable(args.output)
     refuse_overwrite(args.output, *filter(None, [args.recording, args.bank, args.sent]))
     job = process.Job(args)
-    if job.channels < 2:
+    if job.settings.channels < 2:
         raise InputError(f"an array has 2 channels or more, and only one of {job.recording.name} is read")
     movers: list[dict[str, Any]] = []
     troubles: dict[str, None] = {}
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     def keep(report: dict[str, Any]) -> None:
         trouble = report.get("reason") or report.get("warning", "")
         troubles[trouble] = None
-        moving = [d for d in report["detections"] if abs(d["doppler"]) > MAIN_LOBE / 2 / job.form.pulses]
+        moving = [d for d in report["detections"] if abs(d["doppler"]) > MAIN_LOBE / 2 / job.settings.pulses]
         if moving and "phase_differences_deg" in (best := max(moving, key=lambda d: d["snr_db"])):
             movers.append(best)
 

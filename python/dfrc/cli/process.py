@@ -75,17 +75,31 @@ class _MapSink(Block):
         return 0
 
 
+def replay(
+    recording: Recording, settings: Settings, symbols: np.ndarray | None
+) -> tuple[Any, recording_source, ReceiverBlock]:
+    """A flowgraph that plays a recording into a receiver, and those two blocks."""
+    receiver = ReceiverBlock(settings)
+    graph, source = gr.top_block(), recording_source(recording, settings.bank)
+    for port in range(settings.channels):
+        graph.connect((source, port), (receiver, port))
+    if symbols is not None:
+        graph.connect(SymbolList(symbols), (receiver, settings.channels))
+    return graph, source, receiver
+
+
 class Job:
     """A recording and the receiver for it, with every argument checked."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self._args, self.recording = args, (recording := open_from_arguments(args))
+        recording = open_from_arguments(args)
+        self._args, self.recording = args, recording
         bank = _bank(args, recording)
         recording.check_rows(bank.pri)
-        self.channels = len(recording.channels)
-        if args.channel == "all" and not 2 <= self.channels <= MAX_CHANNELS:
+        channels = len(recording.channels)
+        if args.channel == "all" and not 2 <= channels <= MAX_CHANNELS:
             raise InputError(
-                f"an array has 2 to {MAX_CHANNELS} channels, but {recording.name} has {self.channels}. "
+                f"an array has 2 to {MAX_CHANNELS} channels, but {recording.name} has {channels}. "
                 "For a raw file, give their number with --channels"
             )
         if args.separate_clocks and args.align == "none":
@@ -106,11 +120,11 @@ class Job:
             sample_rate_hz=recording.sample_rate_hz,
             carrier_hz=recording.carrier_hz,
             maps=bool(args.maps or args.plot),
-            channels=self.channels,
+            channels=channels,
             calibration=args.calibration,
             separate_clocks=args.separate_clocks,
         )
-        self.form = form = self.settings.form
+        form = self.settings.form
         if recording.num_samples < form.pulses * bank.pri:
             raise InputError(
                 f"{recording.name} holds {recording.num_samples // bank.pri} pulses of {bank.pri} samples, "
@@ -119,20 +133,12 @@ class Job:
         if args.maps and args.maps.lower().endswith(_PICTURES):
             raise InputError("--maps saves numbers, as .npy: for a picture use --plot")
         for flag in ("maps", "packets"):
-            if output := vars(args)[flag]:
-                _refuse_to_overwrite(
-                    f"--{flag}", output, args.recording, args.bank, args.sent, args.calibration
-                )
+            _refuse_to_overwrite(args, flag, args.calibration)
         self._plot = _plot(args, form, units, recording.num_samples // (form.pulses * bank.pri))
 
     def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
-        args, recording, plot = self._args, self.recording, self._plot
-        receiver = ReceiverBlock(self.settings)
-        graph, source = gr.top_block(), recording_source(recording, self.settings.bank)
-        for port in range(self.channels):
-            graph.connect((source, port), (receiver, port))
-        if self._symbols is not None:
-            graph.connect(SymbolList(self._symbols), (receiver, self.channels))
+        args, form, plot = self._args, self.settings.form, self._plot
+        graph, source, receiver = replay(self.recording, self.settings, self._symbols)
         receiver.subscribe("detections", take_report)
         if plot:
             receiver.subscribe("detections", plot.add_report)
@@ -140,7 +146,7 @@ class Job:
         with contextlib.ExitStack() as stack:
             receiver.subscribe("pdus", stack.enter_context(packet_log(args.packets)))
             if args.maps:
-                append = stack.enter_context(write_maps(args.maps, self.form.rows, self.form.pri))
+                append = stack.enter_context(write_maps(args.maps, form.rows, form.pri))
                 graph.connect(receiver, _MapSink(append))
             progress = Progress("processing")
             run_flowgraph(graph, lambda: progress(source.progress))
@@ -170,7 +176,7 @@ def _plot(args: argparse.Namespace, form: MapFormat, units: Units, cpis: int) ->
         return None
     from .process_plot import RecordingPlot  # matplotlib is slow to import
 
-    _refuse_to_overwrite("--plot", args.plot, args.recording, args.bank, args.sent)
+    _refuse_to_overwrite(args, "plot")
     return RecordingPlot(args.plot, form, units, cpis, args.plot_range)
 
 
@@ -244,7 +250,8 @@ def _fitted(symbols: np.ndarray, name: str, recording: Recording, bank: Bank) ->
     return symbols
 
 
-def _refuse_to_overwrite(flag: str, output: str, *inputs: str | None) -> None:
-    for path in filter(None, inputs):
-        if os.path.realpath(path) == os.path.realpath(output):
-            raise InputError(f"{flag} would overwrite {path}")
+def _refuse_to_overwrite(args: argparse.Namespace, flag: str, *more_inputs: str | None) -> None:
+    output = vars(args)[flag]
+    for path in filter(None, [args.recording, args.bank, args.sent, *more_inputs]):
+        if output and os.path.realpath(path) == os.path.realpath(output):
+            raise InputError(f"--{flag} would overwrite {path}")

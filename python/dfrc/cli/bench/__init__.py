@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +33,7 @@ class Case(NamedTuple):
     name: str
     symbols: int
     workload: str
-    build: Callable[[Workload], chains.Run]
+    build: Callable[[Workload], chains.Chain]
     share: float = 1  # of the samples: the slower chains get shorter files
 
 
@@ -54,9 +55,7 @@ _CASES = (
     Case("data receiver", 16, "link", chains.link, 1 / 4),
     Case("OS-CFAR Detector", 4, "maps", chains.os_cfar, 1 / 4),
     Case("bare FFTW, one core", 1, "echoes", chains.bare_fftw),
-    Case(
-        "gr-radar 2-D OS-CFAR", 1, "few maps", chains.gr_radar_os_cfar, 0
-    ),  # it sorts a window for each cell
+    Case("gr-radar 2-D OS-CFAR", 1, "few maps", chains.gr_radar_os_cfar, 0),  # it sorts a window a cell
 )
 _LEAST_CPIS = 4
 
@@ -97,14 +96,10 @@ def run(args: argparse.Namespace) -> int:
         "  steady MS/s  ms a CPI: median, worst"
     )
     for row in results:
-        times = (
-            "{steady_msps:>13.1f}{median_cpi_ms:>18.1f}{worst_cpi_ms:>7.0f}" if "worst_cpi_ms" in row else ""
-        )
-        print(
-            ("{size:<14}{chain:<30}{symbols:>4}{msps:>8.1f}{ratio:>9.2f}{peak_mb:>9.0f}" + times).format(
-                **row
-            )
-        )
+        line = "{size:<14}{chain:<30}{symbols:>4}{msps:>8.1f}{ratio:>9.2f}{peak_mb:>9.0f}"
+        if "worst_cpi_ms" in row:
+            line += "{steady_msps:>13.1f}{median_cpi_ms:>18.1f}{worst_cpi_ms:>7.0f}"
+        print(line.format(**row))
     print("The stock chain stops at the map. Peak memory is what each chain adds to the Python process.")
     print("A run includes finding the leakage and learning the radio. The steady rate is its second half's.")
     return 0
@@ -116,24 +111,21 @@ def _measure(cases: Sequence[Case], size: str, samples: int, rounds: int) -> lis
     with tempfile.TemporaryDirectory(prefix="dfrc-bench-") as folder:
         print(f"{size}: writing the test signals", file=sys.stderr)
         least = _LEAST_CPIS * pulses * pri
-        files, lengths = (
-            {},
-            {_file_of(c): max(int(c.share * samples), least * bool(c.share), 1) for c in cases},
-        )
+        lengths = {_file_of(c): max(int(c.share * samples), least) if c.share else 1 for c in cases}
         if (needed := 9 * sum(lengths.values())) > shutil.disk_usage(folder).free:
             raise InputError(f"the test signals need {needed / 1e9:.1f} GB in {folder}: lower --samples")
+        files = {}
         for (kind, symbols), length in lengths.items():
-            path = Path(folder, f"{kind}-{symbols}.cf32")
-            files[kind, symbols] = make_workload(
-                kind.split()[-1], bank_for(pri, symbols), pulses, length, path
-            )
-        for number in range(rounds + 1):  # round 0 fills the caches, and does not count
+            bank, path = bank_for(pri, symbols), Path(folder, f"{kind}-{symbols}.cf32")
+            files[kind, symbols] = make_workload(kind.split()[-1], bank, pulses, length, path)
+        for number in range(rounds + 1):
             print(f"{size}: round {number} of {rounds}", file=sys.stderr)
             for case in cases:
                 try:
-                    runs[case] += [_time(case, files[_file_of(case)])] * bool(number)
+                    runs[case].append(_time(case, files[_file_of(case)]))
                 except chains.ChainFailed as error:
                     raise chains.ChainFailed(f"{size}, {case.name.strip()}: {error}") from None
+    runs = {case: own[1:] for case, own in runs.items()}  # round 0 fills the caches, and does not count
     medians = {
         case: {key: statistics.median(run[key] for run in own) for key in own[0]}
         for case, own in runs.items()
@@ -158,14 +150,13 @@ def _time(case: Case, work: Workload) -> dict[str, float]:
     before = _peak_memory_mb()
     with _without_log_lines():
         chain, start = case.build(work), time.perf_counter()
-        cpi_seconds = chain()
+        chain.run()
     figures = {
         "msps": work.samples / (time.perf_counter() - start) / 1e6,
         "peak_mb": _peak_memory_mb() - before,
     }
-    if isinstance(chain, chains.Checked):
-        chain.check()
-    if cpi_seconds:
+    chain.check()
+    if cpi_seconds := [end - start for start, end in pairwise(chain.cpi_times)]:
         late = cpi_seconds[len(cpi_seconds) // 2 :]
         figures |= {
             "steady_msps": work.pulses * work.bank.pri / statistics.mean(late) / 1e6,

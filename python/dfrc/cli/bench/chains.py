@@ -1,47 +1,52 @@
-"""What the benchmark times. Each function builds a chain, and returns the call that runs it to its end."""
+"""What the benchmark times. Each public function builds a `Chain`, whose ``run`` runs it to its end."""
 
 import json
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
 from gnuradio import blocks, fft, gr
 
 from ...blocks.cfar_detector import cfar_detector
 from ...blocks.data_receiver import data_receiver
 from ...blocks.doppler_fft import doppler_fft
 from ...blocks.filter_bank import filter_bank
-from ...blocks.radar_receiver import radar_receiver
-from ...blocks.recording_source import recording_source
 from ...blocks.symbol_list import SymbolList
 from ...dsp.core.fft import FftPlan, aligned_zeros
 from ...dsp.cpi import Fault
 from ...dsp.maps.compression import filter_spectra
 from ...dsp.maps.doppler import slow_time_window
+from ...dsp.settings import Settings
 from ...io.recording import open_recording
 from ...sim.scoring import assign
 from ..flowgraph import run_flowgraph
+from ..process import replay
 from .workloads import CLUTTER_BAND, RAW, STILL_BAND, Workload
 
-Run = Callable[
-    [], list[float] | None
-]  # gives the seconds that the aligner took for each CPI, if there is one
 _STOCK_BUFFER_CPIS = 4
 _LEAST_VALID, _LEAST_FOUND = 0.85, 0.95
 
 
-def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True) -> Run:
+class ChainFailed(RuntimeError):
+    """A chain that skipped its work would look fast."""
+
+
+class Chain(NamedTuple):
+    run: Callable[[], None]
+    check: Callable[[], None] = lambda: None  # follows once the clock has stopped
+    cpi_times: Sequence[float] = ()  # when the aligner finished each CPI, if there is one
+
+
+def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True) -> Chain:
     """Fed by the stock File Source, like the stock chain."""
     graph = gr.top_block()
     graph.connect(blocks.file_source(gr.sizeof_gr_complex, str(work.path)), first, *rest)
     if symbols:
         graph.connect(SymbolList(work.symbols), (first, 1))
-    return lambda: run_flowgraph(graph)
+    return Chain(lambda: run_flowgraph(graph))
 
 
-def stock(work: Workload) -> Run:
+def stock(work: Workload) -> Chain:
     """GNU Radio's C++ blocks, from the file to power maps, with one filter for all pulses."""
     pri, pulses, size = work.bank.pri, work.pulses, gr.sizeof_gr_complex
     stages = [  # each with its output items per CPI
@@ -59,10 +64,10 @@ def stock(work: Workload) -> Run:
         block.set_min_output_buffer(_STOCK_BUFFER_CPIS * items)
     graph = gr.top_block()
     graph.connect(*(block for block, _ in stages), blocks.null_sink(gr.sizeof_float * pulses))
-    return lambda: run_flowgraph(graph)
+    return Chain(lambda: run_flowgraph(graph))
 
 
-def bare_fftw(work: Workload) -> Run:
+def bare_fftw(work: Workload) -> Chain:
     """The three transforms alone, on one core, with no data to move."""
     pulses, pri = work.pulses, work.bank.pri
     frames, spectra = aligned_zeros((pulses, pri)), aligned_zeros((pulses, pri))
@@ -73,31 +78,16 @@ def bare_fftw(work: Workload) -> Run:
         for plan in plans * (work.samples // frames.size):
             plan()
 
-    return run
+    return Chain(run)
 
 
-def filters(work: Workload) -> Run:
+def filters(work: Workload) -> Chain:
     return _graph(work, filter_bank(work.bank), blocks.null_sink(gr.sizeof_gr_complex))
 
 
-def maps(work: Workload) -> Run:
+def maps(work: Workload) -> Chain:
     transform = doppler_fft(work.bank, work.pulses, output="power")
     return _graph(work, filter_bank(work.bank), transform, blocks.null_sink(gr.sizeof_float))
-
-
-class ChainFailed(RuntimeError):
-    """A chain that skipped its work would look fast."""
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A run, and the check that follows it once the clock has stopped."""
-
-    run: Run
-    check: Callable[[], None]
-
-    def __call__(self) -> list[float] | None:
-        return self.run()
 
 
 def _reports_of(block: Any) -> list[str]:
@@ -116,33 +106,25 @@ def _check_targets(work: Workload, lines: list[str]) -> None:
         raise ChainFailed(f"it found {found} of the {len(work.targets) * len(valid)} targets in valid CPIs")
 
 
-def detections(work: Workload) -> Run:
+def detections(work: Workload) -> Chain:
     """The flowgraph of ``dfrc process --json``."""
     raw, pair = work.kind in RAW, work.kind == "pair"
-    receiver = radar_receiver(
+    settings = Settings(
         work.bank,
         work.pulses,
-        clutter_band=CLUTTER_BAND if work.kind == "clutter" else STILL_BAND * raw,
+        clutter_band=CLUTTER_BAND if work.kind == "clutter" else STILL_BAND if raw else 0.0,
         align="leakage" if raw else "none",
         channels=work.channels,
         separate_clocks=pair,
     )
-    graph, source = gr.top_block(), recording_source(open_recording(work.path, None, "all", work.channels))
-    for port in range(work.channels):
-        graph.connect((source, port), (receiver, port))
-    if not pair:
-        graph.connect(SymbolList(work.symbols), (receiver, work.channels))
+    recording = open_recording(work.path, None, "all", work.channels)
+    graph, _, receiver = replay(recording, settings, None if pair else work.symbols)
     lines, times = _reports_of(receiver), []
     receiver.subscribe("status", lambda status: times.append(time.perf_counter()))
-
-    def run() -> list[float]:
-        run_flowgraph(graph)
-        return list(map(float, np.diff(times)))
-
-    return Checked(run, lambda: _check_targets(work, lines))
+    return Chain(lambda: run_flowgraph(graph), lambda: _check_targets(work, lines), times)
 
 
-def link(work: Workload) -> Run:
+def link(work: Workload) -> Chain:
     receiver, locked = data_receiver(work.bank), []
     receiver.subscribe("status", lambda status: locked.append(status.get("locked")))
 
@@ -150,15 +132,15 @@ def link(work: Workload) -> Run:
         if not any(locked):
             raise ChainFailed("it never locked")
 
-    return Checked(_graph(work, receiver, symbols=False), check)
+    return _graph(work, receiver, symbols=False)._replace(check=check)
 
 
-def os_cfar(work: Workload) -> Run:
+def os_cfar(work: Workload) -> Chain:
     lines = _reports_of(detector := cfar_detector(work.bank, work.pulses, cfar="os"))
-    return Checked(_graph(work, detector, symbols=False), lambda: _check_targets(work, lines))
+    return _graph(work, detector, symbols=False)._replace(check=lambda: _check_targets(work, lines))
 
 
-def gr_radar_os_cfar(work: Workload) -> Run:
+def gr_radar_os_cfar(work: Workload) -> Chain:
     """With 10 × 4 training cells and 2 × 1 guard cells each way. Raises ImportError without gr-radar."""
     from gnuradio import radar
 
@@ -168,4 +150,4 @@ def gr_radar_os_cfar(work: Workload) -> Run:
     tagger.set_min_output_buffer(_STOCK_BUFFER_CPIS * work.pulses)
     graph = gr.top_block()
     graph.connect(source, tagger, radar.os_cfar_2d_vc(pri, [10, 4], [2, 1], 0.75, 12.0))
-    return lambda: run_flowgraph(graph)
+    return Chain(lambda: run_flowgraph(graph))

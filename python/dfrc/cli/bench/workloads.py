@@ -40,22 +40,13 @@ class Workload:
     symbols: np.ndarray
     targets: list[Target]
     channels: int
-
-    @property
-    def first_sample(self) -> int:
-        """Of the first pulse, in the file."""
-        return _lead_in(self.kind)
-
-
-def _lead_in(kind: str) -> int:
-    return round(_LATENCY) * (kind in RAW)
+    first_sample: int  # of the first pulse, in the file
 
 
 def bank_for(pri: int, symbols: int) -> Bank:
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", DfrcWarning
-        )  # 256 short waveforms make a poor link, which is not timed
+        # 256 short waveforms make a poor link, which is not timed.
+        warnings.simplefilter("ignore", DfrcWarning)
         return cached_design(symbols=symbols, chips=_CHIPS[pri], pri=pri)
 
 
@@ -86,15 +77,16 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
         stretch = np.array([radar.range_doppler(*pair) for pair in pairs]).reshape(-1, 1)
     else:
         stretch = simulate(bank, scene, symbols).reshape(-1, 1)
+    channels, first_sample = stretch.shape[1], round(_LATENCY) if kind in RAW else 0
     with path.open("wb") as file:
-        lead_in = np.full((_lead_in(kind), stretch.shape[1]), _DC, np.complex64)
+        lead_in = np.full((first_sample, channels), _DC, np.complex64)
         for piece in (lead_in, *[stretch] * repeats, stretch[: len(lead_in) // 64]):
             if kind != "maps":
                 noise = random.standard_normal((len(piece), 2 * piece.shape[1]), np.float32)
                 piece = piece + np.float32(np.sqrt(0.5)) * noise.view(np.complex64)
             file.write(piece.data)
     sent = np.tile(symbols, repeats)
-    return Workload(kind, bank, pulses, path, repeats * cpis * unit, sent, targets, stretch.shape[1])
+    return Workload(kind, bank, pulses, path, repeats * cpis * unit, sent, targets, channels, first_sample)
 
 
 def _whole(rate: float, count: int) -> float:
