@@ -107,13 +107,11 @@ def _flaws(settings: list[str]) -> dict[str, Any]:
 
 
 def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) -> _Radio:
-    settings = {
-        name: getattr(args, name) for name in ("latency", "timestamps", "fault_interval", "seed", "preset")
-    }
+    names = ("latency", "timestamps", "fault_interval", "seed", "preset", "channels")
+    settings = {name: getattr(args, name) for name in names}
+    if args.separate_clocks:
+        settings["clock_offset_ppm"] = _MODEL_CLOCK_PPM
     rate = scene.sample_rate_hz or DEFAULT_RATE_HZ
-    settings |= {"channels": args.channels} | (
-        {"clock_offset_ppm": _MODEL_CLOCK_PPM} if args.separate_clocks else {}
-    )
     model = radio_model(bank, scene, sample_rate_hz=rate, **settings | _flaws(args.flaw))
     throttle = blocks.throttle(gr.sizeof_gr_complex, rate)
     throttle.set_max_noutput_items(math.ceil(rate / 20))  # it cannot stop while it sleeps
@@ -136,7 +134,6 @@ def _scene(bank: Bank, args: argparse.Namespace) -> Scene:
 
 
 def _open_device(args: argparse.Namespace) -> radio_device:
-    channels = [args.channel if own is None else own for own in (args.tx_channel, args.rx_channel)]
     device = radio_device(
         "wide_pluto" if args.wide else args.radio,
         args.carrier,
@@ -144,8 +141,8 @@ def _open_device(args: argparse.Namespace) -> radio_device:
         args.device,
         args.tx_gain,
         args.rx_gain,
-        channels[0],
-        channels[1],
+        args.channel if args.tx_channel is None else args.tx_channel,
+        args.channel if args.rx_channel is None else args.rx_channel,
         args.tx_antenna,
         args.rx_antenna,
         transmit=not args.receive_only,
@@ -209,9 +206,8 @@ def _connect_receiver(
 
 def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
     """Check every argument before a device is opened, and load the kernels, which a radio cannot wait for."""
-    model = radio_model(
-        bank, Scene([Target(bank.max_range_bin / 2, 0.47, 10)]), latency=0.5, channels=args.channels
-    )
+    scene = Scene([Target(bank.max_range_bin / 2, 0.47, 10)])
+    model = radio_model(bank, scene, latency=0.5, channels=args.channels)
     graph, radio = gr.top_block(), _Radio(model, model, args.sample_rate, args.carrier)
     sender, settings = _connect_transmitter(graph, bank, radio, args), _settings(bank, radio, args, options)
     _connect_receiver(graph, radio, sender, settings, args.record)
@@ -225,33 +221,35 @@ def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> 
     run_flowgraph(graph, lambda: bool(reports))
 
 
+def _repeating(sender: transmitter | None, text: bytes | None) -> Callable[[], None]:
+    """Send ``text``. The function returned sends it again, if that is due and the queue is empty."""
+    if not sender or text is None:
+        return lambda: None
+    queue, last_sent = {"queued_packets": 0}, time.monotonic()
+    sender.subscribe("status", queue.update)
+    sender.send(text)
+
+    def repeat() -> None:
+        nonlocal last_sent
+        if time.monotonic() - last_sent >= _TEXT_INTERVAL_S and not queue["queued_packets"]:
+            last_sent = time.monotonic()
+            sender.send(text)
+
+    return repeat
+
+
 def _operate(
-    graph: Any,
-    sender: transmitter | None,
-    device: radio_device | None,
-    text: bytes | None,
-    done: Callable[[float], bool],
+    graph: Any, device: radio_device | None, repeat_text: Callable[[], None], done: Callable[[float], bool]
 ) -> None:
     """Run until Ctrl-C, or until ``done``, which is given the seconds since the first sample."""
-    queue, finished, watchdog = {"queued_packets": 0}, False, device.watchdog if device else None
-    if sender and text is not None:
-        sender.subscribe("status", queue.update)
-        sender.send(text)
-    started = last_sent = time.monotonic()
+    started, finished, watchdog = time.monotonic(), False, device.watchdog if device else None
 
     def tick() -> bool:
-        nonlocal last_sent, finished
+        nonlocal finished
         now, first = time.monotonic(), watchdog.first if watchdog else started
         if watchdog and watchdog.silent:
             raise RadioSilent
-        if (
-            sender
-            and text is not None
-            and now - last_sent >= _TEXT_INTERVAL_S
-            and not queue["queued_packets"]
-        ):
-            last_sent = now
-            sender.send(text)
+        repeat_text()
         finished = first is not None and done(now - first)
         return finished
 
@@ -264,10 +262,8 @@ def _operate(
 
 
 def _check_roles(args: argparse.Namespace) -> None:
-    args.channels, args.separate_clocks = (
-        as_channels(args.channels),
-        args.separate_clocks or args.receive_only,
-    )
+    args.channels = as_channels(args.channels)
+    args.separate_clocks |= args.receive_only
     if args.check and args.delay is not None:
         raise InputError("--check measures the leakage, so it takes no --delay")
     if args.packets and not args.separate_clocks:
@@ -291,9 +287,7 @@ def run(args: argparse.Namespace) -> int:
     graph, device = gr.top_block(), None
     if args.radio == "sim":
         scene = _scene(bank, args)
-        options = receiver_options(
-            args, Units(bank.pri, scene.sample_rate_hz or 0, scene.carrier_hz or 0), scene.pulses
-        )
+        options = receiver_options(args, scene.units(bank), scene.pulses)
         radio = _open_model(graph, bank, dataclasses.replace(scene, pulses=options["pulses"]), args)
     else:
         hertz = as_float("--sample-rate", args.sample_rate, 1), as_float("--carrier", args.carrier, 1)
@@ -307,7 +301,8 @@ def run(args: argparse.Namespace) -> int:
         for port in range(0 if device else args.channels):
             graph.connect((radio.receive, port), blocks.null_sink(gr.sizeof_gr_complex))
         say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
-        _operate(graph, sender, device, text, lambda elapsed: elapsed >= min(seconds, cpis * cpi_seconds))
+        seconds = min(seconds, cpis * cpi_seconds)
+        _operate(graph, device, _repeating(sender, text), lambda spent: spent >= seconds)
         return 0
     receiver = _connect_receiver(graph, radio, sender, _settings(bank, radio, args, options), args.record)
     if args.check:
@@ -322,17 +317,13 @@ def run(args: argparse.Namespace) -> int:
     with packet_log(args.packets) as note:
         receiver.subscribe("pdus", note)
         try:
-            _operate(graph, sender, device, text, lambda elapsed: console.done or elapsed >= seconds)
+            _operate(graph, device, _repeating(sender, text), lambda spent: console.done or spent >= seconds)
         except RadioSilent as error:
             say(f"error: {error}")
             return 1
     say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
     if check:
         settings = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}
-        settings |= {
-            "sample_rate": radio.sample_rate_hz,
-            "carrier": radio.carrier_hz,
-            "pulses": options["pulses"],
-        }
+        settings.update(sample_rate=radio.sample_rate_hz, carrier=radio.carrier_hz, pulses=options["pulses"])
         return 0 if check.print(settings, args.json) else 1
     return 0 if console.valid or not console.cpis else 1
