@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     if args.gui:
         from ..gui.showcase import run_showcase
 
-        return int(run_showcase() or 0)
+        return run_showcase()
     payload = args.text.encode("utf-8", "surrogateescape")
     if len(payload) > _MAX_TEXT_BYTES:
         raise InputError(f"--text is {len(payload)} bytes long, and the limit is {_MAX_TEXT_BYTES}")

@@ -20,9 +20,9 @@ def amplitude_db(values: np.ndarray, floor_db: float) -> np.ndarray:
     return 20 * np.log10(np.maximum(np.abs(values), 10 ** (floor_db / 20)))
 
 
-def save_figure(figure: Figure, path: str | Path) -> None:
+def save_figure(figure: Figure, path: str | Path, dpi: int = 90) -> None:
     with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=90)
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=dpi)
 
 
 def draw_responses(axes: Axes, bank: Bank, reach: int) -> None:

@@ -59,10 +59,10 @@ def run(args: argparse.Namespace) -> int:
     check_writable(args.output)
     result = plan(**{n: v for n, v in vars(args).items() if n in _DEFAULTS}, progress=Progress("designing"))
     save_bank(result.bank, args.output)
-    command = shlex.join(
-        ["dfrc", "radio", "uhd", "--bank", "./" * args.output.startswith("-") + args.output]
-        + ["--sample-rate", f"{args.sample_rate_hz:.12g}", "--carrier", f"{args.carrier_hz:.12g}"]
-        + ["--pulses", str(result.pulses)]
+    path = f"./{args.output}" if args.output.startswith("-") else args.output
+    command = (
+        f"dfrc radio uhd --bank {shlex.quote(path)} --sample-rate {args.sample_rate_hz:.12g} "
+        f"--carrier {args.carrier_hz:.12g} --pulses {result.pulses}"
     )
     if args.json:
         print_json(_as_json(result) | {"command": command})

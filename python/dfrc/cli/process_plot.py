@@ -12,7 +12,8 @@ from ..dsp.maps.doppler import MapFormat
 from ..dsp.maps.micro_doppler import doppler_spectrum, range_gate
 from ..dsp.maps.pictures import MapCutter, axes_of, decibels, pool
 from ..dsp.units import Units
-from ..io.atomic import atomic_write, check_writable
+from ..io.atomic import check_writable
+from .design_plot import save_figure
 
 _COLUMNS = 1024  # of the spectrogram: a longer recording shares them among its CPIs
 _MAX_DETECTIONS = 100_000
@@ -26,18 +27,15 @@ class RecordingPlot:
     def __init__(
         self, path: str, form: MapFormat, units: Units, cpis: int, ranges: list[float] | None
     ) -> None:
-        self._path, self._format = path, Path(path).suffix.lower()[1:]
-        if self._format not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        if Path(path).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
             raise InputError(f"--plot needs a name that ends in .png, .jpg, .pdf or .svg, not {path}")
         check_writable(path)
-        self._form, self._units = form, units
+        self._path, self._form, self._units = path, form, units
         near, far = ranges or (0, None)
         self._gate = range_gate(near, far, axes_of(units)[0].scale, form.pri)
         self._per_column = cpis // _COLUMNS + 1
-        self._cutter, self._peaks = (
-            MapCutter(form.rows, form.pri),
-            np.zeros((form.rows, form.pri), np.float32),
-        )
+        self._cutter = MapCutter(form.rows, form.pri)
+        self._peaks = np.zeros((form.rows, form.pri), np.float32)
         self._spectra = np.zeros((_COLUMNS + 1, form.rows), np.float32)
         self._cells = self._cpis = 0
         self._detections: list[tuple[float, ...]] = []
@@ -85,8 +83,7 @@ class RecordingPlot:
             axes.set_title(f"{axis.name} of each detection" if len(cpis) else "No detections")
             axes.grid(alpha=0.3)
             figure.colorbar(dots, ax=axes, label="SNR (dB)")
-        with atomic_write(self._path) as file:
-            figure.savefig(file, format=self._format, dpi=110)
+        save_figure(figure, self._path, dpi=110)
 
 
 def _image(axes: Axes, power: np.ndarray, extent: tuple[float, float, float, float]) -> None:

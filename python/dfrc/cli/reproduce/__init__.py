@@ -4,13 +4,14 @@ import argparse
 import os
 from pathlib import Path
 
+from ...dsp.banks.designer import design
 from ...dsp.checks import InputError, as_int
 from ...io.atomic import replacing
 from ..common import print_json, whole
 from ..trials.table import Table
 from ..trials.workers import add_worker_arguments, open_workers
 from . import detection, maps, responses, symbol_errors
-from .study import Study, design_receivers
+from .study import DEFAULT, Study, paper_receivers
 
 _EXPERIMENTS = {
     "responses": responses.run,
@@ -40,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
 
     tables: list[Table] = []
     with open_workers(args) as workers:
-        receivers, effort = design_receivers(seed), 1 if args.quick else _FULL_EFFORT
+        receivers = paper_receivers(seed) | {DEFAULT: design(seed=seed)}
+        effort = 1 if args.quick else _FULL_EFFORT
         for name in dict.fromkeys(args.only or _EXPERIMENTS):
             with replacing() as batch:  # an experiment's plots and tables come from one run
                 study = Study(receivers, seed, effort, batch.folder(folder), workers)

@@ -88,10 +88,9 @@ def _theory(bank: Bank) -> np.ndarray:
 def _summarise(pd: np.ndarray, theory: np.ndarray, alarms: np.ndarray) -> dict[str, Any]:
     # The upper curve of Pd bounds the SNR from below. Neighbouring cells are correlated but CPIs are not.
     curves = {"snr_db": pd[0], "snr_low_db": pd[2], "snr_high_db": pd[1], "theory_in_noise_db": theory}
-    pfa = np.maximum(statistics.mean(alarms), 0).tolist()
-    return {name: statistics.crossing(_SNRS_DB, curve, _GOAL) for name, curve in curves.items()} | dict(
-        zip(("pfa", "pfa_low", "pfa_high"), pfa, strict=True)
-    )
+    needed_db = {name: statistics.crossing(_SNRS_DB, curve, _GOAL) for name, curve in curves.items()}
+    pfa, low, high = np.maximum(statistics.mean(alarms), 0).tolist()
+    return needed_db | {"pfa": pfa, "pfa_low": low, "pfa_high": high}
 
 
 def _draw(axes: Axes, name: str, line_colour: str, pd: np.ndarray, theory: np.ndarray | None) -> None:

@@ -35,10 +35,6 @@ def paper_receivers(seed: int) -> Receivers:
         return {name: design(alphabet="random", filter=name, seed=seed) for name in FILTERS}
 
 
-def design_receivers(seed: int) -> Receivers:
-    return paper_receivers(seed) | {DEFAULT: design(seed=seed)}
-
-
 def colour(receivers: Receivers, name: str) -> str:
     return "black" if name == DEFAULT else f"C{list(receivers).index(name)}"
 

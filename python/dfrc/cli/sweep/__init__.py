@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     for name in (journal.NAME, _PICTURE):
         check_writable(folder / name)
 
-    counts = _count(setups, list(map(float, snrs_db)), trials, journal.Journal(folder), args)
+    counts = _count(setups, snrs_db.tolist(), trials, folder, args)
     results = {name: curves.curves(*setup, snrs_db, counts[name]) for name, setup in setups.items()}
     tables = list(curves.tables(results, snrs_db))
     with replacing() as batch:
@@ -123,13 +123,10 @@ def _set_up(name: str, scene: Scene, args: argparse.Namespace) -> _Setup:
 
 
 def _count(
-    setups: dict[str, _Setup],
-    snrs_db: list[float],
-    trials: int,
-    done: journal.Journal,
-    args: argparse.Namespace,
+    setups: dict[str, _Setup], snrs_db: list[float], trials: int, folder: Path, args: argparse.Namespace
 ) -> dict[str, np.ndarray]:
-    """For each bank, SNRs × trials × the fields of a `Count`. Only what is not yet ``done`` is run."""
+    """For each bank, SNRs × trials × the fields of a `Count`. Only what the journal lacks is run."""
+    done = journal.Journal(folder)
     keys: dict[str, list[tuple[str, int]]] = {name: [] for name in setups}
     jobs = {}
     for name, setup in setups.items():

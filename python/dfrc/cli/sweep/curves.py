@@ -1,5 +1,6 @@
 """A sweep's counts as curves, with their confidence intervals and the theory beside them."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -57,26 +58,20 @@ def curves(
 
 
 def tables(banks: dict[str, dict[str, Curve]], snrs_db: np.ndarray) -> Iterator[Table]:
-    places = [
-        (name, n, {"bank": name, "snr_db": float(snr)}) for name in banks for n, snr in enumerate(snrs_db)
-    ]
-    for measure, (column, title) in _MEASURES.items():
-        rows = [
-            place | dict(zip((column, "low", "high"), curve.measured[:, n].tolist(), strict=True))
-            for name, n, place in places
-            if (curve := banks[name].get(measure))
-        ]
-        if rows:
-            yield Table(measure, f"{title[0].upper()}{title[1:]}, with its 95 % interval", rows)
-    rows = [
-        place
-        | {
-            column: float(banks[name][measure].expected[n]) if measure in banks[name] else None
-            for measure, (column, _) in _MEASURES.items()
-        }
-        for name, n, place in places
-    ]
-    yield Table("theory", "Theory, in noise alone", rows)
+    measured: dict[str, list[dict[str, Any]]] = {measure: [] for measure in _MEASURES}
+    expected = []
+    for (name, bank_curves), (n, snr_db) in itertools.product(banks.items(), enumerate(snrs_db.tolist())):
+        place = {"bank": name, "snr_db": snr_db}
+        in_theory: dict[str, Any] = {column: None for column, _ in _MEASURES.values()}
+        for measure, curve in bank_curves.items():
+            column, (value, low, high) = _MEASURES[measure][0], curve.measured[:, n].tolist()
+            measured[measure].append(place | {column: value, "low": low, "high": high})
+            in_theory[column] = float(curve.expected[n])
+        expected.append(place | in_theory)
+    for measure, (_, title) in _MEASURES.items():
+        if measured[measure]:
+            yield Table(measure, f"{title[0].upper()}{title[1:]}, with its 95 % interval", measured[measure])
+    yield Table("theory", "Theory, in noise alone", expected)
 
 
 def draw(banks: dict[str, dict[str, Curve]], snrs_db: np.ndarray, trials: int) -> Figure:
@@ -96,13 +91,9 @@ def draw(banks: dict[str, dict[str, Curve]], snrs_db: np.ndarray, trials: int) -
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylim(0, 1.02)
     figure.axes[1].set_ylim(bottom=0)
-    labels = [printable(name if len(name) < 40 else f"…{name[-38:]}") for name in banks]
-    legend = figure.axes[-1].legend(
-        figure.axes[0].lines[::2],
-        [f" {label}" for label in labels],
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-    )
+    labels = [" " + printable(name if len(name) < 40 else f"…{name[-38:]}") for name in banks]
+    lines = figure.axes[0].lines[::2]  # the measured ones
+    legend = figure.axes[-1].legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5))
     for text in legend.get_texts():
         text.set_parse_math(False)
     figure.suptitle(f"{trials} trials a point. Bands: 95 % confidence. Dotted: theory in noise alone")

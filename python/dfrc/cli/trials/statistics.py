@@ -47,6 +47,6 @@ def mean(samples: np.ndarray) -> np.ndarray:
 def crossing(levels: np.ndarray, curve: np.ndarray, goal: float) -> float | None:
     """The level at which a rising curve first reaches ``goal``, or None if that is not among ``levels``."""
     index = int(np.argmax(curve >= goal))
-    return (
-        float(np.interp(goal, curve[index - 1 : index + 1], levels[index - 1 : index + 1])) if index else None
-    )
+    if not index:
+        return None
+    return float(np.interp(goal, curve[index - 1 : index + 1], levels[index - 1 : index + 1]))
