@@ -89,7 +89,7 @@ class _Radio(NamedTuple):
     transmit: Any
     receive: Any
     sample_rate_hz: float
-    carrier_hz: float | None
+    carrier_hz: float
 
 
 def _flaws(settings: list[str]) -> dict[str, Any]:
@@ -111,7 +111,7 @@ def _open_model(graph: Any, bank: Bank, scene: Scene, args: argparse.Namespace) 
     settings = {name: getattr(args, name) for name in names}
     if args.separate_clocks:
         settings["clock_offset_ppm"] = _MODEL_CLOCK_PPM
-    rate = scene.sample_rate_hz or DEFAULT_RATE_HZ
+    rate = scene.sample_rate_hz
     model = radio_model(bank, scene, sample_rate_hz=rate, **settings | _flaws(args.flaw))
     throttle = blocks.throttle(gr.sizeof_gr_complex, rate)
     throttle.set_max_noutput_items(math.ceil(rate / 20))  # it cannot stop while it sleeps
@@ -172,7 +172,7 @@ def _settings(bank: Bank, radio: _Radio, args: argparse.Namespace, options: dict
         **options,
         align="leakage",
         sample_rate_hz=radio.sample_rate_hz,
-        carrier_hz=radio.carrier_hz or 0,
+        carrier_hz=radio.carrier_hz,
         channels=args.channels,
         calibration=args.calibration,
         separate_clocks=args.separate_clocks,
@@ -300,7 +300,7 @@ def run(args: argparse.Namespace) -> int:
     if args.transmit_only:
         for port in range(0 if device else args.channels):
             graph.connect((radio.receive, port), blocks.null_sink(gr.sizeof_gr_complex))
-        say(f"transmitting on {radio.carrier_hz or 0:.9g} Hz")
+        say(f"transmitting on {radio.carrier_hz:.9g} Hz")
         seconds = min(seconds, cpis * cpi_seconds)
         _operate(graph, device, _repeating(sender, text), lambda spent: spent >= seconds)
         return 0
