@@ -6,7 +6,7 @@ import numpy as np
 import pmt
 
 from ..dsp.banks.bank import Bank
-from ..dsp.checks import InputError
+from ..dsp.checks import InputError, fields_among
 from ..dsp.cpi import Cpi
 from ..dsp.detection.extraction import Extraction, Extractor
 from ..dsp.report import report
@@ -34,7 +34,7 @@ class cfar_detector(FrameBlock, Adjustable):
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
     ) -> None:
-        settings = Settings.among(locals())
+        settings = Settings(**fields_among(Settings, locals()))
         self._stage = settings, Extractor(bank, settings.form, settings.cfar_test, settings.band)
         self._settings = {}
         super().__init__("cfar_detector", settings.form.cells, "map", 0, [])

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from ..dsp.banks.bank import Bank
-from ..dsp.checks import InputError
+from ..dsp.checks import InputError, fields_among
 from ..dsp.receiver import Receiver
 from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES
@@ -37,7 +37,10 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         remove_tones: bool = True,
         blank_bursts: bool = True,
     ) -> None:
-        settings, on_status = Settings.among(locals()), functools.partial(self.publish, "status")
+        settings, on_status = (
+            Settings(**fields_among(Settings, locals())),
+            functools.partial(self.publish, "status"),
+        )
         _check_band(clutter_band)
         self._receiver = Receiver(settings, on_status=on_status, on_warning=self.warn, threads=0)
         pulses, unit = settings.pulses, settings.pulses * bank.pri

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..dsp.banks.bank import Bank
+from ..dsp.checks import fields_among
 from ..dsp.cpi import Cpi
 from ..dsp.settings import DEFAULT_MAX_DELAY, DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES
-from .base import WORK_CALLED_PRODUCE, WORK_DONE, HierBlock
+from .base import WORK_CALLED_PRODUCE, WORK_DONE, HierBlock, stream_types
 from .cpi_tags import tags_of
 from .front_end import CpiSource, FrontEnd
 from .settings import CancellerSetters
@@ -19,8 +20,8 @@ class AlignerBlock(HierBlock, CancellerSetters):
     """The Pulse Aligner, from a ready `Settings`."""
 
     def __init__(self, settings: Settings) -> None:
-        front_end, streams = FrontEnd(settings, threads=0), [np.complex64] * settings.channels + [np.uint8]
-        super().__init__("pulse_aligner", streams if settings.with_symbols else streams[:-1], streams)
+        front_end, streams = FrontEnd(settings, threads=0), stream_types(settings.channels, with_symbols=True)
+        super().__init__("pulse_aligner", stream_types(settings.channels, settings.with_symbols), streams)
         self._receiver, self._source = front_end.receiver, _FrameSource(front_end, streams, settings.bank.pri)
         self.message_port_register_hier_in("async")
         self.message_port_register_hier_out("status")
@@ -64,7 +65,7 @@ class pulse_aligner(AlignerBlock):
         separate_clocks: bool = False,
         carrier_hz: float = 0.0,
     ) -> None:
-        super().__init__(Settings.among(locals(), align="leakage"))
+        super().__init__(Settings(**fields_among(Settings, locals()), align="leakage"))
 
 
 class _FrameSource(CpiSource):

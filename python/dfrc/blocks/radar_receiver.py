@@ -11,13 +11,13 @@ from gnuradio import blocks, gr
 
 from ..dsp.angle import Calibration
 from ..dsp.banks.bank import Bank
-from ..dsp.checks import as_choice
+from ..dsp.checks import as_choice, fields_among
 from ..dsp.cpi import Cpi
 from ..dsp.radio_flaws import measure_flaws
 from ..dsp.receiver import Receiver
 from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES, Units
-from .base import WORK_DONE, Block, HierBlock
+from .base import WORK_DONE, Block, HierBlock, stream_types
 from .cpi_tags import cpis_in
 from .data_receiver import far_end
 from .doppler_fft import shape_value
@@ -36,9 +36,7 @@ class ReceiverBlock(HierBlock, CancellerSetters):
     def __init__(self, settings: Settings) -> None:
         self._core = core = _RawCore(settings) if settings.align == "leakage" else _AlignedCore(settings)
         self._receiver = core.receiver
-        inputs: list[Any] = [np.complex64] * settings.channels
-        if settings.with_symbols:
-            inputs.append(np.uint8)
+        inputs = stream_types(settings.channels, settings.with_symbols)
         super().__init__("radar_receiver", inputs, [np.float32] if settings.maps else [])
         self.message_port_register_hier_in("async")
         if isinstance(core, _RawCore):
@@ -116,7 +114,7 @@ class radar_receiver(ReceiverBlock):
         calibration: Calibration | str | os.PathLike[str] | None = None,
         separate_clocks: bool = False,
     ) -> None:
-        super().__init__(Settings.among(locals()))
+        super().__init__(Settings(**fields_among(Settings, locals())))
 
 
 class _Reporter(Block):

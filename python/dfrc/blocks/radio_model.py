@@ -11,7 +11,7 @@ import pmt
 
 from ..dsp.angle import as_channels
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError
+from ..dsp.checks import InputError, fields_among
 from ..io.scene_file import load_scene
 from ..sim.channel import check_scene
 from ..sim.radio import Radio, RadioModel
@@ -67,23 +67,7 @@ class radio_model(Block):
         **flaws: Any,
     ) -> None:
         check_bank(bank)
-        self._radio = Radio(
-            latency=latency,
-            leakage_db=leakage_db,
-            timestamps=timestamps,
-            sample_rate_hz=sample_rate_hz,
-            faults=faults,
-            fault_interval=fault_interval,
-            dc_offset_db=dc_offset_db,
-            iq_gain_db=iq_gain_db,
-            iq_phase_deg=iq_phase_deg,
-            phase_noise_deg=phase_noise_deg,
-            phase_noise_hz=phase_noise_hz,
-            full_scale_db=full_scale_db,
-            adc_bits=adc_bits,
-            seed=seed,
-            **flaws,
-        )
+        self._radio = Radio(**fields_among(Radio, locals()), **flaws)
         self._bank = bank
         if isinstance(scene, (str, os.PathLike)):
             scene = load_scene(scene) if scene else None

@@ -8,7 +8,7 @@ from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..dsp.detection.extraction import Detection
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
-from ..dsp.units import DEFAULT_PULSES, Units
+from ..dsp.units import DEFAULT_PULSES, Units, motion_keys
 from .consumer import MessageConsumer, read_report
 from .settings import Adjustable, setter
 
@@ -62,15 +62,7 @@ class tracker(MessageConsumer, Adjustable):
         self.publish("tracks", report | {"tracks": [self._entry(track) for track in tracks]})
 
     def _entry(self, track: Track) -> dict[str, Any]:
-        entry = track._asdict()
-        if self._units.metres_per_bin:
-            entry["range_m"] = track.range_bin * self._units.metres_per_bin
-        if self._units.mps_per_doppler:
-            entry["velocity_mps"] = track.doppler * self._units.mps_per_doppler
-        if track.doppler_rate is not None:
-            entry["doppler_rate"] = track.doppler_rate
-            if self._units.mps2_per_doppler_rate:
-                entry["acceleration_mps2"] = track.doppler_rate * self._units.mps2_per_doppler_rate
+        entry = track._asdict() | motion_keys(self._units, track.range_bin, track.doppler, track.doppler_rate)
         if track.angle_deg is not None:
             entry["angle_deg"] = track.angle_deg
             if "range_m" in entry:

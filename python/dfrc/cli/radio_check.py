@@ -163,6 +163,8 @@ class RadioCheck:
                 if value is None
                 else f"{round(value, 1) + 0:.{0 if unit == 'CPIs' else 1}f} {unit}"
             )
-            print(f"{'!' if advice else ' '} {name:16}{level}" + f"\n{'':18}{advice}" * bool(advice))
+            print(f"{'!' if advice else ' '} {name:16}{level}")
+            if advice:
+                print(f"{'':18}{advice}")
         print(f"Look into: {', '.join(flaws)}." if flaws else "The radio is sound.")
         return not flaws

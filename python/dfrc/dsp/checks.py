@@ -1,10 +1,11 @@
 """The package's error and warning types, and the argument checks that raise them."""
 
+import dataclasses
 import math
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,13 @@ def as_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return value
+
+
+def fields_among(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a function's ``arguments``, from ``locals()``, that name fields of the dataclass ``kind``."""
+    return {
+        field.name: arguments[field.name] for field in dataclasses.fields(kind) if field.name in arguments
+    }
 
 
 def as_symbols(symbols: ArrayLike, num_symbols: int, first_pulse: int = 0) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .banks.bank import Bank
-from .checks import InputError, as_symbols, warn
+from .checks import InputError, as_symbols, fields_among, warn
 from .cpi import Cpi
 from .detection.extraction import MAX_TARGETS, Detection, Extraction
 from .maps.doppler import power
@@ -41,7 +41,7 @@ class RadarProcessor:
         remove_tones: bool = True,
         blank_bursts: bool = True,
     ) -> None:
-        settings = Settings.among(locals())
+        settings = Settings(**fields_among(Settings, locals()))
         self._receiver = Receiver(settings, on_warning=lambda text: None)  # they are in ``health``
         self.bank, self.form, self.cfar = bank, settings.form, settings.cfar_test
         self.health: dict[str, Any] = {}

@@ -8,6 +8,7 @@ from .cpi import Cpi, Fault
 from .detection.array import absent_channel, dead_channel
 from .detection.extraction import MAX_TARGETS, Detection, Extraction
 from .settings import Settings
+from .units import motion_keys
 
 Report = dict[str, Any]
 
@@ -45,17 +46,11 @@ def _misfits(calibration: Calibration, targets: list[Detection]) -> bool:
 
 
 def _entry(target: Detection, settings: Settings, with_angle: bool) -> dict[str, Any]:
-    entry, units = target._asdict(), settings.units
-    if metres := units.metres_per_bin:
-        entry["range_m"] = target.range_bin * metres
-        if settings.separate_clocks:
-            entry["excess_path_m"] = 2 * entry["range_m"]
-    if mps := units.mps_per_doppler:
-        entry["velocity_mps"] = target.doppler * mps
-    if target.doppler_rate is not None:
-        entry["doppler_rate"] = target.doppler_rate
-        if mps2 := units.mps2_per_doppler_rate:
-            entry["acceleration_mps2"] = target.doppler_rate * mps2
+    entry = target._asdict() | motion_keys(
+        settings.units, target.range_bin, target.doppler, target.doppler_rate
+    )
+    if settings.separate_clocks and "range_m" in entry:
+        entry["excess_path_m"] = 2 * entry["range_m"]
     if target.peaks is not None and with_angle:
         entry["phase_differences_deg"] = phase_differences_deg(target.peaks)
         if settings.calibration:

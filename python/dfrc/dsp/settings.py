@@ -1,8 +1,7 @@
 """Every option of the radar receiver, as one frozen value. The blocks, the commands and Python share it."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -88,12 +87,6 @@ class Settings:
             )
         if not self.with_symbols:
             raise InputError("a fixed delay needs the symbols sent: only the leakage can stand in for them")
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any], **others: Any) -> "Settings":
-        """From those of a function's ``arguments`` that are named as settings are, and these ``others``."""
-        names = {field.name for field in fields(cls)}
-        return cls(**{name: value for name, value in arguments.items() if name in names}, **others)
 
     def changed(self, **changes: Any) -> "Settings":
         """These settings with ``changes``, of the kind that a running receiver can make."""

@@ -49,3 +49,19 @@ class Units:
         """The closing acceleration at one cycle per pulse per pulse, λ·PRF² / 2, or None likewise."""
         speed = self.mps_per_doppler
         return speed * self.sample_rate_hz / self.pri if speed else None
+
+
+def motion_keys(
+    units: Units, range_bin: float, doppler: float, doppler_rate: float | None
+) -> dict[str, float]:
+    """The keys that a report adds for a target: its Doppler rate, and all in SI units if known."""
+    keys = {}
+    if units.metres_per_bin:
+        keys["range_m"] = range_bin * units.metres_per_bin
+    if units.mps_per_doppler:
+        keys["velocity_mps"] = doppler * units.mps_per_doppler
+    if doppler_rate is not None:
+        keys["doppler_rate"] = doppler_rate
+        if units.mps2_per_doppler_rate:
+            keys["acceleration_mps2"] = doppler_rate * units.mps2_per_doppler_rate
+    return keys

@@ -23,6 +23,7 @@ EARLY, PROMPT, LATE = range(3)
 
 _MARGIN = 20  # times the median jump, which noise passes in fewer than one pulse of 10⁶
 _LEAST_JUMP = 0.08  # of the jump that a slip of one sample makes; in mid-pulse it makes two of a quarter
+_MAX_GAP = 4  # pulses, after which moving clutter is no more different
 _UNSTEADY = 0.35  # the readings' variance over their mean's power: clutter 5 dB under the leakage
 _STEADY = 1e-5  # likewise: a phase ramp too slight to pass for a drift of the timing
 _DISTURBING = 1e-3  # of a tone's power in the gates, over the leakage's
@@ -142,7 +143,8 @@ class Reading(NamedTuple):
 
     def first_fault(self, usual_scatter: float) -> int | None:
         """The first pulse that is out of line, if any is."""
-        smooth = self.jumps < max(_MARGIN * usual_scatter, _LEAST_JUMP)
+        gaps = np.minimum(self.pulses[1:] - self.pulses[:-1], _MAX_GAP)  # clutter moves on during a burst
+        smooth = self.jumps < np.maximum(_MARGIN * usual_scatter * gaps**2, _LEAST_JUMP)
         if not smooth.all():
             return int(self.pulses[smooth.argmin() + 1])
         if self.is_peak and self.unsteadiness < _UNSTEADY and abs(self.timing.error) < _MAX_TIMING_ERROR:

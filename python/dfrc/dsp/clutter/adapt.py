@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from ..align.probe import Probe
 from ..core.rows import add_rows, sum_rows
 from ..cpi import Cpi, Fault
 from ..interference.remover import Interference, first_estimate
@@ -29,10 +30,6 @@ _ROUNDS_A_CPI = 2  # those that a CPI does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
 _MAX_PASSES = 7  # over a CPI, for its interference
 _LEARNT, _MATURE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
-
-
-class GainStepped(Exception):
-    """No smooth g(t) fits the CPI."""
 
 
 class Parts(NamedTuple):
@@ -58,11 +55,20 @@ class Round(NamedTuple):
 
 def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     """The model's channel of the CPI, cancelled, and a new model. ``model`` itself stays as it is."""
-    senders = senders_in(cpi)
-    try:
-        model, interference, last = _converge(_prior(setup, model, cpi), cpi, senders)
-    except GainStepped:
-        return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
+    prior, senders = _prior(setup, model, cpi), senders_in(cpi)
+    gain = (
+        setup.gain_filter.rough(prior.gain, cpi.leakage.paths[model.channel]) if cpi.leakage else prior.gain
+    )
+    model = prior._replace(gain=gain)
+    interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
+    if cpi.leakage:  # a step is sought first, since learning would take it for clutter or for a burst
+        gates = _gates(
+            model, cpi.leakage.probe, interference.frames, cpi.symbols, model.templates.look_up(senders)
+        )
+        if has_step(gates[_enough(_explained(model, senders))]):
+            return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
+
+    model, interference, last = _converge(prior, model, cpi, senders, interference)
     frames = _cancel(model, cpi, senders, interference, last)
     if interference.jams:
         return Outcome(None, frames, interference.status(last.residual.noise), Fault.JAMMED)
@@ -102,13 +108,10 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
     )
 
 
-def _converge(prior: Model, cpi: Cpi, senders: Senders) -> tuple[Model, Interference, Round]:
-    """Take rounds until they bring next to nothing, or none is left."""
-    model = prior
-    if cpi.leakage:
-        rough = prior.setup.gain_filter.rough(prior.gain, cpi.leakage.paths[prior.channel])
-        model = prior._replace(gain=rough)
-    interference = first_estimate(cpi.frames[model.channel], model.tones, model.gain.slow)
+def _converge(
+    prior: Model, model: Model, cpi: Cpi, senders: Senders, interference: Interference
+) -> tuple[Model, Interference, Round]:
+    """From first estimates, take rounds until they bring next to nothing, or none is left."""
     mature = prior.templates.observations[senders.used].min() >= _LEARNT
     worthwhile, last_power, passes = _FIRST_PROGRESS, 0.0, 1
     leverage: np.ndarray | float = 0.0
@@ -133,15 +136,11 @@ def _separate(
 ) -> tuple[Model, Parts]:
     """Read g and C again, and split the frames into their parts."""
     setup, symbols = model.setup, cpi.symbols
-    explained = np.invert(model.templates.unexplained(senders).any(axis=1))
+    explained = _explained(model, senders)
     known, fitted = _enough(explained & interference.clear_pulses), _enough(explained)
     templates, weights = model.templates.look_up(senders), setup.window * known
     if cpi.leakage:
-        probe, sidelobes = cpi.leakage.probe, cpi.leakage.probe.static_gates(model.static)
-        gates = probe.gates(_undone(model, interference.frames, templates), symbols)
-        gates -= (sidelobes - sidelobes.mean(axis=0))[symbols]  # each waveform has its own from the scene
-        if interference.blanked is None and has_step(gates):  # blanking leaves the model, and no reading
-            raise GainStepped
+        gates = _gates(model, cpi.leakage.probe, interference.frames, symbols, templates)
         model = model._replace(gain=setup.gain_filter.update(prior.gain, model.gain, gates, known).gain)
     frames = _undone(model, interference.frames, templates)
     static = _static_channel(setup, frames, symbols, weights)
@@ -289,6 +288,19 @@ def _static_channel(setup: Setup, frames: np.ndarray, symbols: np.ndarray, weigh
     match = np.sum(scipy.fft.fft(sum_rows(frames, index, weights, len(used))) * spectra.conj(), axis=0)
     norm = np.bincount(index, weights) @ power(spectra)
     return (match / (norm + 1e-12 * norm.max())).astype(np.complex64)
+
+
+def _gates(
+    model: Model, probe: Probe, frames: np.ndarray, symbols: np.ndarray, templates: np.ndarray
+) -> np.ndarray:
+    """The probe's gates on `_undone` frames, without the sidelobes that each waveform has from C."""
+    own = probe.static_gates(model.static)
+    return probe.gates(_undone(model, frames, templates), symbols) - (own - own.mean(axis=0))[symbols]
+
+
+def _explained(model: Model, senders: Senders) -> np.ndarray:
+    """Which pulses hold no echo of a pulse whose symbol is unknown."""
+    return np.invert(model.templates.unexplained(senders).any(axis=1))
 
 
 def _enough(pulses: np.ndarray) -> np.ndarray:

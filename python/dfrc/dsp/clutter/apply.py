@@ -29,6 +29,8 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
         return None
     if model.setup is not setup or model.alignment != alignment:
         return None
+    if cpi.leakage and cpi.next_symbol == UNKNOWN:  # a radio's next pulse rings into the last frame
+        return None
     gain = setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
     stream = np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]])
