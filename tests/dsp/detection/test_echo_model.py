@@ -131,7 +131,8 @@ def test_the_row_share_is_the_peak_of_the_symbols_spectrum(default_bank, symbols
     weights = radar.form.taper / radar.form.taper.sum()
     spectra = np.fft.fft(((symbols == np.arange(4)[:, None]) - 1 / 4) * weights, 100)
     expected = max(np.sum(np.abs(spectra) ** 2, axis=0).max() / 3, weights @ weights)
-    assert radar._chain._lanes[0]._extract._search.numbers[search.ROW_SHARE] == pytest.approx(expected)
+    (detector,) = radar._receiver.stages.detectors
+    assert detector._extract._search.numbers[search.ROW_SHARE] == pytest.approx(expected)
 
 
 def test_a_slow_target_beside_a_wall_is_found_though_the_wall_is_not_reported(default_bank):
