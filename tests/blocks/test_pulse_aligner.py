@@ -154,3 +154,23 @@ def test_a_slow_status_callback_does_not_hold_up_the_radios_samples(default_bank
     graph.connect((aligner, 1), blocks.null_sink(1))
     run_flowgraph(graph, lambda: taken.set() if aligner._receiver.inputs.stream.end == len(stream) else None)
     assert waits == [True] * 4
+
+
+def test_the_cpis_before_an_error_are_all_reported(default_bank, monkeypatch):
+    rng, reports, failed, cancel = np.random.default_rng(7), [], Event(), dfrc.dsp.Receiver.cancel
+
+    def fail_at_the_fourth(receiver, cpi):
+        if cpi.number == 3:
+            failed.set()
+            raise dfrc.InputError("at the fourth")
+        return cancel(receiver, cpi)
+
+    monkeypatch.setattr(dfrc.dsp.Receiver, "cancel", fail_at_the_fourth)
+    graph, receiver = gr.top_block(), dfrc.radar_receiver(default_bank, align="leakage", with_symbols=False)
+    receiver.subscribe("detections", lambda report: failed.wait(60) and reports.append(report["cpi"]))
+    graph.connect(
+        blocks.vector_source_c(raw_stream(rng, default_bank, rng.integers(4, size=250), 9)), receiver
+    )
+    with pytest.raises(dfrc.InputError, match="at the fourth"):
+        run_flowgraph(graph)
+    assert reports == [0, 1, 2]

@@ -55,6 +55,7 @@ def test_the_canceller_does_not_carry_symbols_over_an_invalid_cpi(default_bank):
     frames = literal.still_clutter(rng, default_bank, symbols, 60, 950) + literal.noise(rng, (150, 540))
     frames += literal.moving_clutter(rng, default_bank, symbols, 70, 0.1, tones=20)
     canceller, sink = dfrc.clutter_canceller(default_bank, 50, 0.1), blocks.vector_sink_c()
+    symbols[50:100] = 0  # as an aligner that decodes them gives for an invalid CPI
     graph = fed(canceller, frames, symbols, invalid_cpis=[1])
     graph.connect(canceller, sink)
     graph.connect((canceller, 1), blocks.null_sink(1))

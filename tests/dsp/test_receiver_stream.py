@@ -69,6 +69,7 @@ def test_it_finds_the_targets_in_si_units_and_names_the_slip(default_bank, room)
     ]
 
 
+@pytest.mark.filterwarnings("error:the symbols are being decoded")
 @pytest.mark.parametrize("align", ["leakage", "none"])
 @pytest.mark.parametrize("order", ["samples first", "symbols first", "mixed"])
 def test_the_pieces_do_not_matter(default_bank, room, align, order):
@@ -76,7 +77,7 @@ def test_the_pieces_do_not_matter(default_bank, room, align, order):
     samples = samples if align == "leakage" else samples[int(DELAY) :]
     pieces, runs = (np.split(each, np.sort(rng.integers(len(each), size=150))) for each in (samples, symbols))
     calls = {
-        "samples first": [(piece, []) for piece in pieces] + [([], run) for run in runs],
+        "samples first": [([], [])] + [(piece, None) for piece in pieces] + [([], run) for run in runs],
         "symbols first": [([], run) for run in runs] + [(piece, None) for piece in pieces],
         "mixed": list(zip(pieces, runs, strict=True)),
     }[order]
@@ -159,7 +160,7 @@ def test_the_maps_are_those_of_the_reports_just_returned(default_bank):
         ({}, ["1+2j"], None, "must be numbers"),
         ({}, [], [0, 4], "symbol 4 at pulse 1"),
         ({}, [], [0.5], "must be integers"),
-        ({"patience": 1000}, np.zeros(30_000), None, "ahead of their symbols"),
+        ({}, [], [[0], [1, 2]], "must be integers"),
     ],
 )
 def test_bad_input_is_refused(default_bank, options, samples, symbols, cause):
@@ -223,3 +224,53 @@ def test_a_wider_band_takes_effect_at_once_and_keeps_what_was_learnt(default_ban
     (model,) = receiver.canceller.models
     assert (model.band, model.templates.observations.sum() > 5 * PULSES) == (0.1, True)
     assert receiver.inputs.stream.sample_rate_hz == 2 * RATE_HZ
+
+
+def test_samples_that_are_refused_cost_no_report(default_bank):
+    receiver, samples = Receiver(default_bank, 4, patience=5000), np.ones(24 * 540)
+    with pytest.raises(dfrc.InputError, match="over 5000 ahead of their symbols"):
+        receiver.feed(samples, [0] * 8)
+    assert [report["cpi"] for report in receiver.feed(samples, [0] * 16)] == list(range(6))
+
+
+def test_one_waveform_needs_no_symbols_and_channels_may_be_frames():
+    rng, bank = np.random.default_rng(5), dfrc.design(symbols=1, alphabet="random", filter="matched")
+    frames = literal.echoes(bank, [0] * 48, [(50, 0.2, 1)]) + literal.noise(rng, (2, 48, 540))
+    frames[1, 20, 7] = np.nan
+    reports = Receiver(bank, 16, 1e-9, channels=2).feed(frames)
+    assert [literal.match(report["detections"], [(50, 0.2)]) for report in reports] == [
+        (1, 0),
+        (0, 0),
+        (1, 0),
+    ]
+    assert reports[1]["reason"] == "NaN or infinite samples"
+
+
+def test_a_new_detector_serves_a_bank_that_was_used_before_a_change(default_bank):
+    rng, receiver = np.random.default_rng(6), Receiver(default_bank, pfa=1e-12)
+    for change in ({"bank": default_bank.with_filter("matched")}, {"pfa": 1e-3}, {"bank": default_bank}):
+        receiver.configure(**change)
+    (report,) = receiver.feed(literal.noise(rng, 27_000), rng.integers(4, size=50))
+    assert len(report["detections"]) > 3
+
+
+def test_each_outage_is_advised_on_and_each_slip_counted(default_bank):
+    rng, warnings, statuses = np.random.default_rng(7), [], []
+    symbols = rng.integers(4, size=PULSES * 12)
+    samples = literal_radio(rng, default_bank, symbols, [])
+    for start in (1.5, 7.5):
+        samples[int(start * SPAN) :][: 3 * SPAN] = 0
+        samples = np.insert(samples, int(start * SPAN), [0, 0])
+    options = {"on_warning": warnings.append, "on_status": statuses.append, "max_delay": 0}
+    reports = whole(Receiver(default_bank, **OPTIONS | options), samples, symbols)
+    assert [report["valid"] for report in reports] == [True, *[False] * 4, True] * 2
+    assert sum("no leakage" in warning for warning in warnings) == 2
+    assert statuses[-1]["slips"] == 2
+
+
+def test_a_slip_in_any_channel_costs_the_cpi(default_bank, room):
+    sound = np.insert(room[0], int(2.5 * SPAN), np.zeros(7))[: 3 * SPAN + 3000]
+    faulty = sound.copy()
+    faulty[int(DELAY) + SPAN + 20 * 540 :][:540] = 0
+    reports = Receiver(default_bank, channels=2, **OPTIONS).feed([sound, faulty], room[1])
+    assert [report.get("reason") for report in reports[:2]] == [None, "the leakage was interrupted"]

@@ -37,10 +37,8 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         remove_tones: bool = True,
         blank_bursts: bool = True,
     ) -> None:
-        settings, on_status = (
-            Settings(**fields_among(Settings, locals())),
-            functools.partial(self.publish, "status"),
-        )
+        settings = Settings(**fields_among(Settings, locals()))
+        on_status = functools.partial(self.publish, "status")
         _check_band(clutter_band)
         self._receiver = Receiver(settings, on_status=on_status, on_warning=self.warn, threads=0)
         pulses, unit = settings.pulses, settings.pulses * bank.pri

@@ -26,59 +26,60 @@ _PATIENCE = 1 << 21  # samples to hold while their symbols are awaited: a radio 
 
 
 class FrontEnd:
-    """A `Receiver`, and what its threads share. Whoever uses its inputs holds ``changed``."""
+    """A `Receiver` with ``threads`` detectors, and what a run's threads share: its inputs under a lock."""
 
     def __init__(self, settings: Settings, threads: int) -> None:
-        #: In order: each CPI, status message and warning; an error; and None at the end.
-        self.outbox: queue.SimpleQueue[Cpi | dict | str | Exception | None] = queue.SimpleQueue()
+        #: In order: each CPI, status message and warning; and None at the end.
+        self.outbox: queue.SimpleQueue[Cpi | dict | str | None] = queue.SimpleQueue()
         post = self.outbox.put
         self.receiver = Receiver(
             settings, on_status=post, on_warning=post, patience=_PATIENCE, threads=threads
         )
-        self.changed, self.running = threading.Condition(), False
+        self.inputs_lock, self.running = threading.Condition(), False
         self.most_cpis = max(_BUFFER_SAMPLES // (settings.pulses * settings.bank.pri), 2)  # in the outbox
 
     def start(self) -> None:
         self.receiver.reset()
-        self.running, self.room = True, threading.Semaphore(self.most_cpis)
+        self.error: Exception | None = None  # that ended the thread
+        self.running, self.outbox_slots = True, threading.Semaphore(self.most_cpis)
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
-        with self.changed:
+        with self.inputs_lock:
             self.running = False
-            self.changed.notify_all()
-        self.room.release()
+            self.inputs_lock.notify_all()
+        self.outbox_slots.release()
         self._thread.join()
         while not self.outbox.empty():
             self.outbox.get()
 
     def _run(self) -> None:
         try:
-            while self.room.acquire() and (cpi := self._next_cpi()) is not None:
+            while self.outbox_slots.acquire() and (cpi := self._next_cpi()) is not None:
                 self.outbox.put(self.receiver.cancel(cpi))
         except Exception as error:
-            self.outbox.put(error)
+            self.error = error
         self.outbox.put(None)
 
     def _next_cpi(self) -> Cpi | None:
         """The frame synchroniser's, once its inputs have come; None at the end."""
-        with self.changed:
+        with self.inputs_lock:
             while self.running and not self.receiver.sync.finished:
                 cpi = self.receiver.sync.next_cpi()
                 if self.receiver.inputs.sample_room:  # waking a sink for nothing costs the GIL
-                    self.changed.notify_all()
+                    self.inputs_lock.notify_all()
                 if cpi is not None:
                     return cpi
                 if not self.receiver.sync.finished:
-                    self.changed.wait()
+                    self.inputs_lock.wait()
             self.running = False
-            self.changed.notify_all()
+            self.inputs_lock.notify_all()
         return None
 
     def wait_for_room(self, room: Callable[[], int]) -> int:
         """The room in an input once there is some, or 0 if none is to be had for now."""
-        self.changed.wait_for(lambda: room() or not self.running, timeout=0.1)
+        self.inputs_lock.wait_for(lambda: room() or not self.running, timeout=0.1)
         return room()
 
 
@@ -114,15 +115,15 @@ class CpiSource(Block):
             match outbox.get():
                 case Cpi() as cpi:
                     cpis.append(cpi)
-                    self.front_end.room.release()
+                    self.front_end.outbox_slots.release()
                 case dict() as status:
                     self.publish("status", status)
                 case str() as warning:
                     self.warn(warning)
-                case Exception() as error:
-                    raise error
                 case None:
                     self._ended = True
+        if self.front_end.error and not cpis:
+            raise self.front_end.error
         return cpis
 
 
@@ -138,19 +139,19 @@ class _SampleSink(Block):
         self._stamped = -1
 
     def on_stop(self) -> None:
-        with self._front_end.changed:
+        with self._front_end.inputs_lock:
             self._front_end.receiver.inputs.samples_ended = True
-            self._front_end.changed.notify_all()
+            self._front_end.inputs_lock.notify_all()
 
     def _note_message(self, message: Any) -> None:
         is_fault, time = read_transmit_fault(message)
         if is_fault:
-            with self._front_end.changed:
+            with self._front_end.inputs_lock:
                 self._front_end.receiver.inputs.stream.report_underflow(time)
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         front_end, first = self._front_end, self.nitems_read(0)
-        with front_end.changed:
+        with front_end.inputs_lock:
             held, stream = front_end.receiver.inputs, front_end.receiver.inputs.stream
             count = min(*map(len, inputs), front_end.wait_for_room(lambda: held.sample_room))
             if not front_end.running:
@@ -168,14 +169,14 @@ class _SampleSink(Block):
                         self.warn("ignoring rx_time tags that are not (whole seconds, fraction)", "rx_time")
                 elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value) and pmt.to_double(tag.value) > 0:
                     stream.sample_rate_hz = pmt.to_double(tag.value)  # the true one, not that asked for
-            if stream.owed:
+            if stream.gap:
                 count = 0
             for tag in tags:
                 if tag.offset < first + count and pmt.eq(tag.key, INVALID_TAG):
                     stream.flag(stream.end + tag.offset - first, 1, pmt.write_string(tag.value))
             if count:
                 held.add_samples(*(samples[:count] for samples in inputs))
-            front_end.changed.notify_all()
+            front_end.inputs_lock.notify_all()
         self.consume_each(count)
         return 0
 
@@ -186,19 +187,19 @@ class _SymbolSink(Block):
         self._front_end = front_end
 
     def on_stop(self) -> None:
-        with self._front_end.changed:
+        with self._front_end.inputs_lock:
             self._front_end.receiver.inputs.symbols_ended = True
-            self._front_end.changed.notify_all()
+            self._front_end.inputs_lock.notify_all()
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         front_end = self._front_end
-        with front_end.changed:
+        with front_end.inputs_lock:
             held = front_end.receiver.inputs
             room = front_end.wait_for_room(lambda: held.symbol_room // _SYMBOL_BATCH * _SYMBOL_BATCH)
             if not front_end.running:
                 return WORK_DONE
             symbols = inputs[0][:room]
             held.add_symbols(symbols)
-            front_end.changed.notify_all()
+            front_end.inputs_lock.notify_all()
         self.consume(0, len(symbols))
         return 0

@@ -1,6 +1,5 @@
 """Radar Receiver: received samples in, detections out. It wraps `dsp.Receiver`."""
 
-import functools
 import os
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -72,7 +71,7 @@ class ReceiverBlock(HierBlock, CancellerSetters):
     def measure_flaws(self) -> dict[str, float]:
         """The radio's, for ``dfrc radio --check``. It needs the leakage, and a CPI that has been valid."""
         assert isinstance(self._core, _RawCore)
-        with self._core.front_end.changed:
+        with self._core.front_end.inputs_lock:
             return measure_flaws(self._receiver)
 
 
@@ -121,6 +120,7 @@ class _Reporter(Block):
     """What both cores do with their cancelled CPIs."""
 
     receiver: Receiver
+    _statuses: list[dict[str, Any]] = []  # those that detection's threads have left for this one to send
     _tagged: Units | None = None  # those in the last tag on the maps
 
     def report(self, cpis: Iterable[Cpi], count: int, output: np.ndarray | None) -> None:
@@ -132,7 +132,11 @@ class _Reporter(Block):
                 0, self.nitems_written(0), SHAPE_TAG, shape_value(settings.form, settings.units)
             )
         maps = [None] * count if output is None else list(output.reshape(count, -1))
-        for row, report in enumerate(self.receiver.detect(cpis, maps)):
+        reports = self.receiver.detect(cpis, maps)
+        for status in sorted(self._statuses, key=lambda status: status["cpi"]):
+            self.publish("status", status)
+        self._statuses.clear()
+        for row, report in enumerate(reports):
             if output is not None and not report["valid"]:
                 offset = self.nitems_written(0) + row * settings.form.cells
                 self.add_item_tag(0, offset, INVALID_TAG, pmt.intern(report["reason"]))
@@ -143,8 +147,11 @@ class _AlignedCore(FrameBlock, _Reporter):
     """For samples that start on a frame. Their CPIs are read where they lie, in GNU Radio's buffer."""
 
     def __init__(self, settings: Settings) -> None:
-        threads, on_status = min(os.cpu_count() or 1, _MAX_THREADS), functools.partial(self.publish, "status")
-        self.receiver = Receiver(settings, on_status=on_status, on_warning=self.warn, threads=threads)
+        self._statuses = []
+        threads = min(os.cpu_count() or 1, _MAX_THREADS)
+        self.receiver = Receiver(
+            settings, on_status=self._statuses.append, on_warning=self.warn, threads=threads
+        )
         form = settings.form
         outputs = [(np.float32, form.cells)] if settings.maps else []
         super().__init__(

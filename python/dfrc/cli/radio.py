@@ -204,11 +204,11 @@ def _connect_receiver(
     return receiver
 
 
-def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any]) -> None:
+def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any], *hertz: float) -> None:
     """Check every argument before a device is opened, and load the kernels, which a radio cannot wait for."""
     scene = Scene([Target(bank.max_range_bin / 2, 0.47, 10)])
     model = radio_model(bank, scene, latency=0.5, channels=args.channels)
-    graph, radio = gr.top_block(), _Radio(model, model, args.sample_rate, args.carrier)
+    graph, radio = gr.top_block(), _Radio(model, model, *hertz)
     sender, settings = _connect_transmitter(graph, bank, radio, args), _settings(bank, radio, args, options)
     _connect_receiver(graph, radio, sender, settings, args.record)
     if args.record:
@@ -289,10 +289,12 @@ def run(args: argparse.Namespace) -> int:
         scene = _scene(bank, args)
         options = receiver_options(args, scene.units(bank), scene.pulses)
         radio = _open_model(graph, bank, dataclasses.replace(scene, pulses=options["pulses"]), args)
+        if args.check:  # loading the kernels must not count against the model
+            _rehearse(bank, args, options, radio.sample_rate_hz, radio.carrier_hz)
     else:
         hertz = as_float("--sample-rate", args.sample_rate, 1), as_float("--carrier", args.carrier, 1)
         options = receiver_options(args, Units(bank.pri, *hertz))
-        _rehearse(bank, args, options)
+        _rehearse(bank, args, options, *hertz)
         device = _open_device(args)
         radio = _Radio(device, device, device.sample_rate_hz, device.carrier_hz)
     sender = _connect_transmitter(graph, bank, radio, args)

@@ -59,7 +59,10 @@ def fields_among(kind: type, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_symbols(symbols: ArrayLike, num_symbols: int, first_pulse: int = 0) -> np.ndarray:
     """Return ``symbols`` as uint8, each below ``num_symbols``. ``first_pulse`` numbers them in errors."""
-    values = np.asarray(symbols)
+    try:
+        values = np.asarray(symbols)
+    except ValueError:
+        raise InputError("symbols must be integers, not rows of unequal length") from None
     if values.size and values.dtype.kind not in "iu":
         raise InputError(f"symbols must be integers, not {values.dtype}")
     if values.size and (values.max() >= num_symbols or values.min() < 0):

@@ -50,3 +50,8 @@ class Cpi(NamedTuple):
     earlier_symbols: np.ndarray = np.zeros(0, int)  # of the pulses whose echoes may arrive in this CPI
     cancelled_band: float = 0.0  # the clutter band in which it has been cancelled
     referred_to_leakage: bool = False  # each channel's phase is relative to its leakage, not its receiver
+
+    @property
+    def symbols_around(self) -> np.ndarray:
+        """Its symbols, between the earlier ones and the next."""
+        return np.concatenate([self.earlier_symbols, self.symbols, [self.next_symbol]])

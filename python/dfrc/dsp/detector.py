@@ -30,7 +30,7 @@ class Detector:
         return maps
 
     def targets(self, cpi: Cpi, maps: list[np.ndarray]) -> Extraction:
-        """Those on the CPI's ``maps``; none if it is invalid."""
+        """The targets on the CPI's ``maps``; none if it is invalid."""
         if cpi.fault:
             return Extraction([])
         if isinstance(self._extract, Extractor):

@@ -46,11 +46,9 @@ class RadarProcessor:
         self.bank, self.form, self.cfar = bank, settings.form, settings.cfar_test
         self.health: dict[str, Any] = {}
         self._map = np.zeros((self.form.rows, bank.pri), np.complex64)
-        self._numbers, self._one_at_a_time, self._this_thread = (
-            itertools.count(),
-            threading.Lock(),
-            threading.local(),
-        )
+        self._numbers = itertools.count()
+        self._one_at_a_time = threading.Lock()
+        self._this_thread = threading.local()
 
     def range_doppler(self, frames: ArrayLike, symbols: ArrayLike) -> np.ndarray:
         """The complex map of the next CPI: ``frames`` is pulses × PRI, and ``symbols`` has one per pulse."""

@@ -4,7 +4,7 @@
     symbols ─▶ align/        clutter/     └────────────── detector.py ─────────────┘     report.py
                └─ CPIs in order: `cancel` ┘ └──────────── CPIs side by side: `detect` ──────────────┘
 
-Each stage takes a `Cpi`, and nothing flows back. Two things are remembered from one CPI to the next: the
+Each stage takes a `Cpi`, and nothing flows back. Two things are learnt and kept from CPI to CPI: the
 frame synchroniser's state (align/states.py), and the canceller's model of each channel (clutter/model.py).
 """
 
@@ -79,16 +79,17 @@ class Receiver:
         """Start on a new stream, and forget all that has been learnt."""
         with self._configuring:
             settings = self.stages.settings
-            self._monitor, self.inputs = (
-                Monitor(self._on_status, self._on_warning),
-                Inputs(settings, self._patience),
-            )
+            self._monitor = Monitor(self._on_status, self._on_warning)
+            self.inputs = Inputs(settings, self._patience)
             self.sync: FrameSync | FrameCutter
             if settings.align == "leakage":
-                self.sync = FrameSync(settings, self.inputs, self._monitor.sync_status, self._monitor.advise)
+                self.sync = FrameSync(
+                    settings, self.inputs, self._monitor.sync_status, self._monitor.warn_once_per_outage
+                )
             else:
-                self.sync = FrameCutter(settings, self.inputs, self._monitor.warn)
+                self.sync = FrameCutter(settings, self.inputs, self._monitor.warn_once)
             self.canceller = Canceller(settings.reach)
+            self._undecided = self._may_decode  # whether the symbols will be given: `feed` finds out
             #: With ``maps=True``, the power map of each report that the last call returned.
             self.maps: list[np.ndarray] = []
 
@@ -101,18 +102,19 @@ class Receiver:
         if self.inputs.samples_ended:
             raise InputError("the receiver has finished: call reset() to start on a new stream")
         rows = as_channel_rows(samples, self.stages.settings)
-        if (
-            self._may_decode
-            and self.inputs.is_empty
-            and (symbols is None) == self.stages.settings.with_symbols
-        ):
+        if self._undecided and (rows.size or symbols is not None):
             settings = dataclasses.replace(self.stages.settings, with_symbols=symbols is not None)
             self.stages = self.stages._replace(settings=settings)
             self.reset()
+            self._undecided = False
         if symbols is not None and self.stages.settings.with_symbols:
-            self.inputs.add_symbols(np.ravel(symbols))
+            self.inputs.add_symbols(symbols)
         elif symbols is not None and np.size(symbols):
-            self._monitor.warn("the symbols are being decoded from the leakage, so those given are not used")
+            self._monitor.warn_once(
+                "the symbols are being decoded from the leakage, so those given are not used"
+            )
+        if isinstance(self.sync, FrameCutter):
+            self.sync.admit(rows.shape[1])
         reports, self.maps = [], []
         for start in range(0, max(rows.shape[1], 1), _PIECE):
             self.inputs.add_samples(*rows[:, start : start + _PIECE])
@@ -139,7 +141,7 @@ class Receiver:
         """The canceller's stage, which must get the CPIs in order. It also sends each one's status."""
         settings, setup, _ = self.stages
         cancelled = self.canceller(setup, cpi)
-        if cancelled is cpi and settings.align == "none":
+        if cancelled is cpi and settings.align == "none":  # it only passed through
             return cpi
         return self._monitor.note(cancelled, settings, self.inputs.stream.sample_rate_hz)
 
@@ -149,7 +151,10 @@ class Receiver:
 
         def detect_one(detector: Detector, job: tuple[Cpi, np.ndarray | None]) -> Report:
             cpi, power = job
-            return report(cpi, detector.targets(cpi, detector.maps(cpi, power)), settings, self._monitor.warn)
+            found = detector.targets(cpi, detector.maps(cpi, power))
+            if found.trouble and settings.align == "none":
+                self._monitor.canceller_status(cpi.number, {"reason": found.trouble})
+            return report(cpi, found, settings, self._monitor.warn_once)
 
         workers = [functools.partial(detect_one, detector) for detector in detectors[: len(powers)]]
         return share_out(zip(cpis, powers, strict=True), workers)

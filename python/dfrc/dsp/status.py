@@ -21,14 +21,12 @@ class Monitor:
         self._warned: set[str] = set()
         self._advised: set[str] = set()
 
-    def warn(self, message: str) -> None:
-        """Only the first time."""
+    def warn_once(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
             self._on_warning(message)
 
-    def advise(self, message: str) -> None:
-        """Only the first time since the last valid CPI."""
+    def warn_once_per_outage(self, message: str) -> None:
         if message not in self._advised:
             self._advised.add(message)
             self._on_warning(message)
@@ -38,6 +36,9 @@ class Monitor:
         totals = {"clipping": self._clipping, "invalid_cpis": self._invalid_cpis}
         self._on_status({"source": "aligner", "cpi": number, **totals, **keys})
 
+    def canceller_status(self, number: int, keys: Mapping[str, Any]) -> None:
+        self._on_status({"source": "canceller", "cpi": number, **keys})
+
     def note(self, cpi: Cpi, settings: Settings, sample_rate_hz: float) -> Cpi:
         """Send the status of a CPI that has met the canceller, and return it with its health in Hz too."""
         health = dict(cpi.health)
@@ -46,11 +47,11 @@ class Monitor:
         if sample_rate_hz and cpi.leakage and "carrier_offset" in health:
             health["carrier_offset_hz"] = health["carrier_offset"] * (sample_rate_hz / settings.bank.pri)
         if cpi.sync_status.get("clipping"):
-            self.warn(_CLIPPING)
+            self.warn_once(_CLIPPING)
             if "warning" in health:
                 health["warning"] = high_floor("the receiver is clipping")
         elif "warning" in health:
-            self.warn(health["warning"])
+            self.warn_once(health["warning"])
 
         keys = {**cpi.sync_status, **health}
         if cpi.fault:
@@ -62,5 +63,5 @@ class Monitor:
             self._clipping = keys.get("clipping", self._clipping)
             self.sync_status(cpi.number, keys)
         else:
-            self._on_status({"source": "canceller", "cpi": cpi.number, **keys})
+            self.canceller_status(cpi.number, keys)
         return cpi._replace(health=health)

@@ -289,11 +289,11 @@ def test_time_stamps_count_lost_samples_exactly_at_any_date():
     stream.stamp(1_800_000_000, 0.75)
     stream.append(np.ones(1000, np.complex64))
     stream.stamp(1_800_000_000, 0.75 + 1000 / 61.44e6)  # as after a retune
-    assert (stream.owed, stream.flaw(0, 10**9)) == (0, "")
+    assert (stream.gap, stream.flaw(0, 10**9)) == (0, "")
     stream.stamp(1_800_000_001, 0.25 + 1001 / 61.44e6)
-    assert (stream.owed, stream.flaw(0, 1000), stream.flaw(1000, 1)) == (30_720_001, "", "overflow")
+    assert (stream.gap, stream.flaw(0, 1000), stream.flaw(1000, 1)) == (30_720_001, "", "overflow")
     stream.stamp(5, 0.0)
-    assert (stream.owed, stream.flaw(30_721_001, 1)) == (30_720_001, "the radio's clock jumped")
+    assert (stream.gap, stream.flaw(30_721_001, 1)) == (30_720_001, "the radio's clock jumped")
 
 
 @pytest.mark.parametrize(

@@ -122,3 +122,12 @@ def test_an_adaptation_that_went_wrong_is_not_frozen(floor_db, frozen):
         schedule = schedule._replace(cpis_left=0)
         schedule = schedule.after_adapting({"floor_db": floor, "near_floor_db": 0}, True, PULSES)
     assert (schedule.cpis_left > 0) == frozen
+
+
+def test_adaptations_grow_rarer_fourfold_and_return_when_a_model_goes_stale_early():
+    floor = {"floor_db": 0, "near_floor_db": 0}
+    schedule, intervals = Schedule(), []
+    for cpis_left in (0, 0, 0, 0, 0, 9, 9):
+        schedule = schedule._replace(cpis_left=cpis_left).after_adapting(floor, True, PULSES)
+        intervals.append(schedule.interval)
+    assert intervals == [3, 15, 63, 255, 255, 63, 15]

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from flawed_radio import DELAY, WALLS, WEAK, literal_radio
 from gnuradio.dfrc.dsp import RadarProcessor, Receiver
+from gnuradio.dfrc.dsp.clutter import adapt as adapt_module
 from gnuradio.dfrc.dsp.clutter.adapt import adapt
 from gnuradio.dfrc.dsp.clutter.apply import apply
+from gnuradio.dfrc.dsp.cpi import Cpi
 from gnuradio.dfrc.dsp.maps.floor import Noise
 
 PULSES, SPAN = 64, 64 * 540
@@ -83,3 +85,99 @@ def test_a_rise_that_the_echoes_do_not_share_never_becomes_the_noise(echo):
     for _ in range(100):
         noise = noise.updated(10, max(echo, 0.1) * rng.uniform(0.7, 1.4))
     assert noise.power == 1
+
+
+def cancelled(receiver, samples, symbols):
+    """Yields (each CPI as it was cut, the same after the canceller)."""
+    receiver.inputs.add_symbols(symbols)
+    receiver.inputs.add_samples(*np.atleast_2d(samples))
+    while cpi := receiver.sync.next_cpi():
+        yield cpi, receiver.cancel(cpi)
+
+
+@pytest.fixture(scope="module")
+def room(default_bank):
+    rng = np.random.default_rng(4)
+    symbols = rng.integers(4, size=PULSES * 12 + 1)
+    samples = literal_radio(rng, default_bank, symbols, WALLS, offset_hz=50)
+    return np.pad(samples, (0, 100)), symbols
+
+
+def front_end(bank, **options):
+    return Receiver(bank, PULSES, clutter_band=0.02, align="leakage", threads=0, **options)
+
+
+@pytest.mark.parametrize(("remove_leakage", "tone"), [(True, 0), (False, 0), (False, 5)])
+def test_frozen_weights_give_what_an_adaptation_would(default_bank, room, remove_leakage, tone):
+    receiver, compared = front_end(default_bank, remove_leakage=remove_leakage), 0
+    for cut, cpi in cancelled(receiver, room[0] + tone * np.exp(0.7j * np.arange(len(room[0]))), room[1]):
+        np.testing.assert_array_equal(cut.symbols_around, room[1][PULSES * cut.number :][: PULSES + 1])
+        (model,), setup = receiver.canceller.models, receiver.stages.canceller_setup
+        if model.schedule.levels is not None:  # the weights were frozen
+            adapted = adapt(setup, model, cpi._replace(frames=cut.frames))
+            assert np.mean(np.abs(adapted.frames - cpi.frames[0]) ** 2) < 0.2
+            assert model.gain.level == pytest.approx(adapted.model.gain.level, rel=1e-3)
+            compared += 1
+    assert compared >= 2
+
+
+def test_a_model_is_stale_after_new_settings_a_new_alignment_or_a_rise_at_one_range(default_bank, room):
+    receiver = front_end(default_bank)
+    for cut, cpi in cancelled(receiver, *room):  # noqa: B007
+        (model,), setup = receiver.canceller.models, receiver.stages.canceller_setup
+        if model.schedule.levels is not None and model.schedule.cpis_left:
+            break
+    cpi = cpi._replace(frames=cut.frames)
+    assert apply(setup, model, cpi)
+    assert not apply(setup, model, cpi._replace(leakage=cpi.leakage._replace(alignment_count=2)))
+    for change in ({"blank_bursts": False}, {"remove_tones": False}, {"clutter_band": 0.03}):
+        setup = receiver.stages.canceller_setup
+        receiver.configure(**change)
+        assert not apply(receiver.stages.canceller_setup, model._replace(setup=setup), cpi)
+    levels = model.schedule.levels
+    assert model.schedule.floor_stands(levels, PULSES)
+    assert not model.schedule.floor_stands(levels * np.where(np.arange(len(levels)), 0.95, 1.3), PULSES)
+
+
+def test_the_dc_stays_known_when_a_new_lock_removes_another_share_of_it(default_bank, room):
+    receiver = front_end(default_bank)
+    *_, (cut, cpi) = cancelled(receiver, *room)
+    (model,), (path,) = receiver.canceller.models, cpi.leakage.paths
+    leakage = cpi.leakage._replace(alignment_count=2, paths=(path._replace(dc=path.dc + 5),))
+    moved = cpi._replace(frames=[cut.frames[0] - 5], leakage=leakage)
+    prior = adapt_module._prior(model.setup, model, moved)
+    assert prior.removed_dc + prior.iq_dc.dc == pytest.approx(12 - 9j, abs=0.3)
+
+
+def test_a_narrower_band_is_taken_up_by_the_moving_clutters_fit(default_bank):
+    rng, receiver = np.random.default_rng(5), Receiver(default_bank, PULSES, clutter_band=0.2)
+    symbols = rng.integers(4, size=(2, PULSES))
+    clutter = literal.moving_clutter(rng, default_bank, symbols.ravel(), 60, 0.05, tones=10)
+    frames, bands = np.split(clutter + literal.noise(rng, clutter.shape), 2), []
+    for cpi in zip(frames, symbols, strict=True):
+        receiver.feed(*cpi)
+        bands.append(receiver.canceller.models[0].motion.clutter.band)
+        receiver.configure(clutter_band=0.05)
+    assert bands == [0.2, 0.05]
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_the_symbols_of_an_invalid_cpi_serve_the_next_only_if_they_are_known(default_bank, known):
+    receiver, symbols = Receiver(default_bank, 8, clutter_band=0.01, reach=2), np.arange(8, dtype="u1") % 4
+    frames = [literal.noise(np.random.default_rng(6), (8, 540)).astype(np.complex64)]
+    receiver.cancel(Cpi(0, frames, symbols, "gap", symbols_known=known))
+    assert list(receiver.cancel(Cpi(1, frames, symbols)).earlier_symbols) == ([2, 3] if known else [-1, -1])
+
+
+def test_an_arrays_phases_refer_to_the_leakage_and_not_to_an_echo_beside_it(default_bank):
+    rng = np.random.default_rng(7)
+    symbols, channels = rng.integers(4, size=PULSES + 5), []
+    for own, beside in ((0.4, 1j), (-2, -1j)):
+        paths = [(0, 0, 100), (2, 0, 25 * beside), (100, 0.3, 3)]
+        echoes = literal.echoes(default_bank, symbols, paths).ravel() * np.exp(1j * own)
+        channels.append(echoes + literal.noise(rng, len(echoes)))
+    ((_, cpi),) = cancelled(front_end(default_bank, channels=2), channels, symbols)
+    assert cpi.referred_to_leakage
+    target = literal.echoes(default_bank, symbols[:PULSES], [(100, 0.3, 1)])
+    first, second = (np.vdot(target, frames) for frames in cpi.frames)
+    assert np.degrees(np.angle(second / first)) == pytest.approx(0, abs=4)

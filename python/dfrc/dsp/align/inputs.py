@@ -20,20 +20,21 @@ class Wait(Exception):
 
 
 def as_channel_rows(samples: ArrayLike, settings: Settings) -> np.ndarray:
-    """A user's samples, as channels × samples. One channel may also be a plain row, or frames."""
+    """A user's samples, as channels × samples. One channel needs no row, and a row may be frames."""
     try:
         values, channels = np.asarray(samples), settings.channels
     except ValueError:
         raise InputError("every channel must have the same number of samples") from None
     if values.dtype.kind not in "iufc":
         raise InputError(f"the samples must be numbers, not {values.dtype}")
-    if not values.size or (channels == 1 and values.shape[1:] in ((), (settings.bank.pri,))):
-        return values.reshape(channels, -1 if values.size else 0)
-    if values.ndim != 2 or len(values) != channels:
+    if not values.size:
+        return values.reshape(channels, 0)
+    rows = values[None] if channels == 1 and values.shape[1:] in ((), (settings.bank.pri,)) else values
+    if rows.shape[:1] != (channels,) or rows.ndim < 2 or rows.shape[2:] not in ((), (settings.bank.pri,)):
         raise InputError(
             f"the samples must have a row for each of {channels} channel(s), not the shape {values.shape}"
         )
-    return values
+    return rows.reshape(channels, -1)
 
 
 class Inputs:
@@ -50,31 +51,27 @@ class Inputs:
         self._wanted = 0  # the position up to which samples are needed
 
     @property
-    def is_empty(self) -> bool:
-        return not (self.stream.end or self.sent.end)
-
-    @property
     def sample_room(self) -> int:
         """How many samples to add at most, to bound the memory. It is above 0 whenever they are needed."""
         room = self._wanted + _READ_AHEAD - self.stream.end
-        return room if room > _READ_AHEAD // 2 and not self.stream.owed else 0  # in few, large batches
+        return room if room > _READ_AHEAD // 2 and not self.stream.gap else 0  # in few, large batches
 
     @property
     def symbol_room(self) -> int:
         return max(self.sent.start + _SYMBOLS_HELD - self.sent.end, 0)
 
     def add_samples(self, *channels: np.ndarray) -> None:
-        self.stream.repay(self.stream.owed)
+        self.stream.fill_gap(self.stream.gap)
         self.stream.append(*channels)
 
-    def add_symbols(self, symbols: np.ndarray) -> None:
-        checked = as_symbols(symbols, self._settings.bank.num_symbols, self.sent.end)
+    def add_symbols(self, symbols: ArrayLike) -> None:
+        checked = as_symbols(symbols, self._settings.bank.num_symbols, self.sent.end).ravel()
         self.sent.extend(len(checked))[:] = checked
 
     def await_samples(self, until: int) -> None:
         """Raise `Wait`, unless the samples reach the position ``until`` or have ended."""
         self._wanted = until
-        self.stream.repay(max(until - self.stream.end, 0))
+        self.stream.fill_gap(max(until - self.stream.end, 0))
         if self.stream.end < until and not self.samples_ended:
             raise Wait
 
@@ -106,6 +103,17 @@ class FrameCutter:
         self.settings, self._inputs, self._warn = settings, inputs, on_warning
         self.number, self.finished = 0, False
 
+    def admit(self, samples: int) -> None:
+        """Raise `InputError` if so many more samples would be too far ahead of their symbols."""
+        inputs, bank = self._inputs, self.settings.bank
+        lacking = -(-(inputs.stream.end + samples) // bank.pri) - inputs.sent.end  # symbols
+        if bank.num_symbols == 1:  # one waveform needs no list
+            inputs.sent.extend(max(lacking, 0)).fill(0)
+        elif lacking * bank.pri > inputs.patience:
+            raise InputError(
+                f"these samples would be over {inputs.patience} ahead of their symbols: give those first"
+            )
+
     def next_cpi(self) -> Cpi | None:
         """The next CPI; or None if it has to wait for its inputs, or has finished."""
         inputs, stream, pulses = self._inputs, self._inputs.stream, self.settings.pulses
@@ -127,8 +135,4 @@ class FrameCutter:
             self.finished = True
             if message := inputs.left_over(self.number, stream.end - start):
                 self._warn(message)
-        elif stream.end > start + span + inputs.patience:
-            raise InputError(
-                f"the samples are over {inputs.patience} ahead of their symbols: give those sooner"
-            )
         return None

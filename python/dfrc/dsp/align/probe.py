@@ -114,7 +114,7 @@ class Path(NamedTuple):
 class Leakage(NamedTuple):
     """What the frame synchroniser tells the later stages of the leakage in a CPI."""
 
-    alignment: int  # grows by one whenever the frames are cut at a new delay, or the lock is regained
+    alignment_count: int  # grows by one whenever the frames are cut at a new delay, or the lock is regained
     probe: Probe  # the one that reads it best
     paths: tuple[Path, ...]  # one for each channel
     tones: tuple[Tone, ...]  # those that must go before it can be read
@@ -217,10 +217,8 @@ def _statistics(
 
     unsteadiness = variance = trend = spread = 0.0
     for i, m in enumerate(pulses):
-        time, excess = (
-            (m - middle / weight) / span,
-            ((steady[i, LATE] - steady[i, EARLY]) / gain).real / slope - error,
-        )
+        time = (m - middle / weight) / span
+        excess = ((steady[i, LATE] - steady[i, EARLY]) / gain).real / slope - error
         unsteadiness += _power(steady[i, PROMPT] / gain - 1) / count
         variance, trend, spread = variance + excess**2 / count, trend + time * excess, spread + time**2
     timing = error, trend / (spread + 1e-30), math.sqrt(7.5 * variance / span)

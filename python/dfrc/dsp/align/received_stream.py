@@ -15,13 +15,13 @@ _MAX_LEVEL = 1e15  # beyond this, powers overflow single precision
 
 
 class ReceivedStream(StreamWindow):
-    """Channel 0 of ``channels``. Samples that time stamps show to be lost are zeros, `owed` or added."""
+    """Channel 0 of ``channels``. Samples that time stamps show to be lost become zeros."""
 
     def __init__(self, sample_rate_hz: float, granule: int, channels: int = 1) -> None:
         """Flaws less than ``granule`` samples apart are recorded as one."""
         super().__init__(np.complex64)
         self.sample_rate_hz = sample_rate_hz
-        self.owed = 0
+        self.gap = 0  # lost samples whose zeros have not been added yet
         self.channels: list[StreamWindow] = [self, *(StreamWindow(np.complex64) for _ in range(channels - 1))]
         self._granule = granule
         self._flaws: deque[tuple[int, int, str]] = deque()
@@ -44,12 +44,12 @@ class ReceivedStream(StreamWindow):
                         self.end - len(added) + int(run[0]), int(run[-1] - run[0]) + 1, Fault.NOT_FINITE
                     )
 
-    def repay(self, most: int) -> None:
-        """Add up to ``most`` of the zeros that are owed."""
-        if count := min(self.owed, most):
+    def fill_gap(self, most: int) -> None:
+        """Add up to ``most`` of the gap's zeros."""
+        if count := min(self.gap, most):
             for channel in self.channels:
                 channel.extend(count).fill(0)
-            self.owed -= count
+            self.gap -= count
 
     def forget(self, before: int) -> None:
         for channel in self.channels:
@@ -64,15 +64,15 @@ class ReceivedStream(StreamWindow):
 
     def stamp(self, seconds: int, fraction: float) -> None:
         """Give the time of the next sample to be appended."""
-        here = self.end + self.owed
+        here = self.end + self.gap
         position = self.position_at(seconds, fraction) if math.isfinite(fraction) else None
         if position is not None and position != here:
             if 0 < position - here <= _MAX_GAP_S * self.sample_rate_hz:
                 self.flag(here, position - here, Fault.OVERFLOW)
-                self.owed += position - here
+                self.gap += position - here
             else:
                 self.flag(here, 1, Fault.CLOCK_JUMP)
-        self._stamp = (self.end + self.owed, seconds, fraction) if math.isfinite(fraction) else None
+        self._stamp = (self.end + self.gap, seconds, fraction) if math.isfinite(fraction) else None
 
     def report_underflow(self, time: tuple[int, float] | None) -> None:
         """The transmitter missed samples: at ``time`` on the radio's clock if that is known, or else now."""

@@ -54,7 +54,7 @@ class State:
 class Locked(State):
     """The leakage gives the grid, and is checked in every pulse."""
 
-    found_at: int  # the position in the stream. A faulty CPI that starts before it has had its search
+    found_at: int  # in the stream. A CPI that starts earlier and fails again is rejected, with no new search
     lead: int  # of the leakage over the strongest path, in samples
     leakage: Leakage  # as read in the last CPI
     clock_covariance: np.ndarray  # of the grid's timing error and drift, with separate clocks

@@ -25,10 +25,12 @@ from .probe import Leakage
 from .search import LEAST_LOOK, LOOK, SPARE_FRAMES, Expected, Fix, LeakageSearch, dc_offset
 from .states import Finished, Fixed, Grid, Locked, Searching, State
 from .symbols import EchoDecoder
-from .tracking_loop import TrackingLoop
+from .tracking_loop import Tracked, TrackingLoop
 
 _SYMBOLS_BEHIND = 1 << 16
-_HOP = LOOK // 4  # pulses from one look to the next
+_HOPS_A_LOOK = 4
+_HOP = LOOK // _HOPS_A_LOOK  # pulses from one look to the next
+_SAME_POWER = 0.1  # a look whose power is this close to a failed one's may be skipped
 _MAX_SKIPS = 16  # hops
 _REPORT_LATENCY_S, _MAX_REPORT_LATENCY = 0.1, 1 << 23  # of a USRP sink's messages; and in samples
 _CLIPPING_SAMPLES = 1 << 14  # of each CPI, that are looked at
@@ -81,7 +83,7 @@ class FrameSync:
 
     def next_cpi(self) -> Cpi | None:
         """The next CPI; or None if it has to wait for its inputs, or has finished."""
-        with contextlib.suppress(Wait):  # a step that waits has changed nothing, and is taken again later
+        with contextlib.suppress(Wait):  # a step that waits leaves the state as it was, and is taken again
             while not self.finished:
                 if isinstance(self.state, Searching):
                     self.state, cpi = self._seek(self.state)
@@ -139,11 +141,11 @@ class FrameSync:
         has_next = stream.end >= start + span + pri and not stream.flaw(start + span, pri)
         count = self._pulses + 1 if has_next and inputs.has_symbols(end_pulse + 1) else self._pulses
         tracked = self._loop.track(state, stream.channels, self.number, inputs.sent.read(first_pulse, count))
-        if not isinstance(tracked, int):
+        if isinstance(tracked, Tracked):
             return self._deliver(*tracked)
         if start < state.found_at:  # it has been tried on the new grid too
             return self._reject(state, state.cause)
-        return self._lose(state, start + tracked * pri)
+        return self._lose(state, start + tracked.pulse * pri)
 
     def _lose(self, state: State, position: int) -> Step:
         lost = state if isinstance(state, Locked) else None
@@ -168,7 +170,7 @@ class FrameSync:
             return self._flush(state)
 
         powers = [float(np.var(each.read(position, (LOOK + SPARE_FRAMES) * pri))) for each in stream.channels]
-        if not powers[0] or (state.skips and abs(powers[0] - state.failed_power) < 0.1 * powers[0]):
+        if not powers[0] or (state.skips and abs(powers[0] - state.failed_power) < _SAME_POWER * powers[0]):
             state = replace(state, skips=max(state.skips - 1, 0))
         else:
             looked = self._look(state, horizon)
@@ -176,13 +178,15 @@ class FrameSync:
                 return looked, None
             if looked.cause == Fault.WRONG_SYMBOLS and state.cause != Fault.WRONG_SYMBOLS:
                 return looked, None  # the symbols may only be late: wait for more, and look here again
-            state = replace(looked, failed_power=powers[0], skips=min(state.failures // 4, _MAX_SKIPS))
+            state = replace(
+                looked, failed_power=powers[0], skips=min(state.failures // _HOPS_A_LOOK, _MAX_SKIPS)
+            )
         if state.lost is None and self.settings.delay is not None:
             return self._keep_delay(state, "no leakage was found"), None
         if state.lost is None and powers[0] < _DEAD * max(powers):
             state = replace(state, cause=dead_channel(0))
         state = replace(state, position=position + _HOP * pri, failures=state.failures + 1)
-        if state.failures == 2 * LOOK // _HOP:
+        if state.failures == 2 * _HOPS_A_LOOK:
             state = replace(state, cause=state.cause if state.cause in _ADVICE else Fault.NO_LEAKAGE)
             self._on_search(self.number, self._status(state))
         return state, None
@@ -216,7 +220,7 @@ class FrameSync:
             return replace(state, cause=Fault.WRONG_SYMBOLS)
         probe = fix.reading.probe
         tones = tuple(tone for tone in fix.view.tones if probe.is_disturbed(tone, fix.reading.gain))
-        alignment = lost.leakage.alignment + 1 if lost else 1
+        alignment = lost.leakage.alignment_count + 1 if lost else 1
         return self._lock(state, fix, Leakage(alignment, probe, tuple(paths), tones))
 
     def _lock(self, state: Searching, fix: Fix, leakage: Leakage) -> State:
@@ -260,7 +264,7 @@ class FrameSync:
         if state.lost is None and self.settings.delay is not None:
             return self._keep_delay(state, "no leakage was found"), None
         end = self._inputs.stream.end
-        if end and (state.lost is None or state.failures > LOOK // _HOP):
+        if end and (state.lost is None or state.failures > _HOPS_A_LOOK):
             self._advise(state)
         left = end - self._start(state)
         if left >= self._span and (step := self._give_up(state, end)):

@@ -39,6 +39,10 @@ class Tracked(NamedTuple):
     leakage: Leakage
 
 
+class FaultAt(NamedTuple):
+    pulse: int  # the first that is out of line
+
+
 class TrackingLoop:
     """For CPIs of ``pulses`` pulses. With a ``decoder`` the symbols come from the frames."""
 
@@ -48,7 +52,7 @@ class TrackingLoop:
 
     def track(
         self, lock: Locked, streams: list[StreamWindow], number: int, sent: np.ndarray
-    ) -> Tracked | int:
+    ) -> Tracked | FaultAt:
         """CPI ``number``, or else its first faulty pulse. Channel 0 gives the timing and the symbols.
 
         ``sent`` may have one more symbol than the CPI. That pulse is then checked too, and kept.
@@ -61,12 +65,12 @@ class TrackingLoop:
                 )
                 for stream, path in zip(streams, lock.leakage.paths, strict=True)
             ]
-            lead = self._check(lock, 0, frames[0], sent, self._decoder)
-            if lead.faulty_pulse is not None:
-                return lead.faulty_pulse
+            reference = self._check(lock, 0, frames[0], sent, self._decoder)
+            if reference.faulty_pulse is not None:
+                return FaultAt(reference.faulty_pulse)
             if lock.grid.rate_offset is None:
                 break
-            error, drift, deviation = timing = lead.reading.timing
+            error, drift, deviation = timing = reference.reading.timing
             far_off = max(abs(error), abs(drift) / 3) >= max(4 * deviation, _CLOCK_SLACK)
             cut_again = far_off and attempt < _CLOCK_ATTEMPTS
             grid, covariance = clock.correct(lock.grid, lock.clock_covariance, timing, span, cut_again)
@@ -74,19 +78,21 @@ class TrackingLoop:
             if not cut_again:
                 break
 
-        paths = [lead.path]
+        paths = [reference.path]
         for channel in range(1, len(streams)):
-            other = self._check(lock, channel, frames[channel][: len(lead.symbols)], lead.symbols, None)
+            other = self._check(
+                lock, channel, frames[channel][: len(reference.symbols)], reference.symbols, None
+            )
             if other.faulty_pulse is not None:
-                return other.faulty_pulse
+                return FaultAt(other.faulty_pulse)
             paths.append(other.path)
         leakage = lock.leakage._replace(paths=tuple(paths))
-        lock = replace(lock, leakage=leakage, decoder=lead.decoder)
-        error, _, deviation = lead.reading.timing
+        lock = replace(lock, leakage=leakage, decoder=reference.decoder)
+        error, _, deviation = reference.reading.timing
         if lock.grid.rate_offset is None and abs(error) > _SLACK + 4 * deviation:
-            moved = leakage._replace(alignment=leakage.alignment + 1)
+            moved = leakage._replace(alignment_count=leakage.alignment_count + 1)
             lock = replace(lock, grid=lock.grid.delayed(error), leakage=moved)
-        return Tracked(lock, frames, lead.symbols, leakage)
+        return Tracked(lock, frames, reference.symbols, leakage)
 
     def _check(
         self, lock: Locked, channel: int, frames: np.ndarray, sent: np.ndarray, decoder: EchoDecoder | None

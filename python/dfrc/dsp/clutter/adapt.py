@@ -3,6 +3,7 @@
 It goes in rounds. Each subtracts all that the model knows (`_separate`), sets the targets aside, and lets
 each part of the model learn from the rest (`_learn`). A round never builds on the evidence of the round
 before it: it joins the CPI's evidence afresh to the *prior*, the model as the earlier CPIs left it.
+Only a new image or DC changes the prior, whose templates had absorbed the old ones.
 """
 
 import cmath
@@ -29,7 +30,7 @@ from .templates import Senders, learn_lag, senders_in
 _ROUNDS_A_CPI = 2  # those that a CPI does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
 _MAX_PASSES = 7  # over a CPI, for its interference
-_LEARNT, _MATURE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
+_TRAINED, _CAN_FREEZE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
 
 
 class Parts(NamedTuple):
@@ -79,9 +80,9 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     frames *= np.complex64(model.gain.level * model.rotation)
 
     observations = float(1 / np.mean(1 / model.templates.observations[cpi.symbols]))  # of a typical symbol
-    learning = observations < _LEARNT and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
+    learning = observations < _TRAINED and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
     floor = {} if learning else setup.floor_meter(frames, cpi.symbols, model.band, model.noise.power)
-    schedule = model.schedule.after_adapting(floor, observations >= _MATURE, len(frames))
+    schedule = model.schedule.after_adapting(floor, observations >= _CAN_FREEZE, len(frames))
     model = _with_table(model._replace(schedule=schedule), cpi, restored)
     health = floor | model.iq_dc.status | interference.status(model.noise.power)
     return Outcome(model, frames, health, Fault.LEARNING if learning else "")
@@ -93,14 +94,16 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
         if model.setup.settings.band != setup.settings.band:
             model = model._replace(motion=None)
         model = model._replace(setup=setup, schedule=Schedule())
-    if cpi.leakage and cpi.leakage.alignment != model.alignment:
+    if cpi.leakage and cpi.leakage.alignment_count != model.alignment_count:
         path = cpi.leakage.paths[model.channel]
-        if model.alignment:  # the DC in the stream is as it was, whatever share is now removed ahead of us
+        if (
+            model.alignment_count
+        ):  # the DC in the stream is as it was, whatever share is now removed ahead of us
             model = model._replace(iq_dc=model.iq_dc._replace(dc=model.iq_dc.dc + model.removed_dc - path.dc))
         else:  # the leakage keeps the phase that it has at first
             model = model._replace(rotation=path.gain / abs(path.gain))
         tones = cpi.leakage.tones or model.tones
-        model = model._replace(alignment=cpi.leakage.alignment, removed_dc=path.dc, tones=tones)
+        model = model._replace(alignment_count=cpi.leakage.alignment_count, removed_dc=path.dc, tones=tones)
     return model._replace(
         gain=setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain,
         tones=model.tones if setup.settings.remove_tones else (),
@@ -112,12 +115,14 @@ def _converge(
     prior: Model, model: Model, cpi: Cpi, senders: Senders, interference: Interference
 ) -> tuple[Model, Interference, Round]:
     """From first estimates, take rounds until they bring next to nothing, or none is left."""
-    mature = prior.templates.observations[senders.used].min() >= _LEARNT
+    trained = prior.templates.observations[senders.used].min() >= _TRAINED
     worthwhile, last_power, passes = _FIRST_PROGRESS, 0.0, 1
     leverage: np.ndarray | float = 0.0
     while True:
         model, parts = _separate(prior, model, cpi, senders, interference)
-        interference, rest, changed = refine_interference(model, model.gain, interference, parts.rest, mature)
+        interference, rest, changed = refine_interference(
+            model, model.gain, interference, parts.rest, trained
+        )
         if changed and passes < _MAX_PASSES:  # the clutter must be fitted again, without the interference
             passes += 1
             continue
@@ -156,8 +161,8 @@ def _separate(
         clutter = MovingClutter(setup.settings.bank, len(frames), band)
         sent = clutter.unlearnt
     terms = clutter.terms(sent, np.unique(symbols))
-    rest, frozen, gains, method = clutter.fit(frames - coherent, symbols, terms, fitted, None)
-    coherent += frozen
+    rest, zero_order, gains, method = clutter.fit(frames - coherent, symbols, terms, fitted, None)
+    coherent += zero_order
     motion = frames - coherent - rest
     rest[~fitted] = 0  # there the fit's error could pass for interference
     model = model._replace(static=static, motion=Motion(clutter, sent, terms, method))
@@ -169,8 +174,7 @@ def _learn(
 ) -> tuple[Model, Model, Round]:
     """Let the waveforms, the image, DC and the templates each take what they explain of ``parts.rest``.
 
-    ``leverage`` is the last round's. Returns (prior, model, what was found): when the image or DC changes,
-    the prior's templates shift with the model's.
+    ``leverage`` is the last round's. Returns (prior, model, what was found).
     """
     setup, symbols, weights, motion = model.setup, cpi.symbols, parts.weights, model.motion
     rest = parts.rest * weights[:, None]
@@ -193,12 +197,12 @@ def _learn(
         parts = parts._replace(motion=parts.motion + parts.rest * motion.ringing)
 
     # The receiver's image and DC.
-    receiver, gain, mirror, templates = model.iq_dc, model.gain, 0j, model.templates
-    if not (idle and receiver.settled and model.adaptations % IDLE_INTERVAL):
+    imbalance, gain, mirror, templates = model.iq_dc, model.gain, 0j, model.templates
+    if not (idle and imbalance.settled and model.adaptations % IDLE_INTERVAL):
         correlate = functools.partial(setup.mover_filter.evidence, movers, symbols)
         found = iq_dc.image_evidence(gain, still, clutter, movers.frames, weights, residual.noise, correlate)
-        receiver, mirror = iq_dc.learn_image(prior.iq_dc, receiver, *found, gain, weights)
-    receiver, carrier, rest = iq_dc.learn_dc(receiver, rest, weights, gain, setup.spectra[symbols, 0])
+        imbalance, mirror = iq_dc.learn_image(prior.iq_dc, imbalance, *found, gain, weights)
+    imbalance, carrier, rest = iq_dc.learn_dc(imbalance, rest, weights, gain, setup.spectra[symbols, 0])
     if mirror or carrier:
         templates = templates.shifted(mirror, echoes := setup.echoes(model.static), carrier)
         prior = prior._replace(templates=prior.templates.shifted(mirror, echoes, carrier))
@@ -211,7 +215,7 @@ def _learn(
         known_lag, rows = prior.templates.lags[number], senders.rows[number]
         lags[number], own = learn_lag(known_lag, lag, senders.used, rows, rest, weights, residual, stride)
         leverage += own
-    model = model._replace(templates=templates._replace(lags=lags), iq_dc=receiver, motion=motion)
+    model = model._replace(templates=templates._replace(lags=lags), iq_dc=imbalance, motion=motion)
     return prior, model, Round(parts, residual, rest, movers.frames, leverage)
 
 
@@ -246,16 +250,19 @@ def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, r
 
 
 def _choose_output(model: Model, cpi: Cpi, static: np.ndarray) -> tuple[Model, np.ndarray]:
-    """(the model, a channel to add to C in the output): the templates' coherent part, less the leakage."""
+    """Also returns the static response to add to the output: the templates' coherent part, less the leakage.
+
+    The model gets the leakage's new mean, and an array's channel its phase reference.
+    """
     setup, restored = model.setup, model.templates.coherent_part(model.setup.spectra)
     if not (cpi.leakage and setup.leakage_filter):
         return model, restored
     mean, leakage = setup.leakage_filter.split(model.mean_channel, static + restored)
     if setup.settings.channels > 1:  # an array's phases are referred to the leakage
         model = model._replace(rotation=cmath.exp(-1j * setup.leakage_filter.phase(mean)))
-    return model._replace(
-        mean_channel=mean
-    ), restored - leakage if setup.settings.remove_leakage else restored
+    if setup.settings.remove_leakage:
+        restored = restored - leakage
+    return model._replace(mean_channel=mean), restored
 
 
 def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:

@@ -24,22 +24,28 @@ _MAX_GAIN_ERROR = 0.7  # of a prediction, with the clutter at range 0
 
 def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
     """The model's channel of the CPI, cancelled; or None if the model is stale, and must adapt."""
-    table, alignment = model.table, cpi.leakage.alignment if cpi.leakage else 0
+    table, alignment = model.table, cpi.leakage.alignment_count if cpi.leakage else 0
     if table is None or not model.schedule.cpis_left or UNKNOWN in cpi.earlier_symbols:
         return None
-    if model.setup is not setup or model.alignment != alignment:
+    if model.setup is not setup or model.alignment_count != alignment:
         return None
     if cpi.leakage and cpi.next_symbol == UNKNOWN:  # a radio's next pulse rings into the last frame
         return None
     gain = setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
-    stream = np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]])
     scale = gain.level * model.rotation
 
     def subtract(gain: Gain) -> tuple[np.ndarray, np.ndarray]:
         factors = np.array([model.iq_dc.dc, model.iq_dc.image, scale], np.complex64)
         return subtract_table(
-            interference.frames, stream, table, factors, gain.slow, gain.fast, setup.window, model.is_static
+            interference.frames,
+            cpi.symbols_around,
+            table,
+            factors,
+            gain.slow,
+            gain.fast,
+            setup.window,
+            model.is_static,
         )
 
     out, powers = subtract(gain)
@@ -48,8 +54,8 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
         gates += model.missing_gates[cpi.symbols]
         if not abs(gates[len(gates) // 2, PROMPT] - 1) < _MAX_GAIN_ERROR:
             return None
-        gain, moved, restless = setup.gain_filter.update(gain, gain, gates)
-        if restless and has_step(gates):
+        gain, moved, poor_fit = setup.gain_filter.update(gain, gain, gates)
+        if poor_fit and has_step(gates):
             return None
         if moved:
             scale = gain.level * model.rotation
@@ -81,33 +87,35 @@ def _subtract_changing(
     Otherwise: (rest with only the clutter's frozen part, the powers without even that, the interference).
     """
     setup, motion, symbols, out = model.setup, model.motion, cpi.symbols, rest
-    frozen: np.ndarray | float = 0.0
+    coherent: np.ndarray | float = 0.0
     if motion:
         terms, used = motion.terms, np.unique(symbols)
         if not set(used) <= set(terms.used):
             terms = motion.clutter.terms(motion.sent, used)
-        rest, frozen, _, _ = motion.clutter.fit(rest, symbols, terms, np.ones(len(rest), bool), motion.method)
+        rest, coherent, _, _ = motion.clutter.fit(
+            rest, symbols, terms, np.ones(len(rest), bool), motion.method
+        )
         rest *= 1 - motion.ringing
     if model.interfered:
-        interference, rest, changed = refine_interference(model, gain, interference, rest, mature=True)
+        interference, rest, changed = refine_interference(model, gain, interference, rest, trained=True)
         if interference.jams or (changed and motion):  # the clutter's fit has met the interference
             return None
     powers = np.einsum("m,mn,mn->n", setup.window**2, rest.view("f4"), rest.view("f4"))
     if interference.blanked is not None:  # the targets go on through a burst
         weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
         rest += setup.mover_filter.bridge(weighted, noise, interference.blanked, symbols)
-    np.add(rest, frozen, out=out)
+    np.add(rest, coherent, out=out)
     return out, powers, interference
 
 
 def refine_interference(
-    model: Model, gain: Gain, last: Interference, rest: np.ndarray, mature: bool
+    model: Model, gain: Gain, last: Interference, rest: np.ndarray, trained: bool
 ) -> tuple[Interference, np.ndarray, bool]:
     """`refine` an estimate on ``rest``, which is what the model leaves of frames divided by ``gain``."""
-    spread = (
-        round(1 / model.band) if model.motion else 0
-    )  # pulses over which the clutter's fit smears a burst
-    return refine(last, rest, (gain.slow, gain.fast), model.setup.settings, model.noise.power, spread, mature)
+    spread = round(1 / model.band) if model.motion else 0  # pulses that the clutter's fit smears a burst over
+    return refine(
+        last, rest, (gain.slow, gain.fast), model.setup.settings, model.noise.power, spread, trained
+    )
 
 
 def make_table(rows: dict[int, np.ndarray], kept: np.ndarray) -> Table:
@@ -121,7 +129,7 @@ def make_table(rows: dict[int, np.ndarray], kept: np.ndarray) -> Table:
 @kernel
 def subtract_table(
     frames: np.ndarray,
-    stream: np.ndarray,
+    symbols: np.ndarray,
     table: Table,
     factors: np.ndarray,
     slow: np.ndarray,
@@ -131,21 +139,21 @@ def subtract_table(
 ) -> tuple[np.ndarray, np.ndarray]:
     """(out, or rest unless ``finish``; Σ_m (window[m]·rest_m)²).
 
-    ``factors`` are DC, β and the scale. ``stream`` holds the frames' symbols, with some before and one after.
+    ``factors`` are DC, β and the scale. ``symbols`` are the frames', with some before and one after.
     The sum is taken of I and Q apart.
     """
     dc, image, scale = factors
-    first, out = len(stream) - len(frames) - 1, np.empty_like(frames)
+    first, out = len(symbols) - len(frames) - 1, np.empty_like(frames)
     rest, powers = np.empty(frames.shape[1], np.complex64), np.zeros(2 * frames.shape[1], np.float32)
     parts = rest.view(np.float32)
     for m in range(len(frames)):
-        frame, factor, symbol = frames[m], slow[m], stream[first + m]
+        frame, factor, symbol = frames[m], slow[m], symbols[first + m]
         target = out[m]
         for n in range(len(rest)):
             z = frame[n] - dc
             rest[n] = (z - image * z.conjugate()) * (factor * fast[n])
         for i in range(len(table.lags)):
-            sender = stream[first + m - table.lags[i]]
+            sender = symbols[first + m - table.lags[i]]
             if sender != UNKNOWN:
                 low, high = table.spans[i, 0], table.spans[i, 1]
                 row, span = table.rows[i, sender, low:high].view(np.float32), parts[2 * low : 2 * high]

@@ -76,4 +76,6 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
 
 def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """Where two stages have measured a CPI's floor, the later one's holds."""
-    return {**{key: value for key, value in earlier.items() if key != "warning" or not later}, **later}
+    if later:
+        earlier = {key: value for key, value in earlier.items() if key != "warning"}
+    return {**earlier, **later}

@@ -66,7 +66,7 @@ class Gain(NamedTuple):
 class Update(NamedTuple):
     gain: Gain
     moved: bool  # measurably, from the gain that the frames were divided by
-    restless: bool  # the parabola left far more than usual unexplained, as a step would
+    poor_fit: bool  # the parabola left far more than usual unexplained, as a step would
 
 
 class GainFilter:
@@ -123,7 +123,7 @@ class GainFilter:
         )
         usual_noise = 0.75 * predicted.noise + 0.25 * noise if predicted.noise else noise
         gain = self._gain(coefficients, covariances, usual_noise, predicted.number, regression)
-        return Update(gain, moved, restless=noise > 4 * predicted.noise)
+        return Update(gain, moved, poor_fit=noise > 4 * predicted.noise)
 
 
 @brief_kernel
@@ -144,11 +144,9 @@ def _measure(
     gates: np.ndarray, solver: np.ndarray, beside: np.ndarray, covariance: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """(the coefficients of the parabola through log(prompt gate), the variance of a reading)"""
-    parabola, tilt, spectrum = (
-        np.zeros(3, np.complex128),
-        np.zeros(3, np.complex128),
-        np.zeros(len(beside), np.complex128),
-    )
+    parabola = np.zeros(3, np.complex128)
+    tilt = np.zeros(3, np.complex128)
+    spectrum = np.zeros(len(beside), np.complex128)
     for m in range(len(gates)):
         prompt = gates[m, PROMPT] + 1e-30
         log_gain, asymmetry = cmath.log(prompt), (gates[m, LATE] - gates[m, EARLY]) / prompt

@@ -7,6 +7,7 @@ frozen part of the moving clutter, since a coherent bank keeps both near zero Do
 would smear over all Dopplers, and is subtracted.
 
 `Model` holds all that is remembered, and never changes. `apply` and `adapt` each return the next one.
+Only the scratch space in its `Setup` and its `MovingClutter` is written to, so a second thread needs its own.
 """
 
 from collections.abc import Mapping
@@ -86,7 +87,7 @@ class Model(NamedTuple):
     motion: Motion | None = None  # None while no clutter moves
     noise: Noise = Noise()
     interfered: bool = False  # there were tones or bursts, so each CPI is searched for them
-    alignment: int = 0  # the frame synchroniser's, which all of this holds for; 0 if there is none
+    alignment_count: int = 0  # the frame synchroniser's, which all of this holds for; 0 if there is none
     removed_dc: complex = 0j  # by the frame synchroniser, ahead of ``iq_dc``
     rotation: complex = 1  # of the output, which sets the leakage's phase in it
     adaptations: int = 0
@@ -94,7 +95,7 @@ class Model(NamedTuple):
 
     # And these follow from those, for `apply`:
     table: Table | None = None  # None if the next CPI is to adapt anyway
-    missing_gates: np.ndarray = np.zeros(0)  # K × 3: the probe's, on what the table takes of the leakage
+    missing_gates: np.ndarray = np.zeros(0)  # K × 3: what the probe would read of the subtracted leakage
 
     @property
     def is_static(self) -> bool:

@@ -29,6 +29,7 @@ _SLEPIAN_FLOOR = 1e-7  # sequences with less of the clutter's power than this ar
 _SMALLEST_TERM = 2e-5  # of the clutter's amplitude
 _MAX_ORDER = 5
 _FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
+_PHASE_A_STEP = 0.035  # radians within a pulse, for each of which the fit takes one more step and term
 _WORTH_A_STEP = 1.1  # in the power that is left
 _RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
 _CARRIER_BINS = np.array([-1, 0, 1])
@@ -209,10 +210,12 @@ class MovingClutter:
         )
         spectra -= carrier
         subtract(len(series), coefficients, spectra)
-        more = int(self._phase / 0.035)  # steps and terms, for clutter whose phase changes much in a pulse
-        for orders in (*[len(series)] * more, 2 + more):  # each step is smaller, so the last needs fewer
-            subtract(orders, step := project(rest))
+        more = int(self._phase / _PHASE_A_STEP)
+        for _ in range(more):
+            subtract(len(series), step := project(rest))
             coefficients += step
+        subtract(2 + more, step := project(rest))  # each step is smaller, so the last needs fewer terms
+        coefficients += step
         # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
         if method is None or method.matched_steps:
             before = 0.0 if method else energy(rest)
@@ -270,10 +273,8 @@ class MovingClutter:
         match = sum_rows(scipy.fft.fft(rest) * gains.conj(), index, np.ones_like(weights), len(used)) / scale
         fresh = sum_rows(gains * gains.conj(), index, weights, len(used)).real / scale
         one_observation = fresh.sum(axis=0) / weights.sum()
-        error, precision = (
-            prior.error.copy(),
-            np.minimum(prior.precision, residual.memory.mean() * one_observation),
-        )
+        error = prior.error.copy()
+        precision = np.minimum(prior.precision, residual.memory.mean() * one_observation)
         before = last.wiener_gain * last.error[used]
         precision[used] += fresh
         least = 1 / (DISTORTION * np.mean(power(self._ideal)))

@@ -9,10 +9,7 @@ import numpy as np
 _SEGMENT = 64  # samples whose power is watched together
 _SIGMAS = 5.5
 _FLOOR_CPIS = 32  # the floor is measured at least this often
-_SLACK_DB = {
-    "floor_db": 0.4,
-    "near_floor_db": 1.0,
-}  # by which a fixed model may leave more than an adapted one
+_SLACK_DB = {"floor_db": 0.4, "near_floor_db": 1.0}  # that frozen weights may leave over adapted ones
 _FALLING_DB, _RISING_DB = 0.3, 2.0  # from one adaptation to the next: after more, the model has not settled
 _MOST_CPIS, _MOST_PULSES = 255, 1 << 16  # between two adaptations
 
@@ -27,13 +24,13 @@ class Schedule(NamedTuple):
     levels: np.ndarray | None = None  # the `segment_levels` then, if that was with the model fixed
     age: int = 0  # CPIs since then
 
-    def after_adapting(self, floor: Mapping[str, Any], mature: bool, pulses: int) -> "Schedule":
-        """The next schedule. A ``mature`` model has seen its symbols often enough to be held fixed."""
+    def after_adapting(self, floor: Mapping[str, Any], can_freeze: bool, pulses: int) -> "Schedule":
+        """The next schedule. A model ``can_freeze`` once it has seen its symbols often enough."""
         rises = (
             max(floor.get(k, 0), slack) - max(self.adapted_floor.get(k, 0), slack)
             for k, slack in _SLACK_DB.items()
         )
-        if not (floor and mature and all(-_FALLING_DB <= rise <= _RISING_DB for rise in rises)):
+        if not (floor and can_freeze and all(-_FALLING_DB <= rise <= _RISING_DB for rise in rises)):
             interval = 0
         elif self.cpis_left:  # the model went stale early
             interval = self.interval // 4

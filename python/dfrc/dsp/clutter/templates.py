@@ -37,19 +37,14 @@ class Senders(NamedTuple):
 
 
 def senders_in(cpi: Cpi) -> Senders:
-    stream, reach = (
-        np.concatenate([cpi.earlier_symbols, cpi.symbols, [cpi.next_symbol]]),
-        len(cpi.earlier_symbols),
-    )
-    known = stream != UNKNOWN
-    used, stream[known] = np.unique(stream[known], return_inverse=True)
-    return Senders(used, {lag: stream[reach - lag :][: len(cpi.symbols)] for lag in range(-1, reach + 1)})
+    rows, reach = cpi.symbols_around, len(cpi.earlier_symbols)
+    known = rows != UNKNOWN
+    used, rows[known] = np.unique(rows[known], return_inverse=True)
+    return Senders(used, {lag: rows[reach - lag :][: len(cpi.symbols)] for lag in range(-1, reach + 1)})
 
 
 class Templates(NamedTuple):
-    lags: Mapping[
-        int, Lag
-    ]  # 0 is the frame's own pulse, 1 the one before, and −1 the next, which rings ahead
+    lags: Mapping[int, Lag]  # 0 is the frame's own pulse, 1 the last, and −1 the next, which rings ahead
     base: np.ndarray  # K × PRI: what `shifted` has added at lag 0, which is subtracted whole
     observations: np.ndarray  # of each symbol, in the CPIs that were learnt from
 

@@ -96,10 +96,8 @@ def _resample(
     """`_correlate` with taps that fade from one delay to the next across each run of samples."""
     later = np.empty(2 * _RUN, np.float32)
     for start in range(0, len(out) // 2, _RUN):
-        run, delays = (
-            out[2 * start : 2 * (start + _RUN)],
-            first + rate_offset * np.array([start, start + _RUN]),
-        )
+        run = out[2 * start : 2 * (start + _RUN)]
+        delays = first + rate_offset * np.array([start, start + _RUN])
         whole = math.floor(delays.min())
         for end, target in enumerate((run, later[: len(run)])):
             row, part = divmod((delays[end] - whole) * _PHASES, 1.0)

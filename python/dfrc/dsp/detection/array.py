@@ -65,10 +65,8 @@ class ArrayExtractor:
 
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float, channels: int) -> None:
         alone = Cfar(bank, max(_ALONE * cfar.pfa, 1e-15), cfar.kind, cfar.train, cfar.guard)
-        self._form, self._channels = (
-            form,
-            [Extractor(bank, form, alone, clutter_band) for _ in range(channels)],
-        )
+        self._form = form
+        self._channels = [Extractor(bank, form, alone, clutter_band) for _ in range(channels)]
         self._single, self._summed = (
             Cfar(bank, max((1 - _ALONE) * cfar.pfa, 1e-15), "ca", cfar.train, cfar.guard, looks=looks)
             for looks in (1, channels)

@@ -69,11 +69,9 @@ class Extractor:
 
     def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float = 0.0) -> None:
         model, band = EchoModel(bank, form), as_float("clutter_band", clutter_band, 0, 0.45)
-        self.shape, self._remove_rsm, self._own = (
-            model.shape,
-            RsmRemover(bank, form, model),
-            empty_map(form),
-        )
+        self.shape = model.shape
+        self._remove_rsm = RsmRemover(bank, form, model)
+        self._own = empty_map(form)
         tables = (
             np.empty((MAX_TARGETS, FIELDS)),
             np.zeros(search.NUMBERS),

@@ -26,10 +26,8 @@ def _peak(target: np.ndarray) -> float:
 @inner_kernel
 def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     """In bins and in rows."""
-    bins, rows = (
-        abs(a[RANGE] - b[RANGE]),
-        abs((a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2),
-    )
+    bins = abs(a[RANGE] - b[RANGE])
+    rows = abs((a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2)
     return min(bins, abs(shape.pri - bins)) if shape.circular else bins, rows
 
 

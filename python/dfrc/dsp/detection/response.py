@@ -136,10 +136,8 @@ def add_response(
     row, first = round(target[ROW]) - height // 2, round(target[RANGE]) - width // 2
     peak, steady = sign * complex(target[REAL], target[IMAG]), not manoeuvres(target)
     # A steady response is one profile, times a factor for each row.
-    part, factors = (
-        np.empty((1 if steady else height, width), np.complex128),
-        np.ones((height, 1), np.complex128),
-    )
+    part = np.empty((1 if steady else height, width), np.complex128)
+    factors = np.ones((height, 1), np.complex128)
     if steady:
         fill_response(shape, target, shape.pulse_nodes[:0], round(target[ROW]), first, part)
         fill_response(shape, target, shape.pulse_nodes[:0], row, round(target[RANGE]), factors)

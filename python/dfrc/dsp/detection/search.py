@@ -219,10 +219,8 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.
         aside = 2 * shape.doppler_width + abs(target[DOPPLER_RATE]) * shape.rows / shape.pulses / 2
-        around, peak = (
-            training_mean(s.residual, target[RANGE], target[ROW], 0, s.test),
-            target[REAL] ** 2 + target[IMAG] ** 2,
-        )
+        around = training_mean(s.residual, target[RANGE], target[ROW], 0, s.test)
+        peak = target[REAL] ** 2 + target[IMAG] ** 2
         a, b, c = [
             training_mean(s.residual, target[RANGE], target[ROW] + side * aside, shape.pri // 2, s.test)
             for side in (-1, 0, 1)

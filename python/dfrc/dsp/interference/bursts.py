@@ -30,12 +30,12 @@ def _loud(runs: np.ndarray, noise: float = np.inf, echo: float = _ECHO) -> np.nd
 
 
 def find_bursts(
-    raw: np.ndarray, rest: np.ndarray, spread: int, noise: float, mature: bool
+    raw: np.ndarray, rest: np.ndarray, spread: int, noise: float, trained: bool
 ) -> np.ndarray | None:
     """Which samples of ``rest``, the ``raw`` frames less their clutter, are in bursts; None if none are.
 
     A loud stretch could also be a fault of the clutter's model. So some of it must be loud in the raw
-    frames too, unless the model is ``mature`` and seldom fails at those ranges, or it fills a frame.
+    frames too, unless the model is ``trained`` and seldom fails at those ranges, or it fills a frame.
     A model of moving clutter smears a weak copy of each burst over ``spread`` pulses, which is not blanked.
     """
     if len(rest) < _LEAST_PULSES or rest.shape[1] < _RUN or not (loud := _loud(runs := _runs(rest))).any():
@@ -43,11 +43,14 @@ def find_bursts(
     heard = _loud(_runs(np.diff(raw, append=raw[:, :1])), 2 * noise)  # without DC
     heard |= loud_pulses(np.einsum("mn,mn->m", raw.view("f4"), raw.view("f4")))[:, None]
     own = runs > _COPY * maximum_filter1d(runs, 2 * spread + 1, axis=0)
-    sure = loud & own & (heard | mature & ((loud.mean(axis=0) < _SELDOM) | loud.all(axis=1, keepdims=True)))
+    if trained:
+        seldom_loud, fills_frame = loud.mean(axis=0) < _SELDOM, loud.all(axis=1, keepdims=True)
+        heard |= seldom_loud | fills_frame
+    sure = loud & own & heard
     # It goes on through echoes for as long as it is louder than noise would be, and for one run more.
     stretches, _ = label(maximum_filter1d((_loud(runs, echo=0) & own).ravel(), 3))
     bursts = np.isin(stretches, stretches[sure.ravel()]).reshape(loud.shape)
-    if not mature:  # no frame with a burst is learnt from, so the rest of it cannot be cleaned either
+    if not trained:  # no frame with a burst is learnt from, so the rest of it cannot be cleaned either
         bursts |= bursts.any(axis=1, keepdims=True)
     return bursts[:, np.minimum(np.arange(rest.shape[1]) // _RUN, loud.shape[1] - 1)] if sure.any() else None
 

@@ -67,7 +67,7 @@ def refine(
     settings: Settings,
     noise: float,
     spread: int,
-    mature: bool,
+    trained: bool,
 ) -> tuple[Interference, np.ndarray, bool]:
     """(a better estimate, what the clutter's model leaves after it, whether it differs much from the last).
 
@@ -85,7 +85,7 @@ def refine(
         tone_samples = None if left is heard else heard - left
     if settings.blank_bursts:
         left = left if last.burst_samples is None else left + last.burst_samples
-        if (blanked := find_bursts(last.unblanked, left, spread, noise, mature)) is not None:
+        if (blanked := find_bursts(last.unblanked, left, spread, noise, trained)) is not None:
             burst_samples = np.where(blanked, left, 0)
             left = left - burst_samples
     better = Interference(last.frames, last.unblanked, tones, tone_samples, burst_samples, blanked)
