@@ -173,11 +173,11 @@ def test_an_arrays_phases_refer_to_the_leakage_and_not_to_an_echo_beside_it(defa
     rng = np.random.default_rng(7)
     symbols, channels = rng.integers(4, size=PULSES + 5), []
     for own, beside in ((0.4, 1j), (-2, -1j)):
-        paths = [(0, 0, 100), (2, 0, 25 * beside), (100, 0.3, 3)]
+        paths = [(0, 0, 100), (1, 0, 25 * beside), (100, 0.3, 3)]
         echoes = literal.echoes(default_bank, symbols, paths).ravel() * np.exp(1j * own)
         channels.append(echoes + literal.noise(rng, len(echoes)))
     ((_, cpi),) = cancelled(front_end(default_bank, channels=2), channels, symbols)
     assert cpi.referred_to_leakage
     target = literal.echoes(default_bank, symbols[:PULSES], [(100, 0.3, 1)])
     first, second = (np.vdot(target, frames) for frames in cpi.frames)
-    assert np.degrees(np.angle(second / first)) == pytest.approx(0, abs=4)
+    assert np.degrees(np.angle(second / first)) == pytest.approx(0, abs=2)

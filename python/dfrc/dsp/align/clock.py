@@ -63,10 +63,10 @@ def first_covariance(span: int) -> np.ndarray:
     return np.diag([1.0, (_FOUND_TO * span) ** 2])
 
 
-def predict(grid: Grid, covariance: np.ndarray, span: int) -> tuple[Grid, np.ndarray]:
-    """The Kalman filter's prediction: the grid and its covariance, one CPI later."""
+def predict(covariance: np.ndarray, span: int) -> np.ndarray:
+    """The Kalman filter's prediction of that covariance, one CPI later."""
     process_noise = (_WANDER * span**2) ** 2 * np.array([[1 / 4, 1 / 2], [1 / 2, 1]])
-    return grid.delayed((grid.rate_offset or 0) * span), _NEXT @ covariance @ _NEXT.T + process_noise
+    return _NEXT @ covariance @ _NEXT.T + process_noise
 
 
 def correct(

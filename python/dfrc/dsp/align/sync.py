@@ -97,11 +97,12 @@ class FrameSync:
     def _advance(self) -> None:
         """A CPI has gone out. With separate clocks the next one has slid."""
         self.number += 1
-        if isinstance(state := self.state, Locked) and state.grid.rate_offset is not None:
-            grid, covariance = clock.predict(state.grid, state.clock_covariance, self._span)
-            self.state = replace(state, grid=grid, clock_covariance=covariance)
-        elif state.grid.rate_offset is not None:
-            self.state = replace(state, grid=state.grid.delayed(state.grid.rate_offset * self._span))
+        if (rate_offset := self.state.grid.rate_offset) is not None:
+            self.state = replace(self.state, grid=self.state.grid.delayed(rate_offset * self._span))
+            if isinstance(state := self.state, Locked):
+                self.state = replace(
+                    state, clock_covariance=clock.predict(state.clock_covariance, self._span)
+                )
         self._inputs.sent.forget(self.number * self._pulses - _SYMBOLS_BEHIND)
         self._inputs.stream.forget_flaws(self._start(self.state) - self._span)
 
