@@ -55,6 +55,7 @@ def test_it_finds_the_targets_in_si_units_and_names_the_slip(default_bank, room)
     assert json.loads(json.dumps(reports)) == reports
     for report in reports[:2] + reports[3:]:
         assert literal.match(report["detections"], WEAK, 0.5) == (3, 0)
+        assert report["floor_db"] == pytest.approx(0, abs=1)
         assert report["carrier_offset_hz"] == pytest.approx(30, abs=0.1)
         assert report["detections"][1]["range_m"] == pytest.approx(60.4 * 74.95, abs=30)
         assert report["detections"][1]["velocity_mps"] == pytest.approx(-0.33 * 226.6, abs=1)
@@ -224,6 +225,7 @@ def test_a_wider_band_takes_effect_at_once_and_keeps_what_was_learnt(default_ban
     (model,) = receiver.canceller.models
     assert (model.band, model.templates.observations.sum() > 5 * PULSES) == (0.1, True)
     assert receiver.inputs.stream.sample_rate_hz == 2 * RATE_HZ
+    assert receiver.sync.settings is receiver.stages.settings
 
 
 def test_samples_that_are_refused_cost_no_report(default_bank):
@@ -265,7 +267,7 @@ def test_each_outage_is_advised_on_and_each_slip_counted(default_bank):
     reports = whole(Receiver(default_bank, **OPTIONS | options), samples, symbols)
     assert [report["valid"] for report in reports] == [True, *[False] * 4, True] * 2
     assert sum("no leakage" in warning for warning in warnings) == 2
-    assert statuses[-1]["slips"] == 2
+    assert (statuses[-1]["slips"], statuses[-1]["invalid_cpis"]) == (2, 8)
 
 
 def test_a_slip_in_any_channel_costs_the_cpi(default_bank, room):
@@ -274,3 +276,17 @@ def test_a_slip_in_any_channel_costs_the_cpi(default_bank, room):
     faulty[int(DELAY) + SPAN + 20 * 540 :][:540] = 0
     reports = Receiver(default_bank, channels=2, **OPTIONS).feed([sound, faulty], room[1])
     assert [report.get("reason") for report in reports[:2]] == [None, "the leakage was interrupted"]
+
+
+def test_a_channel_that_misses_the_targets_gives_no_angles(default_bank):
+    rng, warnings = np.random.default_rng(8), []
+    symbols, frames = rng.integers(4, size=50), literal.noise(rng, (2, 50, 540))
+    frames[0] += literal.echoes(default_bank, symbols, [(50, 0.2, 3)])
+    array = {"channels": 2, "calibration": dfrc.Calibration(0.5, [0, 0]), "on_warning": warnings.append}
+    (report,) = Receiver(default_bank, pfa=1e-9, **array).feed(frames, symbols)
+    assert [list(found) for found in report["detections"]] == [["range_bin", "doppler", "snr_db"]]
+    assert (
+        warnings
+        == [report["warning"]]
+        == ["channel 1 is dead: it misses the strong targets, so there are no angles"]
+    )

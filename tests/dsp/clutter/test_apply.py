@@ -4,6 +4,7 @@ import literal
 import numpy as np
 import pytest
 from flawed_radio import WALLS, WEAK, literal_radio
+from gnuradio.dfrc.dsp.align.probe import Path
 from gnuradio.dfrc.dsp.clutter import apply, iq_dc, residual
 from gnuradio.dfrc.dsp.clutter.gain import GainFilter
 from gnuradio.dfrc.dsp.clutter.schedule import Schedule
@@ -131,3 +132,12 @@ def test_adaptations_grow_rarer_fourfold_and_return_when_a_model_goes_stale_earl
         schedule = schedule._replace(cpis_left=cpis_left).after_adapting(floor, True, PULSES)
         intervals.append(schedule.interval)
     assert intervals == [3, 15, 63, 255, 255, 63, 15]
+
+
+def test_a_rough_gain_undoes_the_path_that_it_was_read_from(default_bank):
+    kalman = GainFilter(default_bank, 50)
+    gain = kalman.rough(kalman.unity, Path(3 - 4j, 1.013, 0, 0))
+    pulses = np.arange(50)[:, None] + (np.arange(540) - 44.5) / 540
+    path = (3 - 4j) * np.exp(2j * np.pi * 1.013 * pulses)
+    np.testing.assert_allclose(path * np.outer(gain.slow, gain.fast), 1, atol=1e-4)
+    assert (gain.level, gain.frequency) == pytest.approx((5, 1.013))

@@ -11,6 +11,7 @@ from gnuradio.dfrc.dsp.clutter import adapt as adapt_module
 from gnuradio.dfrc.dsp.clutter.adapt import adapt
 from gnuradio.dfrc.dsp.clutter.apply import apply
 from gnuradio.dfrc.dsp.cpi import Cpi
+from gnuradio.dfrc.dsp.interference.tones import Tone
 from gnuradio.dfrc.dsp.maps.floor import Noise
 
 PULSES, SPAN = 64, 64 * 540
@@ -121,13 +122,39 @@ def test_frozen_weights_give_what_an_adaptation_would(default_bank, room, remove
     assert compared >= 2
 
 
-def test_a_model_is_stale_after_new_settings_a_new_alignment_or_a_rise_at_one_range(default_bank, room):
+@pytest.fixture
+def frozen(default_bank, room):
+    """(a receiver, its model whose weights are frozen, the next CPI as the canceller takes it)"""
     receiver = front_end(default_bank)
-    for cut, cpi in cancelled(receiver, *room):  # noqa: B007
-        (model,), setup = receiver.canceller.models, receiver.stages.canceller_setup
+    cpis = cancelled(receiver, *room)
+    for _ in cpis:
+        (model,) = receiver.canceller.models
         if model.schedule.levels is not None and model.schedule.cpis_left:
             break
-    cpi = cpi._replace(frames=cut.frames)
+    cut, cpi = next(cpis)
+    return receiver, model, cpi._replace(frames=cut.frames)
+
+
+def test_frozen_weights_follow_the_gain_and_measure_the_floor_once_in_32_cpis(frozen):
+    _, model, cpi = frozen
+    plain, louder = (apply(model.setup, model, cpi._replace(frames=[cpi.frames[0] * f])) for f in (1, 1.003))
+    assert louder.model.gain.level / plain.model.gain.level == pytest.approx(1.003, abs=2e-4)
+    assert np.mean(np.abs(louder.frames - 1.003 * plain.frames) ** 2) < 0.02
+    assert plain.model.gain.number == cpi.number
+    aged = (model._replace(schedule=model.schedule._replace(age=age)) for age in (0, 30, 31))
+    assert [apply(model.setup, each, cpi).model.schedule.age for each in aged] == [1, 31, 0]
+
+
+def test_frozen_weights_notice_a_step_that_the_floor_would_pass(frozen, monkeypatch):
+    _, model, cpi = frozen
+    monkeypatch.setattr(type(model.schedule), "accepts", lambda *_: True)
+    stepped = cpi.frames[0] * np.where(np.arange(PULSES) < 30, 1, 1.005).astype("f4")[:, None]
+    assert apply(model.setup, model, cpi._replace(frames=[stepped])) is None
+
+
+def test_a_model_is_stale_after_new_settings_a_new_alignment_or_a_rise_at_one_range(frozen):
+    receiver, model, cpi = frozen
+    setup = model.setup
     assert apply(setup, model, cpi)
     assert not apply(setup, model, cpi._replace(leakage=cpi.leakage._replace(alignment_count=2)))
     for change in ({"blank_bursts": False}, {"remove_tones": False}, {"clutter_band": 0.03}):
@@ -139,14 +166,37 @@ def test_a_model_is_stale_after_new_settings_a_new_alignment_or_a_rise_at_one_ra
     assert not model.schedule.floor_stands(levels * np.where(np.arange(len(levels)), 0.95, 1.3), PULSES)
 
 
-def test_the_dc_stays_known_when_a_new_lock_removes_another_share_of_it(default_bank, room):
-    receiver = front_end(default_bank)
-    *_, (cut, cpi) = cancelled(receiver, *room)
-    (model,), (path,) = receiver.canceller.models, cpi.leakage.paths
-    leakage = cpi.leakage._replace(alignment_count=2, paths=(path._replace(dc=path.dc + 5),))
-    moved = cpi._replace(frames=[cut.frames[0] - 5], leakage=leakage)
-    prior = adapt_module._prior(model.setup, model, moved)
+def test_a_new_lock_brings_its_tones_and_the_dc_stays_known_whatever_share_it_removes(frozen):
+    _, model, cpi = frozen
+    (path,), tones = cpi.leakage.paths, (Tone(0.1, 100),)
+    leakage = cpi.leakage._replace(alignment_count=2, paths=(path._replace(dc=path.dc + 5),), tones=tones)
+    prior = adapt_module._prior(model.setup, model, cpi._replace(leakage=leakage))
     assert prior.removed_dc + prior.iq_dc.dc == pytest.approx(12 - 9j, abs=0.3)
+    assert prior.tones == tones
+
+
+def test_the_output_keeps_the_level_and_phase_that_the_leakage_had_at_first(default_bank):
+    rng = np.random.default_rng(8)
+    symbols = rng.integers(4, size=3 * PULSES + 2)
+    rotating = literal.echoes(default_bank, symbols, [(0, 0.004, 300j)]).ravel()
+    receiver = front_end(default_bank, remove_leakage=False)
+    cpis = [cpi for _, cpi in cancelled(receiver, rotating + literal.noise(rng, len(rotating)), symbols)]
+    trains = [literal.pulse_train(default_bank, cpi.symbols) for cpi in cpis]
+    gains = [np.vdot(x, cpi.frames[0]) / np.vdot(x, x) for x, cpi in zip(trains, cpis, strict=True)]
+    assert gains == pytest.approx([300j] * 3, abs=3)
+    assert receiver.canceller.models[0].noise.power == pytest.approx(1, rel=0.15)
+
+
+def test_echoes_of_unknown_pulses_are_no_gain_step(default_bank):
+    """The first pulses after a gap hold echoes from a hill, of symbols that could not be decoded."""
+    rng = np.random.default_rng(9)
+    symbols = rng.integers(4, size=4 * PULSES + 1)
+    samples = literal_radio(rng, default_bank, symbols, [(540 * n + 1, 0, 30) for n in (2, 3, 4)], 65)
+    receiver = front_end(default_bank)
+    *_, (cut, cpi) = cancelled(receiver, samples, symbols)
+    (model,) = receiver.canceller.models
+    for earlier in (np.full(4, -1), cpi.earlier_symbols):
+        assert adapt(model.setup, model, cpi._replace(frames=cut.frames, earlier_symbols=earlier)).fault == ""
 
 
 def test_a_narrower_band_is_taken_up_by_the_moving_clutters_fit(default_bank):

@@ -3,7 +3,6 @@
 It goes in rounds. Each subtracts all that the model knows (`_separate`), sets the targets aside, and lets
 each part of the model learn from the rest (`_learn`). A round never builds on the evidence of the round
 before it: it joins the CPI's evidence afresh to the *prior*, the model as the earlier CPIs left it.
-Only a new image or DC changes the prior, whose templates had absorbed the old ones.
 """
 
 import cmath
@@ -126,7 +125,7 @@ def _converge(
         if changed and passes < _MAX_PASSES:  # the clutter must be fitted again, without the interference
             passes += 1
             continue
-        prior, model, last = _learn(prior, model, cpi, parts._replace(rest=rest), senders, leverage)
+        model, last = _learn(prior, model, cpi, parts._replace(rest=rest), senders, leverage)
         model, leverage = model._replace(spare_rounds=model.spare_rounds - 1), last.leverage
         progress = last.residual.progress(last.rest, parts.weights)
         left_power = float(np.sum(last.residual.level + last.residual.movers))
@@ -171,10 +170,10 @@ def _separate(
 
 def _learn(
     prior: Model, model: Model, cpi: Cpi, parts: Parts, senders: Senders, leverage: np.ndarray | float
-) -> tuple[Model, Model, Round]:
+) -> tuple[Model, Round]:
     """Let the waveforms, the image, DC and the templates each take what they explain of ``parts.rest``.
 
-    ``leverage`` is the last round's. Returns (prior, model, what was found).
+    ``leverage`` is the last round's.
     """
     setup, symbols, weights, motion = model.setup, cpi.symbols, parts.weights, model.motion
     rest = parts.rest * weights[:, None]
@@ -204,8 +203,7 @@ def _learn(
         imbalance, mirror = iq_dc.learn_image(prior.iq_dc, imbalance, *found, gain, weights)
     imbalance, carrier, rest = iq_dc.learn_dc(imbalance, rest, weights, gain, setup.spectra[symbols, 0])
     if mirror or carrier:
-        templates = templates.shifted(mirror, echoes := setup.echoes(model.static), carrier)
-        prior = prior._replace(templates=prior.templates.shifted(mirror, echoes, carrier))
+        templates = templates.shifted(mirror, setup.echoes(model.static), carrier)
 
     # The templates, a lag at a time.
     lags, leverage, stride = dict(templates.lags), np.zeros_like(residual.variance), min(1 / visible, 1.6)
@@ -216,7 +214,7 @@ def _learn(
         lags[number], own = learn_lag(known_lag, lag, senders.used, rows, rest, weights, residual, stride)
         leverage += own
     model = model._replace(templates=templates._replace(lags=lags), iq_dc=imbalance, motion=motion)
-    return prior, model, Round(parts, residual, rest, movers.frames, leverage)
+    return model, Round(parts, residual, rest, movers.frames, leverage)
 
 
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
