@@ -290,3 +290,19 @@ def test_a_channel_that_misses_the_targets_gives_no_angles(default_bank):
         == [report["warning"]]
         == ["channel 1 is dead: it misses the strong targets, so there are no angles"]
     )
+
+
+def test_a_bank_with_other_waveforms_is_refused(default_bank):
+    with pytest.raises(dfrc.InputError, match="not its waveforms"):
+        Receiver(default_bank).configure(bank=dfrc.design(alphabet="random", filter="matched"))
+
+
+def test_the_map_of_an_array_is_the_mean_of_its_channels(default_bank):
+    rng, (one, two) = (
+        np.random.default_rng(9),
+        (Receiver(default_bank, 8, maps=True, channels=n) for n in (1, 2)),
+    )
+    frames, symbols = literal.noise(rng, (8, 540)), rng.integers(4, size=8)
+    one.feed(frames, symbols)
+    two.feed([frames, 3j * frames], symbols)
+    np.testing.assert_allclose(two.maps, 5 * np.array(one.maps), rtol=1e-3, atol=1e-5)

@@ -4,7 +4,9 @@ import literal
 import numpy as np
 import pytest
 from gnuradio.dfrc.dsp import Receiver
-from gnuradio.dfrc.dsp.align.states import Finished, Fixed, Locked, Searching
+from gnuradio.dfrc.dsp.align import clock
+from gnuradio.dfrc.dsp.align.probe import Timing
+from gnuradio.dfrc.dsp.align.states import Finished, Fixed, Grid, Locked, Searching
 from raw_streams import raw_stream
 
 CPI = 50 * 540
@@ -59,8 +61,10 @@ def test_a_deep_fade_between_cpis_is_searched_for_again(default_bank, rng, facto
     stream = raw_stream(rng, default_bank, symbols, 100, targets=[])
     stream[100 + CPI :] *= np.float32(factor)
     stream[100 + CPI + 300] = np.nan  # so that no CPI is checked across the change
-    cpis, _, announced = cut(default_bank, stream, symbols)
+    cpis, states, announced = cut(default_bank, stream, symbols)
     assert ([bool(cpi.fault) for cpi in cpis], announced) == ([False, True, False], searches)
+    assert (states[-1].cause == "the gain stepped") == bool(searches)
+    assert cpis[-1].sync_status["leakage_db"] == pytest.approx(40 + 20 * np.log10(factor), abs=0.1)
 
 
 @pytest.mark.parametrize("ppm", [-40, 40])
@@ -82,3 +86,11 @@ def test_a_delay_that_no_leakage_confirms_is_fixed_and_its_dc_removed(default_ba
     cpis, states, _ = cut(default_bank, stream, symbols, delay=50)
     assert ([type(state) for state in states], [cpi.leakage for cpi in cpis]) == ([Fixed] * 2, [None] * 2)
     np.testing.assert_allclose(cpis[1].frames[0].ravel(), stream[50 + CPI :] - 9j, atol=0.05)
+
+
+def test_a_sure_timing_moves_the_grid_to_where_the_cpi_starts():
+    """The error is that in the middle of the CPI, so its start was half of the drift less late."""
+    grid, _ = clock.correct(
+        Grid(100, 0.1, 2e-5), clock.first_covariance(CPI), Timing(0.2, 0.1, 0), CPI, False
+    )
+    assert (grid.delay, grid.rate_offset) == pytest.approx((100.25, 2e-5 + 0.1 / CPI), rel=1e-4)

@@ -93,6 +93,7 @@ def run(bank, samples, symbols):
 def test_a_steady_room_needs_few_adaptations_and_keeps_its_floor(default_bank, room):
     adapted, invalid, floors = run(default_bank, *room)
     assert len(adapted) < 14
+    assert adapted > set(range(7))  # until each of 4 symbols has been seen 120 times
     assert (invalid, max(floors) < 1.5) == ([], True)
 
 

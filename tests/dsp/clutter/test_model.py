@@ -191,9 +191,10 @@ def test_echoes_of_unknown_pulses_are_no_gain_step(default_bank):
     """The first pulses after a gap hold echoes from a hill, of symbols that could not be decoded."""
     rng = np.random.default_rng(9)
     symbols = rng.integers(4, size=4 * PULSES + 1)
-    samples = literal_radio(rng, default_bank, symbols, [(540 * n + 1, 0, 30) for n in (2, 3, 4)], 65)
+    symbols[2 * PULSES - 4 : 2 * PULSES + 4] = 1
+    samples = literal_radio(rng, default_bank, symbols, [(4 * 540, 0, 30)], 65)
     receiver = front_end(default_bank)
-    *_, (cut, cpi) = cancelled(receiver, samples, symbols)
+    cut, cpi = list(cancelled(receiver, samples, symbols))[2]
     (model,) = receiver.canceller.models
     for earlier in (np.full(4, -1), cpi.earlier_symbols):
         assert adapt(model.setup, model, cpi._replace(frames=cut.frames, earlier_symbols=earlier)).fault == ""
