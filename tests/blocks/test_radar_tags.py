@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.messages import INVALID_TAG
-from raw_streams import floor_db
+from raw_streams import floor_db, raw_stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::gnuradio.dfrc.dsp.checks.DfrcWarning")
 
@@ -62,3 +62,17 @@ def test_the_canceller_does_not_carry_symbols_over_an_invalid_cpi(default_bank):
     graph.run()
     last = np.reshape(sink.data(), (150, 540))[100:]
     assert floor_db(default_bank, [(last, symbols[100:])]) < 1.5
+
+
+def test_behind_the_aligner_too_each_map_has_its_place_and_its_tags(default_bank):
+    rng = np.random.default_rng(2)
+    symbols = rng.integers(4, size=300)
+    samples = raw_stream(rng, default_bank, symbols, 0, targets=[(40, 0.3, 3)])
+    receiver, sink = dfrc.radar_receiver(default_bank, align="leakage", maps=True), blocks.vector_sink_f()
+    graph = fed(receiver, samples, symbols, invalid_cpis=[2, 5])
+    graph.connect(receiver, sink)
+    graph.run()
+    tags = [(tag.offset, str(tag.key)) for tag in sink.tags()]
+    assert tags == [(0, "dfrc_map_shape"), (2 * CPI, "dfrc_invalid"), (5 * CPI, "dfrc_invalid")]
+    peak = 40 * 540 + 40
+    assert list(np.reshape(sink.data(), (6, CPI)).argmax(axis=1)) == [peak, peak, 0, peak, peak, 0]

@@ -107,11 +107,11 @@ class CpiSource(Block):
     def on_stop(self) -> None:
         self.front_end.stop()
 
-    def take(self, most: int) -> list[Cpi]:
-        """Up to ``most`` CPIs, or none at the end. It waits for one, since an idle source is put to sleep."""
+    def take(self, most: int, wait: bool = True) -> list[Cpi]:
+        """Up to ``most`` CPIs, or none at the end. A source must ``wait`` for one, or be put to sleep."""
         cpis: list[Cpi] = []
         outbox = self.front_end.outbox
-        while not self._ended and len(cpis) < most and not (cpis and outbox.empty()):
+        while not self._ended and len(cpis) < most and ((wait and not cpis) or not outbox.empty()):
             match outbox.get():
                 case Cpi() as cpi:
                     cpis.append(cpi)
@@ -122,7 +122,7 @@ class CpiSource(Block):
                     self.warn(warning)
                 case None:
                     self._ended = True
-        if self.front_end.error and not cpis:
+        if self.front_end.error and wait and not cpis:
             raise self.front_end.error
         return cpis
 

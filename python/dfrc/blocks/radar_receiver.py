@@ -123,14 +123,13 @@ class _Reporter(Block):
     _statuses: list[dict[str, Any]] = []  # those that detection's threads have left for this one to send
     _tagged: Units | None = None  # those in the last tag on the maps
 
-    def report(self, cpis: Iterable[Cpi], count: int, output: np.ndarray | None) -> None:
-        """Send the reports of ``count`` CPIs, and put their maps in the ``output``."""
+    def report(self, cpis: Iterable[Cpi], count: int, output: np.ndarray | None, first: int = 0) -> None:
+        """Send the reports of ``count`` CPIs, and put their maps in ``output``, after ``first`` others."""
         settings = self.receiver.stages.settings
-        if output is not None and (not self.nitems_written(0) or settings.units != self._tagged):
+        start = 0 if output is None else self.nitems_written(0) + first * settings.form.cells
+        if output is not None and (not start or settings.units != self._tagged):
             self._tagged = settings.units
-            self.add_item_tag(
-                0, self.nitems_written(0), SHAPE_TAG, shape_value(settings.form, settings.units)
-            )
+            self.add_item_tag(0, start, SHAPE_TAG, shape_value(settings.form, settings.units))
         maps = [None] * count if output is None else list(output.reshape(count, -1))
         reports = self.receiver.detect(cpis, maps)
         for status in sorted(self._statuses, key=lambda status: status["cpi"]):
@@ -138,7 +137,7 @@ class _Reporter(Block):
         self._statuses.clear()
         for row, report in enumerate(reports):
             if output is not None and not report["valid"]:
-                offset = self.nitems_written(0) + row * settings.form.cells
+                offset = start + row * settings.form.cells
                 self.add_item_tag(0, offset, INVALID_TAG, pmt.intern(report["reason"]))
             self.publish("detections", report)
 
@@ -176,7 +175,8 @@ class _RawCore(CpiSource, _Reporter):
 
     def __init__(self, settings: Settings) -> None:
         spare_cores = max((os.cpu_count() or 1) - 1, 1)  # the front end has one
-        front_end = FrontEnd(settings, threads=min(spare_cores, _MAX_THREADS))
+        self._threads = min(spare_cores, _MAX_THREADS)
+        front_end = FrontEnd(settings, self._threads)
         super().__init__("radar_receiver", front_end, [np.float32])
         self.receiver, self._maps = front_end.receiver, settings.maps
         self._items = settings.form.cells if settings.maps else 1  # for each CPI
@@ -184,8 +184,9 @@ class _RawCore(CpiSource, _Reporter):
         self.add_message_output("detections")
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if not (cpis := self.take(min(len(outputs[0]) // self._items, self.front_end.most_cpis))):
-            return WORK_DONE
-        output = outputs[0][: len(cpis) * self._items]
-        self.report(cpis, len(cpis), output if self._maps else None)
-        return len(output)
+        done, most = 0, min(len(outputs[0]) // self._items, self.front_end.most_cpis)
+        while done < most and (cpis := self.take(min(self._threads, most - done), wait=not done)):
+            output = outputs[0][done * self._items :][: len(cpis) * self._items]
+            self.report(cpis, len(cpis), output if self._maps else None, first=done)
+            done += len(cpis)
+        return done * self._items or WORK_DONE

@@ -56,10 +56,10 @@ def motion_keys(
 ) -> dict[str, float]:
     """The keys that a report adds for a target: its Doppler rate, and all in SI units if known."""
     keys = {}
-    if units.metres_per_bin:
-        keys["range_m"] = range_bin * units.metres_per_bin
-    if units.mps_per_doppler:
-        keys["velocity_mps"] = doppler * units.mps_per_doppler
+    if metres := units.metres_per_bin:
+        keys["range_m"] = range_bin * metres
+    if mps := units.mps_per_doppler:
+        keys["velocity_mps"] = doppler * mps
     if doppler_rate is not None:
         keys["doppler_rate"] = doppler_rate
         if units.mps2_per_doppler_rate:

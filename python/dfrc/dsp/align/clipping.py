@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import brief_kernel
 
 _MAGNITUDE = np.int32(0x7FFFFFFF)  # the bits of a float32 but its sign; they sort as the magnitudes do
 
 
-@kernel
+@brief_kernel
 def _largest(bits: np.ndarray) -> int:
     largest = np.int32(0)
     for n in range(len(bits)):
@@ -15,7 +15,7 @@ def _largest(bits: np.ndarray) -> int:
     return int(largest)
 
 
-@kernel
+@brief_kernel
 def _count_from(bits: np.ndarray, low: np.int32) -> int:
     count = np.int32(0)
     for n in range(len(bits)):

@@ -15,7 +15,7 @@ from ..banks.circular_filters import quietest_response
 from ..core.spectrum import hann, median, peak_frequency
 from ..interference.bursts import loud_pulses
 from ..interference.tones import Tone
-from ..jit import brief_kernel, inner_kernel, kernel
+from ..jit import brief_kernel, inner_kernel
 
 #: Of the probes' filters: from nearly an inverse, which clutter needs, to nearly matched, which noise needs.
 LOADINGS = (1e-4, 1e-2, 1.0)
@@ -174,7 +174,7 @@ def read_leakage(
     return reading_at(peak_frequency(gates[:, PROMPT] * clear))
 
 
-@kernel
+@brief_kernel
 def _correlate(
     frames: np.ndarray, references: np.ndarray, symbols: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
