@@ -58,12 +58,10 @@ class Probe:
         power = np.abs(spectra) ** 2
         weight = 1 / (power + loading * power.mean())
         weight /= (power * weight).mean(axis=1, keepdims=True)
-        self._responses = power * weight  # each waveform's, in frequency
-        responses = scipy.fft.ifft(self._responses)
+        responses = scipy.fft.ifft(power * weight)
         mean = responses.mean(axis=0)
         self.spacing = max(1, int(np.argmax(np.abs(mean[: bank.pri // 4 + 1]) < 0.7)))
         lags = np.array([-self.spacing, 0, self.spacing])
-        self._own_shape = (responses - mean).take(lags, axis=1, mode="wrap")
         #: The jump in the gates, in power, when the leakage slips by one sample.
         self.slip = float(np.sum(np.abs((np.roll(mean, 1) - mean).take(lags, mode="wrap")) ** 2))
         j_omega = 2j * np.pi * scipy.fft.fftfreq(bank.pri)
@@ -72,18 +70,17 @@ class Probe:
             -2 * np.mean(j_omega * np.exp(j_omega * lags[LATE]) * scipy.fft.fft(mean)).real, 1e-9
         )
         filters = scipy.fft.ifft(spectra * weight).astype(np.complex64)
+        # Each waveform's response has a shape of its own, and the gates are corrected to the mean shape.
+        self._own_shape = (responses - mean).take(lags, axis=1, mode="wrap").astype(np.complex64)
         #: K × 3 × PRI: what a frame is correlated with.
         self.references = np.stack([np.roll(filters, lag, axis=1) for lag in lags], axis=1)
+        self.references -= self._own_shape.conj()[:, :, None] * filters[:, None]
+        self._responses, self._delays = power * weight, np.exp(np.outer(j_omega, lags)) / bank.pri
         self._peak = float(np.abs(bank.waveforms).max())
-        self._delays = np.exp(np.outer(j_omega, lags)) / bank.pri
 
     def gates(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """Pulses × 3. A path at range 0 reads as its complex gain in the prompt gate, whatever the symbol."""
-        return self.equalised(_correlate(frames, self.references, symbols)[0], symbols)
-
-    def equalised(self, correlations: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        """The `gates`, from correlations with ``references``: every waveform gets the mean one's shape."""
-        return correlations - correlations[:, PROMPT, None] * self._own_shape[symbols]
+        return _correlate(frames, self.references, symbols)[0]
 
     def level_db(self, gain: complex) -> float:
         """The peak level of a path with this gain, over an amplitude of 1."""
@@ -99,7 +96,7 @@ class Probe:
     def static_gates(self, channel: np.ndarray) -> np.ndarray:
         """K × 3: the `gates` of each waveform's echo from a static ``channel``, a frequency response."""
         correlations = (self._responses @ (channel[:, None] * self._delays).view(float)).view(complex)
-        return self.equalised(correlations, np.arange(len(correlations)))
+        return correlations - correlations[:, PROMPT, None] * self._own_shape
 
 
 class Path(NamedTuple):
@@ -143,10 +140,10 @@ class Reading(NamedTuple):
 
     def first_fault(self, usual_scatter: float) -> int | None:
         """The first pulse that is out of line, if any is."""
-        gaps = np.minimum(self.pulses[1:] - self.pulses[:-1], _MAX_GAP)  # clutter moves on during a burst
-        smooth = self.jumps < np.maximum(_MARGIN * usual_scatter * gaps**2, _LEAST_JUMP)
-        if not smooth.all():
-            return int(self.pulses[smooth.argmin() + 1])
+        for at in (~(self.jumps < max(_MARGIN * usual_scatter, _LEAST_JUMP))).nonzero()[0]:
+            gap = min(self.pulses[at + 1] - self.pulses[at], _MAX_GAP)  # clutter moves on during a burst
+            if not self.jumps[at] < _MARGIN * usual_scatter * gap**2:
+                return int(self.pulses[at + 1])
         if self.is_peak and self.unsteadiness < _UNSTEADY and abs(self.timing.error) < _MAX_TIMING_ERROR:
             return None
         return 0
@@ -156,8 +153,8 @@ def read_leakage(
     probe: Probe, frames: np.ndarray, symbols: np.ndarray, frequency: float | None = None
 ) -> Reading:
     """Read aligned frames. Their ``frequency`` offset is measured, unless one is given that fits them."""
-    correlations, energies = _correlate(frames, probe.references, symbols)
-    gates, clear = probe.equalised(correlations, symbols), ~loud_pulses(energies)
+    gates, energies = _correlate(frames, probe.references, symbols)
+    clear = ~loud_pulses(energies)
 
     def reading_at(frequency: float) -> Reading:
         pulses = clear.nonzero()[0]
