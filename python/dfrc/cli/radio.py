@@ -182,26 +182,29 @@ def _settings(bank: Bank, radio: _Radio, args: argparse.Namespace, options: dict
 
 def _connect_receiver(
     graph: Any, radio: _Radio, sender: transmitter | None, settings: Settings, record: str | None
-) -> ReceiverBlock:
-    receiver, raw = ReceiverBlock(settings), [(radio.receive, port) for port in range(settings.channels)]
-    if settings.with_symbols:
-        raw.append((sender, 1))
+) -> tuple[AlignerBlock | ReceiverBlock, ReceiverBlock]:
+    """(the block that aligns, the one that detects). They are one, unless aligned frames are recorded."""
 
-    def feed(outputs: list[Any], block: Any) -> None:
+    def feed(outputs: list[Any], block: Any) -> Any:
         for port, output in enumerate(outputs):
             graph.connect(output, (block, port))
+        return block
 
-    feed(raw, receiver)
-    graph.msg_connect(radio.receive, "async_msgs", receiver, "async")
+    streams = [(radio.receive, port) for port in range(settings.channels)]
+    if settings.with_symbols:
+        streams.append((sender, 1))
+    aligned = settings.delay is not None
+    if record and aligned:  # a replay could not find that delay again, so the frames are what is recorded
+        aligner = feed(streams, AlignerBlock(settings))
+        streams = [(aligner, 0), (aligner, 1)]
+        receiver = feed(streams, ReceiverBlock(dataclasses.replace(settings, align="none", delay=None)))
+    else:
+        aligner = receiver = feed(streams, ReceiverBlock(settings))
+    graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
     if record:
-        aligned, recorded = settings.delay is not None, raw
-        if aligned:  # a replay could not find that delay again, so an aligner of its own cuts the frames
-            feed(raw, aligner := AlignerBlock(settings))
-            graph.msg_connect(radio.receive, "async_msgs", aligner, "async")
-            recorded = [(aligner, 0), (aligner, 1)]
         described = settings.pulses, settings.sample_rate_hz, settings.carrier_hz, settings.channels
-        feed(recorded, recorder(settings.bank, record, settings.with_symbols, aligned, *described))
-    return receiver
+        feed(streams, recorder(settings.bank, record, settings.with_symbols, aligned, *described))
+    return aligner, receiver
 
 
 def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any], *hertz: float) -> None:
@@ -216,7 +219,7 @@ def _rehearse(bank: Bank, args: argparse.Namespace, options: dict[str, Any], *he
     graph, sender = gr.top_block(), transmitter(bank, sample_rate_hz=0)
     settings = dataclasses.replace(settings, delay=None, calibration=None, sample_rate_hz=0, carrier_hz=0)
     reports: list[Any] = []
-    _connect_receiver(graph, radio, sender, settings, None).subscribe("detections", reports.append)
+    _connect_receiver(graph, radio, sender, settings, None)[1].subscribe("detections", reports.append)
     graph.connect(sender, model)
     run_flowgraph(graph, lambda: bool(reports))
 
@@ -306,7 +309,9 @@ def run(args: argparse.Namespace) -> int:
         seconds = min(seconds, cpis * cpi_seconds)
         _operate(graph, device, _repeating(sender, text), lambda spent: spent >= seconds)
         return 0
-    receiver = _connect_receiver(graph, radio, sender, _settings(bank, radio, args, options), args.record)
+    aligner, receiver = _connect_receiver(
+        graph, radio, sender, _settings(bank, radio, args, options), args.record
+    )
     if args.check:
         check = radio_check.RadioCheck(cpi_seconds, receiver.measure_flaws)
         receiver.subscribe("status", check.status)
@@ -314,7 +319,7 @@ def run(args: argparse.Namespace) -> int:
             cpis = max(math.ceil(radio_check.SECONDS / cpi_seconds), radio_check.LEAST_CPIS)
             seconds = _CHECK_OVERRUN * cpis * cpi_seconds
     console = _Console(args.json, cpis, print_reports=not check)
-    receiver.subscribe("status", console.status)
+    aligner.subscribe("status", console.status)
     receiver.subscribe("detections", console.report)
     with packet_log(args.packets) as note:
         receiver.subscribe("pdus", note)
