@@ -60,6 +60,9 @@ def test_the_canceller_does_not_carry_symbols_over_an_invalid_cpi(default_bank):
     graph.connect(canceller, sink)
     graph.connect((canceller, 1), blocks.null_sink(1))
     graph.run()
+    valid = ["dfrc_cancelled", "dfrc_health"]
+    keys = [sorted(str(tag.key) for tag in sink.tags() if tag.offset == n * CPI) for n in range(3)]
+    assert keys == [valid, ["dfrc_invalid"], valid]
     last = np.reshape(sink.data(), (150, 540))[100:]
     assert floor_db(default_bank, [(last, symbols[100:])]) < 1.5
 
