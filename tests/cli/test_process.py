@@ -66,8 +66,8 @@ def test_it_finds_the_mover_in_a_measured_scene(dfrc_command, default_bank, refe
     metadata.add_capture(0, {"core:frequency": 2.4e9})
     metadata.tofile(files / "measured.sigmf-meta")
     np.savetxt(files / "measured.txt", symbols, "%d")
-    command = "process measured.sigmf-meta --bank bank.npz --sent measured.txt --pulses 128 --json"
-    found = json.loads(dfrc_command(*command.split(), cwd=files).stdout)["detections"]
+    command = "process measured.sigmf-meta --bank bank.npz --sent measured.txt --pulses 128 --pfa 1e-12"
+    found = json.loads(dfrc_command(*command.split(), "--json", cwd=files).stdout)["detections"]
     mover = max((d for d in found if abs(d["doppler"]) > 0.02), key=lambda d: d["snr_db"])
     assert (mover["range_bin"], mover["doppler"]) == (
         pytest.approx(41, abs=1),

@@ -36,7 +36,6 @@ class cfar_detector(FrameBlock, Adjustable):
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
         self._stage = settings, Extractor(bank, settings.form, settings.cfar_test, settings.band)
-        self._settings = {}
         super().__init__("cfar_detector", settings.form.cells, "map", 0, [])
         self.add_message_output("detections")
 
@@ -44,7 +43,7 @@ class cfar_detector(FrameBlock, Adjustable):
     set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
     set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
 
-    def _apply(self, **changes: Any) -> None:
+    def _change(self, **changes: Any) -> None:
         settings = self._stage[0].changed(**changes)
         self._stage = settings, Extractor(settings.bank, settings.form, settings.cfar_test, settings.band)
 

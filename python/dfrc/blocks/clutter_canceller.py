@@ -13,7 +13,7 @@ from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES
 from .cpi_tags import STATE_TAGS, cpis_in, tags_of
 from .frames import FrameBlock
-from .settings import CancellerSetters, warning_if_refused
+from .settings import CancellerSetters
 
 
 def _check_band(clutter_band: Any) -> None:
@@ -45,10 +45,10 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         super().__init__("clutter_canceller", unit, "CPI", pulses, [(np.complex64, unit), (np.uint8, pulses)])
         self.add_message_output("status")
 
-    def _adjust(self, **changes: Any) -> None:
-        with warning_if_refused():
-            _check_band(changes.get("clutter_band", True))
-            self._receiver.configure(**changes)
+    def _change(self, **changes: Any) -> None:
+        if "clutter_band" in changes:
+            _check_band(changes["clutter_band"])
+        super()._change(**changes)
 
     def on_start(self) -> None:
         super().on_start()

@@ -19,21 +19,30 @@ def warning_if_refused(what: str = "setting", say: Callable[[str], None] = warn)
 
 
 class Adjustable:
-    """`_apply` takes all of ``_settings`` as keywords, and changes nothing if it refuses them."""
+    """A block with setters. `_change` takes new values as keywords, and changes nothing if it refuses one."""
 
-    _settings: dict[str, Any]
-    _apply: Callable[..., None]
+    _change: Callable[..., None]
     _adjusting = threading.RLock()  # or two setters at once could undo each other
 
     def _adjust(self, **changes: Any) -> None:
         with self._adjusting, warning_if_refused():
-            if (settings := self._settings | changes) != self._settings:
-                self._apply(**settings)
-                self._settings = settings
+            self._change(**changes)
+
+
+class Rebuilt(Adjustable):
+    """One whose `_apply` builds its stage anew from all of ``_settings``."""
+
+    _settings: dict[str, Any]
+    _apply: Callable[..., None]
+
+    def _change(self, **changes: Any) -> None:
+        if (settings := self._settings | changes) != self._settings:
+            self._apply(**settings)
+            self._settings = settings
 
 
 def setter(name: str) -> Callable[[Any, Any], None]:
-    """The method ``set_<name>`` of a block that has an `_adjust`."""
+    """The method ``set_<name>`` of an `Adjustable` block."""
 
     def set_value(self: Adjustable, value: Any) -> None:
         self._adjust(**{name: value})
@@ -42,7 +51,7 @@ def setter(name: str) -> Callable[[Any, Any], None]:
     return set_value
 
 
-class CancellerSetters:
+class CancellerSetters(Adjustable):
     """Those of each block whose `Receiver` has a canceller."""
 
     _receiver: Receiver
@@ -50,6 +59,5 @@ class CancellerSetters:
     set_clutter_band = setter("clutter_band")
     set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
 
-    def _adjust(self, **changes: Any) -> None:
-        with warning_if_refused():
-            self._receiver.configure(**changes)
+    def _change(self, **changes: Any) -> None:
+        self._receiver.configure(**changes)

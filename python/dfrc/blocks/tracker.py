@@ -10,10 +10,10 @@ from ..dsp.detection.extraction import Detection
 from ..dsp.tracking import MAX_TRACKS, Track, Tracker
 from ..dsp.units import DEFAULT_PULSES, Units, motion_keys
 from .consumer import MessageConsumer, read_report
-from .settings import Adjustable, setter
+from .settings import Rebuilt, setter
 
 
-class tracker(MessageConsumer, Adjustable):
+class tracker(MessageConsumer, Rebuilt):
     """Answer each message on "detections" with one on "tracks". See `dsp.tracking.Tracker`."""
 
     def __init__(

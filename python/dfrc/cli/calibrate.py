@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     as_float("--angle", args.angle, -90, 90)
     Calibration(args.spacing, [0, 0]).warn_if_ambiguous()
     check_writable(args.output)
-    refuse_overwrite(args.output, *filter(None, [args.recording, args.bank, args.sent]))
+    refuse_overwrite(args.output, args.recording, args.bank, args.sent)
     job = process.Job(args)
     if job.settings.channels < 2:
         raise InputError(f"an array has 2 channels or more, and only one of {job.recording.name} is read")

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import sys
 from collections import Counter
 from collections.abc import Callable
@@ -22,6 +21,7 @@ from ..dsp.checks import InputError, as_symbols, warn
 from ..dsp.maps.doppler import MapFormat
 from ..dsp.settings import ALIGNMENTS, Settings
 from ..dsp.units import Units
+from ..io.atomic import refuse_overwrite
 from ..io.bank_file import load_bank
 from ..io.map_file import write_maps
 from ..io.recording import Recording
@@ -132,8 +132,9 @@ class Job:
             )
         if args.maps and args.maps.lower().endswith(_PICTURES):
             raise InputError("--maps saves numbers, as .npy: for a picture use --plot")
-        for flag in ("maps", "packets"):
-            _refuse_to_overwrite(args, flag, args.calibration)
+        inputs = args.recording, args.bank, args.sent, args.calibration
+        for output in filter(None, [args.maps, args.packets, args.plot]):
+            refuse_overwrite(output, *inputs)
         self._plot = _plot(args, form, units, recording.num_samples // (form.pulses * bank.pri))
 
     def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
@@ -176,7 +177,6 @@ def _plot(args: argparse.Namespace, form: MapFormat, units: Units, cpis: int) ->
         return None
     from .process_plot import RecordingPlot  # matplotlib is slow to import
 
-    _refuse_to_overwrite(args, "plot")
     return RecordingPlot(args.plot, form, units, cpis, args.plot_range)
 
 
@@ -248,10 +248,3 @@ def _fitted(symbols: np.ndarray, name: str, recording: Recording, bank: Bank) ->
     if len(symbols) > -(-recording.num_samples // bank.pri):
         warn(f"{name} has {len(symbols)} symbols, but {recording.name} holds only {frames} pulses")
     return symbols
-
-
-def _refuse_to_overwrite(args: argparse.Namespace, flag: str, *more_inputs: str | None) -> None:
-    output = vars(args)[flag]
-    for path in filter(None, [args.recording, args.bank, args.sent, *more_inputs]):
-        if output and os.path.realpath(path) == os.path.realpath(output):
-            raise InputError(f"--{flag} would overwrite {path}")

@@ -118,7 +118,7 @@ def _check_output(args: argparse.Namespace) -> None:
         raise InputError(f"cannot write {args.output}: its folder is missing or read-only")
     base = Path(args.recording).with_name(recording_files.base_name(Path(args.recording).name))
     pair = (f"{base}{suffix}" for suffix in (recording_files.DATA, recording_files.META))
-    refuse_overwrite(target, args.recording, *pair, args.bank or "")
+    refuse_overwrite(target, args.recording, *pair, args.bank)
 
 
 def _describe_link(log: _LinkLog) -> str:

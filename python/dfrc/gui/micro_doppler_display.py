@@ -9,7 +9,7 @@ from PyQt5 import QtCore, QtWidgets
 # isort: split
 import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Radio uses
 
-from ..blocks.settings import Adjustable, setter
+from ..blocks.settings import Rebuilt, setter
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import as_float, as_int
 from ..dsp.maps.doppler import MapFormat
@@ -21,7 +21,7 @@ from .map_display import MapDisplay, MapShape
 from .map_widget import BACKGROUND, add_colour_bar, label_axis
 
 
-class micro_doppler_display(MapDisplay, Adjustable):
+class micro_doppler_display(MapDisplay, Rebuilt):
     """Show the last ``history`` maps' spectra between ``near`` and ``far``; a ``far`` of None is the end.
 
     The ranges and ``max_speed`` are in the units of the Range-Doppler Display's axes: metres and m/s where

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from ..blocks.consumer import read_report
-from ..blocks.settings import Adjustable, setter
+from ..blocks.settings import Rebuilt, setter
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.maps.doppler import MapFormat
@@ -22,7 +22,7 @@ _TRACK_LAG = 64  # CPIs by which the tracks drawn may trail the map
 _MOST_LEAD = 128  # CPIs between maps and detections: more than the buffers explain
 
 
-class range_doppler_display(MapDisplay, Adjustable):
+class range_doppler_display(MapDisplay, Rebuilt):
     """Show the newest map of the input stream, and count the ones that there was no time for.
 
     "detections" and "tracks" take the messages of those names. "status" gives the frame counts. With

@@ -13,6 +13,7 @@ from gnuradio.dfrc.dsp.clutter.apply import apply
 from gnuradio.dfrc.dsp.cpi import Cpi
 from gnuradio.dfrc.dsp.interference.tones import Tone
 from gnuradio.dfrc.dsp.maps.floor import Noise
+from raw_streams import Aligned
 
 PULSES, SPAN = 64, 64 * 540
 
@@ -232,3 +233,31 @@ def test_an_arrays_phases_refer_to_the_leakage_and_not_to_an_echo_beside_it(defa
     target = literal.echoes(default_bank, symbols[:PULSES], [(100, 0.3, 1)])
     first, second = (np.vdot(target, frames) for frames in cpi.frames)
     assert np.degrees(np.angle(second / first)) == pytest.approx(0, abs=2)
+
+
+def test_distant_clutter_does_not_make_the_gains_readings_look_noisy(default_bank):
+    """They would stay so for dozens of CPIs, in which the filter lags behind the drift."""
+    rng = np.random.default_rng(5)
+    symbols = rng.integers(4, size=PULSES * 14 + 1)
+    hills = [(range_bin, 0, 46) for range_bin in np.linspace(460, 620, 12)]
+    run = Aligned(default_bank, literal_radio(rng, default_bank, symbols, hills, 55, 12), symbols, PULSES)
+    noises = [model.gain.noise for (model,) in run.models]
+    assert max(noises[2:]) < 2 * min(noises)
+
+
+def test_the_templates_of_distant_echoes_take_up_the_image_that_is_no_longer_undone(default_bank):
+    """With a steady gain they may hold any share of it, so a new β must cost nothing."""
+    rng = np.random.default_rng(6)
+    symbols = rng.integers(4, size=PULSES * 12 + 1)
+    samples = literal_radio(rng, default_bank, symbols, [(700, 0, 55)], image_db=-30)
+    loud = literal_radio(
+        np.random.default_rng(7), default_bank, symbols, [(700, 0, 55), (300, 0.3, 20)], image_db=-30
+    )
+    start = int(DELAY) + 10 * SPAN  # only a mover shows β
+    run = Aligned(default_bank, np.concatenate([samples[:start], loud[start:]]), symbols, PULSES)
+    (before,), (after,) = run.models[9:11]
+    assert not before.iq_dc.image
+    assert abs(after.iq_dc.image) == pytest.approx(10 ** (-30 / 20), rel=0.1)
+    assert run.cpis[10].health["floor_db"] < 1.5
+    kept = after.templates.lags[1].precision / before.templates.lags[1].precision
+    assert kept.min() > 0.5

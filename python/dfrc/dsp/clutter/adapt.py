@@ -56,17 +56,18 @@ class Round(NamedTuple):
 def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     """The model's channel of the CPI, cancelled, and a new model. ``model`` itself stays as it is."""
     prior, senders = _prior(setup, model, cpi), senders_in(cpi)
-    gain = (
-        setup.gain_filter.rough(prior.gain, cpi.leakage.paths[model.channel]) if cpi.leakage else prior.gain
-    )
+    gain = prior.gain
+    if cpi.leakage:
+        gain = setup.gain_filter.rough(gain, cpi.leakage.paths[model.channel])
     model = prior._replace(gain=gain)
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
-    if cpi.leakage:  # a step is sought first, since learning would take it for clutter or for a burst
-        gates = _gates(
-            model, cpi.leakage.probe, interference.frames, cpi.symbols, model.templates.look_up(senders)
-        )
-        if has_step(gates[_enough(_explained(model, senders))]):
+    if cpi.leakage:
+        templates, explained = model.templates.look_up(senders), _enough(_explained(model, senders))
+        gates = _gates(model, cpi.leakage.probe, interference.frames, cpi.symbols, templates)
+        if has_step(gates[explained]):  # sought first, since learning would take it for clutter or a burst
             return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
+        # A rough gain leaves some of the templates in the gates, so the rounds start from a better one.
+        model = model._replace(gain=setup.gain_filter.update(prior.gain, gain, gates, explained).gain)
 
     model, interference, last = _converge(prior, model, cpi, senders, interference)
     frames = _cancel(model, cpi, senders, interference, last)
@@ -95,9 +96,7 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
         model = model._replace(setup=setup, schedule=Schedule())
     if cpi.leakage and cpi.leakage.alignment_count != model.alignment_count:
         path = cpi.leakage.paths[model.channel]
-        if (
-            model.alignment_count
-        ):  # the DC in the stream is as it was, whatever share is now removed ahead of us
+        if model.alignment_count:  # the stream's DC is as it was, whatever share is now removed ahead of us
             model = model._replace(iq_dc=model.iq_dc._replace(dc=model.iq_dc.dc + model.removed_dc - path.dc))
         else:  # the leakage keeps the phase that it has at first
             model = model._replace(rotation=path.gain / abs(path.gain))
@@ -196,21 +195,23 @@ def _learn(
         parts = parts._replace(motion=parts.motion + parts.rest * motion.ringing)
 
     # The receiver's image and DC.
-    imbalance, gain, mirror, templates = model.iq_dc, model.gain, 0j, model.templates
+    imbalance, gain, templates = model.iq_dc, model.gain, model.templates
     if not (idle and imbalance.settled and model.adaptations % IDLE_INTERVAL):
         correlate = functools.partial(setup.mover_filter.evidence, movers, symbols)
         found = iq_dc.image_evidence(gain, still, clutter, movers.frames, weights, residual.noise, correlate)
-        imbalance, mirror = iq_dc.learn_image(prior.iq_dc, imbalance, *found, gain, weights)
+        imbalance = iq_dc.learn_image(prior.iq_dc, imbalance, *found)
     imbalance, carrier, rest = iq_dc.learn_dc(imbalance, rest, weights, gain, setup.spectra[symbols, 0])
+    mirror = iq_dc.template_mirror(model.iq_dc, imbalance, gain, weights)
     if mirror or carrier:
         templates = templates.shifted(mirror, setup.echoes(model.static), carrier)
 
     # The templates, a lag at a time.
     lags, leverage, stride = dict(templates.lags), np.zeros_like(residual.variance), min(1 / visible, 1.6)
+    prior_mirror = iq_dc.template_mirror(prior.iq_dc, imbalance, gain, weights)
     for place, (number, lag) in enumerate(templates.lags.items()):
         if idle and not lag.wiener_gain.any() and (model.adaptations + place) % IDLE_INTERVAL:
             continue
-        known_lag, rows = prior.templates.lags[number], senders.rows[number]
+        known_lag, rows = prior.templates.lags[number].mirrored(prior_mirror), senders.rows[number]
         lags[number], own = learn_lag(known_lag, lag, senders.used, rows, rest, weights, residual, stride)
         leverage += own
     model = model._replace(templates=templates._replace(lags=lags), iq_dc=imbalance, motion=motion)
@@ -226,7 +227,7 @@ def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference
         np.copyto(frames, last.parts.coherent, where=by_sample(unexplained, frames.shape[1]) > 0)
     if (gaps := interference.blanked) is not None:  # the targets go on through a burst
         left, mover_filter = last.rest + last.movers, model.setup.mover_filter
-        frames += mover_filter.bridge(left, last.residual.noise, gaps, cpi.symbols)
+        frames += mover_filter.bridge(left, model.setup.window, last.residual.noise, gaps, cpi.symbols)
     return frames
 
 

@@ -33,24 +33,17 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
         return None
     gain = setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
-    scale = gain.level * model.rotation
+    symbols = cpi.symbols_around
 
     def subtract(gain: Gain) -> tuple[np.ndarray, np.ndarray]:
-        factors = np.array([model.iq_dc.dc, model.iq_dc.image, scale], np.complex64)
-        return subtract_table(
-            interference.frames,
-            cpi.symbols_around,
-            table,
-            factors,
-            gain.slow,
-            gain.fast,
-            setup.window,
-            model.is_static,
-        )
+        factors = np.array([model.iq_dc.dc, model.iq_dc.image, gain.level * model.rotation], np.complex64)
+        frames, window = interference.frames, setup.window
+        return subtract_table(frames, symbols, table, factors, gain.slow, gain.fast, window, model.is_static)
 
     out, powers = subtract(gain)
     if cpi.leakage:
-        gates = cpi.leakage.probe.gates(out, cpi.symbols) / (scale if model.is_static else 1)
+        scale = gain.level * model.rotation if model.is_static else 1
+        gates = cpi.leakage.probe.gates(out, cpi.symbols) / scale
         gates += model.missing_gates[cpi.symbols]
         if not abs(gates[len(gates) // 2, PROMPT] - 1) < _MAX_GAIN_ERROR:
             return None
@@ -58,14 +51,13 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
         if poor_fit and has_step(gates):
             return None
         if moved:
-            scale = gain.level * model.rotation
             out, powers = subtract(gain)
     if not model.is_static:
         if (fitted := _subtract_changing(model, cpi, out, gain, interference)) is None:
             return None
         out, powers, interference = fitted
         add_rows(table.kept, cpi.symbols, np.ones_like(setup.window), out)
-        out *= np.complex64(scale)
+        out *= np.complex64(gain.level * model.rotation)
 
     schedule, levels = model.schedule, segment_levels(powers)
     if schedule.floor_stands(levels, len(out)):
@@ -103,7 +95,7 @@ def _subtract_changing(
     powers = np.einsum("m,mn,mn->n", setup.window**2, rest.view("f4"), rest.view("f4"))
     if interference.blanked is not None:  # the targets go on through a burst
         weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
-        rest += setup.mover_filter.bridge(weighted, noise, interference.blanked, symbols)
+        rest += setup.mover_filter.bridge(weighted, setup.window, noise, interference.blanked, symbols)
     np.add(rest, coherent, out=out)
     return out, powers, interference
 

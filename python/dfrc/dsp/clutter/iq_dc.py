@@ -128,14 +128,8 @@ def _rotation(gain: Gain, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     return slow, fast, np.complex64(weights @ slow / weights.sum() * fast.mean())
 
 
-def learn_image(
-    prior: IqDc, last: IqDc, match: complex, precision: float, gain: Gain, weights: np.ndarray
-) -> tuple[IqDc, complex]:
-    """Join the evidence of frames that were corrected by ``last`` to the ``prior`` from earlier CPIs.
-
-    The templates hold the still echoes' mean image. So this also returns how much of conj(still echoes)
-    they must gain, to make up for the change in β.
-    """
+def learn_image(prior: IqDc, last: IqDc, match: complex, precision: float) -> IqDc:
+    """Join the evidence of frames that were corrected by ``last`` to the ``prior`` from earlier CPIs."""
     past, fresh = _FORGETTING * prior.precision, precision + 1 / _LARGEST_IMAGE
     innovation = (precision * last.image + match) / fresh - prior.estimate
     if abs(innovation) ** 2 * fresh * past >= _SIGNIFICANT * (fresh + past):  # the past is contradicted
@@ -143,8 +137,14 @@ def learn_image(
     estimate = prior.estimate + innovation * fresh / (fresh + past)
     image = estimate if abs(estimate) ** 2 * (fresh + past) > _SIGNIFICANT else 0j
     settled = abs(image - last.image) ** 2 * precision < _SIGNIFICANT
-    learnt = last._replace(image=image, estimate=estimate, precision=fresh + past, settled=settled)
-    return learnt, complex(_rotation(gain, weights)[2]) * (last.image - image)
+    return last._replace(image=image, estimate=estimate, precision=fresh + past, settled=settled)
+
+
+def template_mirror(before: IqDc, after: IqDc, gain: Gain, weights: np.ndarray) -> complex:
+    """How much of conj(still echoes) the templates must gain when β changes: they hold its mean image."""
+    if before.image == after.image:
+        return 0j
+    return complex(_rotation(gain, weights)[2]) * (before.image - after.image)
 
 
 def learn_dc(

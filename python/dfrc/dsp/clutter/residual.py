@@ -163,9 +163,10 @@ class MoverFilter:
         frames = self._fast_back() * (weights**2 / (weights**2 + 1e-4))[:, None]
         return Movers(frames, clear, clear_cells, limit.astype(np.float32))
 
-    def bridge(self, rest: np.ndarray, noise: float, gaps: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        """What the movers would have put in the ``gaps`` of weighted frames, without the weights."""
-        weights = np.hanning(len(gaps) + 2)[1:-1].astype("f4")
+    def bridge(
+        self, rest: np.ndarray, weights: np.ndarray, noise: float, gaps: np.ndarray, symbols: np.ndarray
+    ) -> np.ndarray:
+        """What the movers would have put in the ``gaps``, without the ``weights`` that ``rest`` has."""
         movers = np.zeros_like(rest)
         for step in range(_MAX_BRIDGING):  # the peaks come first, since the gaps give them sidelobes
             found = self(np.where(gaps, movers, rest), symbols, weights, band=0, top=0.3 * 0.6**step)

@@ -28,6 +28,10 @@ class Lag(NamedTuple):
     def subtracted(self, symbols: np.ndarray | slice = slice(None)) -> np.ndarray:
         return self.means[symbols] * by_sample(self.wiener_gain, self.means.shape[1])
 
+    def mirrored(self, mirror: complex) -> "Lag":
+        """With mirror·conj(T_l) added."""
+        return self._replace(means=self.means + np.complex64(mirror) * self.means.conj()) if mirror else self
+
 
 class Senders(NamedTuple):
     """Which waveform each frame of a CPI hears at each lag."""
@@ -90,14 +94,8 @@ class Templates(NamedTuple):
 
     def shifted(self, mirror: complex, coherent: np.ndarray, constant: complex) -> "Templates":
         """With mirror·conj(T + ``coherent``) + ``constant`` added, for every symbol at once."""
-        if not mirror:
-            return self._replace(base=self.base + np.complex64(constant))
-        share = np.complex64(mirror)
-        lags = {
-            number: lag._replace(means=lag.means + share * lag.means.conj())
-            for number, lag in self.lags.items()
-        }
-        base = self.base + share * (self.base + coherent).conj() + np.complex64(constant)
+        lags = {number: lag.mirrored(mirror) for number, lag in self.lags.items()}
+        base = self.base + np.complex64(mirror) * (self.base + coherent).conj() + np.complex64(constant)
         return self._replace(lags=lags, base=base)
 
 
