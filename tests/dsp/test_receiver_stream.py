@@ -306,3 +306,13 @@ def test_the_map_of_an_array_is_the_mean_of_its_channels(default_bank):
     one.feed(frames, symbols)
     two.feed([frames, 3j * frames], symbols)
     np.testing.assert_allclose(two.maps, 5 * np.array(one.maps), rtol=1e-3, atol=1e-5)
+
+
+def test_with_a_fixed_delay_symbols_that_come_far_too_late_cost_only_the_oldest_cpis(default_bank):
+    warnings, span = [], 50 * 540
+    options = {"align": "leakage", "delay": 0, "patience": 4 * span, "on_warning": warnings.append}
+    receiver = Receiver(default_bank, 50, **options)
+    assert receiver.feed(literal.noise(np.random.default_rng(0), 20 * span), []) == []
+    assert "far behind" in warnings[-1]
+    reports = receiver.feed(symbols=np.arange(1000) % 4) + receiver.finish()
+    assert [report["valid"] for report in reports] == [False] * 16 + [True] * 4

@@ -25,7 +25,7 @@ class clutter_canceller(FrameBlock, CancellerSetters):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
     Still echoes are cancelled out to ``reach`` PRIs, and other people's tones and bursts are removed.
-    CPIs that a Pulse Aligner has cancelled pass through.
+    A CPI passes through if it is invalid, or is tagged as cancelled in at least this ``clutter_band``.
     """
 
     def __init__(

@@ -60,7 +60,7 @@ class ReceiverBlock(HierBlock, CancellerSetters):
     set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
 
     def set_bank(self, bank: Bank) -> None:
-        """Switch, between two CPIs, to another bank with the same waveforms and PRI."""
+        """Switch, between two CPIs, to another bank with the same waveforms and PRI. Any other raises."""
         self._receiver.configure(bank=bank)
 
     def subscribe(self, port: str, callback: Callable[[Any], None]) -> None:

@@ -41,7 +41,7 @@ class Cpi(NamedTuple):
     health: Mapping[str, Any] = {}  # the report's keys on the floor and the radio
 
     # From the frame synchroniser:
-    sync_status: Mapping[str, Any] = {}  # the status keys on where the frames were cut
+    sync_status: Mapping[str, Any] = {}  # the status keys of its state after this CPI
     leakage: Leakage | None = None  # what it read in these frames, if it is locked
     symbols_known: bool = True  # if not, those of this invalid CPI are a guess
     next_symbol: int = UNKNOWN  # that of the pulse after the last, which rings into the last frame

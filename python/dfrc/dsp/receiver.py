@@ -36,7 +36,7 @@ _KEPT_BANKS = 8
 
 
 class Stages(NamedTuple):
-    """All that follows from one value of the settings. It is replaced whole, so no CPI meets half of it."""
+    """All that follows from one value of the settings. `cancel` and `detect` each read it once, whole."""
 
     settings: Settings
     canceller_setup: Setup | None
@@ -63,14 +63,15 @@ class Receiver:
         threads: int = 1,
         **options: Any,
     ) -> None:
+        if isinstance(bank, Settings) and (values or options):
+            raise InputError("a Receiver that is given a Settings takes no other options")
         settings = bank if isinstance(bank, Settings) else Settings(bank, *values, **options)
         if settings.calibration:
             settings.calibration.warn_if_ambiguous()
         self._on_status, self._on_warning = on_status, on_warning
         self._patience, self._threads, self._configuring = patience, threads, threading.RLock()
-        self._may_decode = (
-            settings.align == "leakage" and settings.delay is None and "with_symbols" not in options
-        )
+        chosen = "with_symbols" in options or not settings.with_symbols
+        self._may_decode = settings.align == "leakage" and settings.delay is None and not chosen
         self._detectors: dict[Bank, list[Detector]] = {}  # so that switching back to a bank costs nothing
         self.stages = self._stages(settings, None)
         self.reset()
@@ -103,9 +104,10 @@ class Receiver:
             raise InputError("the receiver has finished: call reset() to start on a new stream")
         rows = as_channel_rows(samples, self.stages.settings)
         if self._undecided and (rows.size or symbols is not None):
-            settings = dataclasses.replace(self.stages.settings, with_symbols=symbols is not None)
-            self.stages = self.stages._replace(settings=settings)
-            self.reset()
+            with self._configuring:
+                settings = dataclasses.replace(self.stages.settings, with_symbols=symbols is not None)
+                self.stages = self.stages._replace(settings=settings)
+                self.reset()
             self._undecided = False
         if symbols is not None and self.stages.settings.with_symbols:
             self.inputs.add_symbols(symbols)
@@ -160,7 +162,7 @@ class Receiver:
         return share_out(zip(cpis, powers, strict=True), workers)
 
     def configure(self, **changes: Any) -> None:
-        """Change settings from the next CPI on, from any thread. What has been learnt stays.
+        """Change settings for each stage's next CPI, from any thread. What has been learnt stays.
 
         If a value is refused, with `InputError`, nothing changes.
         """

@@ -40,9 +40,9 @@ def test_the_image_kernels_are_their_equations():
     (clutter, still, movers), (slow, absorbed), fast = noise(rng, 3, 6, 21), noise(rng, 2, 6), noise(rng, 21)
     mean, weights, rotation = np.complex64(0.3 - 0.2j), rng.random(6, np.float32), np.outer(slow, fast)
     shape = clutter.conj() * rotation - mean * still.conj()
-    along = iq_dc._along(clutter, still, mean, slow, fast)
+    along = iq_dc._image_along_still(clutter, still, mean, slow, fast)
     np.testing.assert_allclose(along, np.sum(shape * still.conj(), axis=1), atol=1e-4)
-    image = iq_dc._image(clutter, still, movers, mean, absorbed, weights, slow, fast)
+    image = iq_dc._image_signature(clutter, still, movers, mean, absorbed, weights, slow, fast)
     expected = (shape - still * absorbed[:, None]) * weights[:, None] + movers.conj() * rotation
     np.testing.assert_allclose(image, expected, atol=1e-5)
     rows, limit = np.array([1, 4]), rng.random(21, np.float32)

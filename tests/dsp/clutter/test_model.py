@@ -43,6 +43,8 @@ def test_neither_applying_nor_adapting_changes_a_model_or_its_cpi(default_bank, 
         again = again or adapt(setup, model, outcome._replace(frames=cpi.frames))
         np.testing.assert_array_equal(again.frames, outcome.frames[0])
         np.testing.assert_equal(numbers_in((model, tuple(cpi.frames))), before)
+        if clutter_db:  # either way, the clutter stays in its band on the map
+            assert 10 * np.log10(np.var(again.frames)) == pytest.approx(clutter_db - 1, abs=2)
     assert applied
 
 

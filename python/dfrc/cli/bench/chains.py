@@ -34,7 +34,7 @@ class ChainFailed(RuntimeError):
 class Chain(NamedTuple):
     run: Callable[[], None]
     check: Callable[[], None] = lambda: None  # follows once the clock has stopped
-    cpi_times: Sequence[float] = ()  # when the aligner finished each CPI, if there is one
+    cpi_times: Sequence[float] = ()  # when each CPI's status came, if there is an aligner
 
 
 def _graph(work: Workload, first: Any, *rest: Any, symbols: bool = True) -> Chain:

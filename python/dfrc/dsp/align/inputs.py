@@ -1,6 +1,7 @@
 """The receiver's two inputs, samples and symbols, which arrive at their own paces."""
 
 from collections.abc import Callable
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,6 +82,12 @@ class Inputs:
             self.await_samples(position + self.patience)
             if self.stream.end < position + self.patience:
                 raise Wait
+
+    def drop_oldest(self) -> NoReturn:
+        """Hold no more than ``patience`` samples, and `Wait` for more of either input."""
+        self.stream.forget(self.stream.end - self.patience)
+        self._wanted = self.stream.end + 1
+        raise Wait
 
     def has_symbols(self, until: int) -> bool:
         """Whether the pulses before ``until`` have all the symbols that they need."""

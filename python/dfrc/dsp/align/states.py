@@ -58,7 +58,7 @@ class Locked(State):
     lead: int  # of the leakage over the strongest path, in samples
     leakage: Leakage  # as read in the last CPI
     clock_covariance: np.ndarray  # of the grid's timing error and drift, with separate clocks
-    decoder: int = 0  # which of `EchoDecoder.methods` worked last
+    decoder_method: int = 0  # which of `EchoDecoder.methods` worked last
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Searching(State):
 
     position: int  # of the next look
     lost: Locked | None = None  # the lock before this search
-    failures: int = 0  # looks so far
+    failures: int = 0  # hops without a lock so far, skipped looks included
     failed_power: float = 0.0  # of the samples in the last look that failed
     skips: int = 0  # looks to leave out while the power stays the same, to save time
 

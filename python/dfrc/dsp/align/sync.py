@@ -6,6 +6,7 @@ then tried once more on the new grid. So no CPI is ever skipped, and none is del
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -37,6 +38,7 @@ _CLIPPING_SAMPLES = 1 << 14  # of each CPI, that are looked at
 _DEAD = 0.1  # of the loudest channel's power
 _SHORTFALL = 2 * HALF_TAPS + 2  # samples that the stream's last frame may lack
 
+_LATE_SYMBOLS = "the symbols are far behind the samples, so the CPIs that wait for them will be invalid"
 _ADVICE: dict[str, str] = {
     Fault.NO_LEAKAGE: "no leakage from the transmitter was found, so the CPIs are invalid. Check that it is "
     "sending with this bank, raise the gains or the coupling between the antennas, or give a fixed delay",
@@ -69,10 +71,7 @@ class FrameSync:
         self._pri, self._pulses, self._span = bank.pri, settings.pulses, settings.pulses * bank.pri
         self._search = LeakageSearch(bank, decoder)
         self._loop = TrackingLoop(bank, settings.pulses, None if settings.with_symbols else decoder)
-        self._find_clock = None
-        if settings.separate_clocks:
-            widest = clock.widest_carrier_offset(settings.sample_rate_hz, settings.carrier_hz)
-            self._find_clock = clock.ClockFinder(bank, widest)
+        self._clock_finder = functools.lru_cache(1)(functools.partial(clock.ClockFinder, bank))
         grid = Grid().delayed(settings.delay or 0.0)
         self.state: State = Searching(grid, Fault.NO_LEAKAGE, slips=0, position=max(grid.origin, 0))
         self.number = 0
@@ -125,7 +124,12 @@ class FrameSync:
             return self._finish(state, stream.end - start)
         inputs.await_symbols(end_pulse + 1, start + span)
         if not inputs.has_symbols(end_pulse):
-            return self._finish(state, span) if inputs.symbols_ended else self._lose(state, start + span)
+            if inputs.symbols_ended:
+                return self._finish(state, span)
+            if isinstance(state, Fixed):  # no search could help
+                self._warn(_LATE_SYMBOLS)
+                inputs.drop_oldest()
+            return self._lose(state, start + span)
         if start < stream.start - 1:
             return self._reject(state, Fault.NOT_RECEIVED if start < 0 and not state.slips else state.cause)
         if flaw := stream.flaw(start, span):
@@ -163,7 +167,7 @@ class FrameSync:
             if step := self._give_up(state, position):
                 return step
             stream.forget_flaws(stream.start)
-        horizon = position + ((clock.PULSES if self._find_clock else LOOK) + SPARE_FRAMES) * pri
+        horizon = position + ((clock.PULSES if self.settings.separate_clocks else LOOK) + SPARE_FRAMES) * pri
         inputs.await_samples(horizon)
         # A few pulses would be found by chance among symbols that whole looks have shown to be wrong.
         least = LOOK if state.failures and state.cause == Fault.WRONG_SYMBOLS else LEAST_LOOK
@@ -206,8 +210,10 @@ class FrameSync:
         inputs.await_symbols(latest_pulse + ahead, position)
 
         offsets = None
-        if self._find_clock and (offsets := self._find_clock(streams[0], position + self._pri)) is None:
-            return state
+        if settings.separate_clocks:
+            widest = clock.widest_carrier_offset(settings.sample_rate_hz, settings.carrier_hz)
+            if (offsets := self._clock_finder(widest)(streams[0], position + self._pri)) is None:
+                return state
         sent = inputs.sent if settings.with_symbols else None
         expected = Expected(sent, next_pulse, origin, lost.lead if lost else None)
         if (fix := self._search.find(streams[0], position, offsets, expected, settings)) is None:

@@ -13,7 +13,7 @@ from .probe import Leakage, Path, Reading, derotated, read_leakage
 from .states import Locked
 from .symbols import EchoDecoder
 
-_SMOOTHING = 0.25  # of the usual scatter, a CPI
+_SMOOTHING = 0.25  # the weight of each new CPI in the usual scatter
 _MAX_FADE = 2.0  # in amplitude, from one CPI to the next. After more, the leakage is searched for again
 _SLIGHT_OFFSET = 0.02  # cycles per pulse: too little to disturb a reading
 _SLACK = 0.05  # samples of timing error that are left alone, since what is learnt holds for one fraction
@@ -24,7 +24,7 @@ class Checked(NamedTuple):
     """One channel's frames, after their check."""
 
     symbols: np.ndarray
-    decoder: int  # which of `EchoDecoder.methods` gave them, if they were decoded
+    decoder_method: int  # which of `EchoDecoder.methods` gave them, if they were decoded
     reading: Reading
     path: Path  # for these frames
     faulty_pulse: int | None
@@ -87,7 +87,7 @@ class TrackingLoop:
                 return FaultAt(other.faulty_pulse)
             paths.append(other.path)
         leakage = lock.leakage._replace(paths=tuple(paths))
-        lock = replace(lock, leakage=leakage, decoder=reference.decoder)
+        lock = replace(lock, leakage=leakage, decoder_method=reference.decoder_method)
         error, _, deviation = reference.reading.timing
         if lock.grid.rate_offset is None and abs(error) > _SLACK + 4 * deviation:
             moved = leakage._replace(alignment_count=leakage.alignment_count + 1)
@@ -104,7 +104,7 @@ class TrackingLoop:
             heard = derotated(heard, last.frequency)
             centre_phase = np.exp(2j * np.pi * last.frequency * self._centre)
 
-        for method in (lock.decoder, 1 - lock.decoder):
+        for method in (lock.decoder_method, 1 - lock.decoder_method):
             symbols = decoder.methods[method](heard) if decoder else sent
             reading = read_leakage(lock.leakage.probe, heard, symbols, last.frequency)
             faulty_pulse = reading.first_fault(last.scatter)

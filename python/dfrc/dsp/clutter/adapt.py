@@ -26,14 +26,14 @@ from .residual import IDLE_INTERVAL, Residual, by_sample, measure_residual
 from .schedule import Schedule
 from .templates import Senders, learn_lag, senders_in
 
-_ROUNDS_A_CPI = 2  # those that a CPI does not use are saved up
+_ROUNDS_AN_ADAPTATION = 2  # those that an adaptation does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
 _MAX_PASSES = 7  # over a CPI, for its interference
 _TRAINED, _CAN_FREEZE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
 
 
 class Parts(NamedTuple):
-    """A CPI's frames, divided by g, split into parts that add up to them. Each is pulses × PRI."""
+    """``templates + coherent + motion + rest`` are a CPI's frames, divided by g."""
 
     weights: np.ndarray  # of each pulse in what is learnt: the window, or 0
     templates: np.ndarray
@@ -105,7 +105,7 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
     return model._replace(
         gain=setup.gain_filter.predict(model.gain, cpi.number) if cpi.leakage else model.gain,
         tones=model.tones if setup.settings.remove_tones else (),
-        spare_rounds=min(model.spare_rounds + _ROUNDS_A_CPI, MAX_ROUNDS),
+        spare_rounds=min(model.spare_rounds + _ROUNDS_AN_ADAPTATION, MAX_ROUNDS),
     )
 
 
@@ -203,7 +203,7 @@ def _learn(
     imbalance, carrier, rest = iq_dc.learn_dc(imbalance, rest, weights, gain, setup.spectra[symbols, 0])
     mirror = iq_dc.template_mirror(model.iq_dc, imbalance, gain, weights)
     if mirror or carrier:
-        templates = templates.shifted(mirror, setup.echoes(model.static), carrier)
+        templates = templates.compensated(mirror, setup.echoes(model.static), carrier)
 
     # The templates, a lag at a time.
     lags, leverage, stride = dict(templates.lags), np.zeros_like(residual.variance), min(1 / visible, 1.6)
@@ -277,7 +277,7 @@ def _with_table(model: Model, cpi: Cpi, restored: np.ndarray) -> Model:
     if not cpi.leakage:
         return model
     probe = cpi.leakage.probe
-    kept = probe.static_gates(model.static + restored if model.is_static else np.zeros_like(restored))
+    kept = probe.static_gates(model.static + restored if model.table_suffices else np.zeros_like(restored))
     return model._replace(missing_gates=probe.static_gates(model.static).mean(axis=0) - kept)
 
 

@@ -37,12 +37,12 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
 
     def subtract(gain: Gain) -> tuple[np.ndarray, np.ndarray]:
         factors = np.array([model.iq_dc.dc, model.iq_dc.image, gain.level * model.rotation], np.complex64)
-        frames, window = interference.frames, setup.window
-        return subtract_table(frames, symbols, table, factors, gain.slow, gain.fast, window, model.is_static)
+        frames, finish = interference.frames, model.table_suffices
+        return subtract_table(frames, symbols, table, factors, gain.slow, gain.fast, setup.window, finish)
 
     out, powers = subtract(gain)
     if cpi.leakage:
-        scale = gain.level * model.rotation if model.is_static else 1
+        scale = gain.level * model.rotation if model.table_suffices else 1
         gates = cpi.leakage.probe.gates(out, cpi.symbols) / scale
         gates += model.missing_gates[cpi.symbols]
         if not abs(gates[len(gates) // 2, PROMPT] - 1) < _MAX_GAIN_ERROR:
@@ -52,7 +52,7 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
             return None
         if moved:
             out, powers = subtract(gain)
-    if not model.is_static:
+    if not model.table_suffices:
         if (fitted := _subtract_changing(model, cpi, out, gain, interference)) is None:
             return None
         out, powers, interference = fitted

@@ -60,7 +60,7 @@ def _holds_signal(frames: np.ndarray) -> bool:
 
 def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
     """The CPI with its channels' ``outcomes``. Its health and fault are those of the worst."""
-    worst = max(outcomes, key=lambda o: (bool(o.fault), "warning" in o.health, o.health.get("floor_db", 0)))
+    worst = max(outcomes, key=_severity)
     frames, health = [outcome.frames for outcome in outcomes], _merged(cpi.health, worst.health)
     if worst.fault and settings.align == "leakage":  # as the frame synchroniser's invalid CPIs are
         frames = [np.zeros_like(own) for own in frames]
@@ -72,6 +72,11 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
         sync_status={**cpi.sync_status, "leakage_db": cpi.leakage.probe.level_db(model.gain.level)},
         referred_to_leakage=len(frames) > 1,
     )
+
+
+def _severity(outcome: Outcome) -> tuple[bool, bool, bool, float]:
+    health = outcome.health
+    return outcome.model is None, bool(outcome.fault), "warning" in health, health.get("floor_db", 0)
 
 
 def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:

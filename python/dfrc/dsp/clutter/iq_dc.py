@@ -17,7 +17,7 @@ from .residual import Residual, by_sample
 
 _SIGNIFICANT = 16  # an explained energy, in noise variances, that chance reaches about once in 10⁴ CPIs
 _LARGEST_IMAGE = 1e-2  # |β|²
-_FORGETTING = 0.99  # an adaptation
+_FORGETTING = 0.99  # the share of the past evidence that each adaptation keeps
 
 
 class IqDc(NamedTuple):
@@ -60,10 +60,13 @@ def undo_radio(
 
 
 @kernel
-def _along(
+def _image_along_still(
     clutter: np.ndarray, still: np.ndarray, mean: np.complex64, slow: np.ndarray, fast: np.ndarray
 ) -> np.ndarray:
-    """Σ_n (conj(clutter)·slow·fast − mean·conj(still))·conj(still), for each pulse."""
+    """How far the image looks like a change of each pulse's gain.
+
+    Σ_n (conj(clutter)·slow·fast − mean·conj(still))·conj(still)
+    """
     sums = np.zeros(len(slow), np.complex64)
     for m in range(len(slow)):
         heard, fixed, factor, total = clutter[m], still[m], slow[m], np.complex64(0)
@@ -75,7 +78,7 @@ def _along(
 
 
 @kernel
-def _image(
+def _image_signature(
     clutter: np.ndarray,
     still: np.ndarray,
     movers: np.ndarray,
@@ -85,7 +88,10 @@ def _image(
     slow: np.ndarray,
     fast: np.ndarray,
 ) -> np.ndarray:
-    """conj(weights·clutter + movers)·slow·fast − weights·(mean·conj(still) + absorbed·still)"""
+    """What a unit error in β leaves in the weighted residual.
+
+    conj(weights·clutter + movers)·slow·fast − weights·(mean·conj(still) + absorbed·still)
+    """
     shape = np.empty_like(movers)
     for m in range(len(slow)):
         row, heard, fixed, moving = shape[m], clutter[m], still[m], movers[m]
@@ -114,9 +120,11 @@ def image_evidence(
     visible_energy = np.vdot(still, still).real * np.var(slow) + np.vdot(movers, movers).real
     if clutter is still and _LARGEST_IMAGE * visible_energy <= _SIGNIFICANT * noise:
         return 0j, 0.0
-    along = _along(clutter, still, mean, slow, fast) / (np.vdot(still, still) + 1e-30)
+    along = _image_along_still(clutter, still, mean, slow, fast) / (np.vdot(still, still) + 1e-30)
     absorbed = gain.absorbed(along * len(still)).astype(np.complex64)
-    match, precision = correlate(_image(clutter, still, movers, mean, absorbed, weights, slow, fast))
+    match, precision = correlate(
+        _image_signature(clutter, still, movers, mean, absorbed, weights, slow, fast)
+    )
     if abs(match) ** 2 > 4 * _LARGEST_IMAGE * precision**2:  # whatever fits so well is no image
         return 0j, 0.0
     return match, precision

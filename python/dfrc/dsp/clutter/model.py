@@ -95,10 +95,10 @@ class Model(NamedTuple):
 
     # And these follow from those, for `apply`:
     table: Table | None = None  # None if the next CPI is to adapt anyway
-    missing_gates: np.ndarray = np.zeros(0)  # K × 3: what the probe would read of the subtracted leakage
+    missing_gates: np.ndarray = np.zeros(0)  # K × 3: restores the removed leakage to the output's gates
 
     @property
-    def is_static(self) -> bool:
+    def table_suffices(self) -> bool:
         """Whether the table is all that a CPI needs."""
         return not (self.motion or self.interfered)
 

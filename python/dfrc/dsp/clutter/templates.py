@@ -49,7 +49,7 @@ def senders_in(cpi: Cpi) -> Senders:
 
 class Templates(NamedTuple):
     lags: Mapping[int, Lag]  # 0 is the frame's own pulse, 1 the last, and −1 the next, which rings ahead
-    base: np.ndarray  # K × PRI: what `shifted` has added at lag 0, which is subtracted whole
+    base: np.ndarray  # K × PRI: what `compensated` has added at lag 0, which is subtracted whole
     observations: np.ndarray  # of each symbol, in the CPIs that were learnt from
 
     @staticmethod
@@ -92,8 +92,8 @@ class Templates(NamedTuple):
         own = spectra - weights @ spectra
         return weights @ (own.conj() * table) / (weights @ (power(own) + 1e-3 * power(spectra)) + 1e-30)
 
-    def shifted(self, mirror: complex, coherent: np.ndarray, constant: complex) -> "Templates":
-        """With mirror·conj(T + ``coherent``) + ``constant`` added, for every symbol at once."""
+    def compensated(self, mirror: complex, coherent: np.ndarray, constant: complex) -> "Templates":
+        """After a change of β or of the carrier: with mirror·conj(T + ``coherent``) + ``constant`` added."""
         lags = {number: lag.mirrored(mirror) for number, lag in self.lags.items()}
         base = self.base + np.complex64(mirror) * (self.base + coherent).conj() + np.complex64(constant)
         return self._replace(lags=lags, base=base)
