@@ -7,6 +7,7 @@ from .detection.array import ArrayExtractor
 from .detection.extraction import Extraction, Extractor
 from .maps.compression import PulseCompressor
 from .maps.doppler import DopplerProcessor
+from .phase_noise.direction import mark_directions
 from .settings import Settings
 
 
@@ -17,6 +18,7 @@ class Detector:
         bank, channels = settings.bank, settings.channels
         search = bank, settings.form, settings.cfar_test, settings.band
         self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
+        self._bank, self._form = bank, settings.form
         self._compress = PulseCompressor(bank)
         self._transforms = [DopplerProcessor(bank, settings.form) for _ in range(channels)]
 
@@ -34,5 +36,7 @@ class Detector:
         if cpi.fault:
             return Extraction([])
         if isinstance(self._extract, Extractor):
-            return self._extract(maps[0], cpi.symbols)
-        return self._extract(maps, cpi.symbols, cpi.referred_to_leakage)
+            found = self._extract(maps[0], cpi.symbols)
+        else:
+            found = self._extract(maps, cpi.symbols, cpi.referred_to_leakage)
+        return mark_directions(found, cpi.health, self._bank, self._form)

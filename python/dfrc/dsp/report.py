@@ -49,6 +49,8 @@ def _entry(target: Detection, settings: Settings, with_angle: bool) -> dict[str,
     entry = target._asdict() | motion_keys(
         settings.units, target.range_bin, target.doppler, target.doppler_rate
     )
+    if target.direction_known is False:
+        entry["direction_known"] = False
     if settings.separate_clocks and "range_m" in entry:
         entry["excess_path_m"] = 2 * entry["range_m"]
     if target.peaks is not None and with_angle:

@@ -18,7 +18,7 @@ DEFAULT_MAX_DELAY = 1 << 21  # samples
 
 _ADJUSTABLE = (
     *("bank", "pfa", "clutter_band", "clutter_band_mps", "window", "cfar", "train", "guard"),
-    *("sample_rate_hz", "carrier_hz", "remove_tones", "blank_bursts"),
+    *("sample_rate_hz", "carrier_hz", "remove_tones", "blank_bursts", "cancel_phase_noise"),
 )
 
 
@@ -50,6 +50,7 @@ class Settings:
     delay: float | None = None  # samples before the first pulse, in place of the measured delay
     max_delay: int = DEFAULT_MAX_DELAY  # samples to search before CPIs are given up
     remove_leakage: bool = True
+    cancel_phase_noise: bool = True
 
     def __post_init__(self) -> None:
         check_bank(self.bank)

@@ -42,8 +42,9 @@ class Monitor:
     def note(self, cpi: Cpi, settings: Settings, sample_rate_hz: float) -> Cpi:
         """Send the status of a CPI that has met the canceller, and return it with its health in Hz too."""
         health = dict(cpi.health)
-        if sample_rate_hz and "tone_frequency" in health:
-            health["tone_frequency_hz"] = health["tone_frequency"] * sample_rate_hz
+        for key in ("tone_frequency", "phase_noise_bandwidth"):
+            if sample_rate_hz and key in health:
+                health[f"{key}_hz"] = health[key] * sample_rate_hz
         if sample_rate_hz and cpi.leakage and "carrier_offset" in health:
             health["carrier_offset_hz"] = health["carrier_offset"] * (sample_rate_hz / settings.bank.pri)
         if cpi.sync_status.get("clipping"):

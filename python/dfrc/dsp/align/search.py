@@ -4,6 +4,8 @@ A look decodes a few dozen pulses, and fits the channel to the stream that those
 peak must then read the same in every pulse, apart from the phase of a frequency offset.
 """
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +20,20 @@ from ..interference.tones import Tone, find_strong_tones, subtract_tones
 from ..settings import Settings
 from .clock import Offsets
 from .probe import LOADINGS, PROMPT, Path, Probe, Reading, derotated, quiet_band, read_leakage
-from .symbols import EchoDecoder, locate
+from .symbols import EchoDecoder, best_match, locate
 
 LOOK, LEAST_LOOK = 48, 5  # pulses
 #: A look at n pulses reads n + SPARE_FRAMES frames.
 SPARE_FRAMES = 3
 
 _MAX_REACH = 2048  # lags on each side of a fit, which takes time as their square
+_MATCHED_SAMPLES = 1 << 17  # the longest delay at which a look is matched with the pulses sent
 _LOADING = 1e-5
 _SIGNIFICANT = 25  # in power, over the fitted response's floor
 _SIDELOBES, _SKIRT = 1e-3, 1e-2  # of a path's power: a radio's distortion far from it, and beside it
 _AMBIGUOUS = 0.6  # a path less steady than this is another pulse's echo, which fits where a symbol repeats
 _CLEAN = 0.03  # in a short look, moving clutter can be steadier than usual, but not this steady
-_CANDIDATES = 8
+_GLANCES, _CANDIDATES = 64, 8  # the earliest paths that are read once, and those of them that are measured
 _MAX_OFFSET = 0.15  # cycles per pulse. A path with more is a target, unless it is as strong as
 _STRONG = 100  # this, in power over the quietest part of the PRI
 
@@ -40,6 +43,7 @@ class Expected(NamedTuple):
 
     sent: StreamWindow | None  # the symbols, if they are given
     next_pulse: int  # the first that has not been delivered
+    latest_pulse: int  # that can have arrived where the look starts
     origin: int | None  # where pulse 0 was last known to lie in the stream
     lead: int | None  # of the leakage over the strongest path, at the last lock
 
@@ -163,21 +167,20 @@ class LeakageSearch:
         return fix
 
     def _look(self, view: View, position: int, pulses: int, expected: Expected) -> Fix | None:
-        pri, decoder, frames = view.pri, self._decoder, view.frames(position, pulses)
+        pri, frames = view.pri, view.frames(position, pulses)
         power = np.mean(np.abs(frames) ** 2, axis=0, dtype=float)
         quietest = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
-        # The frames are cut where one path stands out or, in clutter, where the power rises most steeply.
-        few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
-        strongest = position + decoder.strongest_path(frames[:few].ravel())
-        rise = position + _steepest_rise(power)
-        for anchor, decode in ((strongest, decoder.by_path), (rise, decoder.by_spectrum)):
-            symbols = decode(view.frames(anchor, pulses))
+        rise, unlisted = position + _steepest_rise(power), None
+        for anchor, symbols in self._anchors(view, position, frames, rise, expected):
             pulse = self._find_in_sent(view, symbols, anchor, expected)
             if expected.sent and pulse is not None:
                 symbols = expected.sent.read(pulse, pulses).copy()
             nearest_rise = anchor - (anchor + 8 - rise) % pri + 8
             strongest, level, leads = self._paths(view, anchor, nearest_rise, symbols, expected.lead)
-            for lead in leads[:_CANDIDATES]:
+            steady = (
+                lead for lead in leads[:_GLANCES] if self._may_be_steady(view, strongest - lead, symbols)
+            )
+            for lead in itertools.islice(steady, _CANDIDATES):
                 start, fraction, reading = self._measure(view, strongest - lead, symbols)
                 if reading.unsteadiness < _AMBIGUOUS and abs(reading.gain) ** 2 > _SIDELOBES * level / 2:
                     break
@@ -190,8 +193,28 @@ class LeakageSearch:
             # Symbols that repeat are placed by time, so they are placed again now that the leakage is known.
             pulse = self._find_in_sent(view, symbols, start, expected)
             number = self._expected_pulse(view, start, expected) if pulse is None else pulse
-            return Fix(start, fraction, start - number * pri, lead, symbols, pulse is not None, reading, view)
-        return None
+            fix = Fix(start, fraction, start - number * pri, lead, symbols, pulse is not None, reading, view)
+            if fix.listed or not expected.sent:
+                return fix
+            unlisted = unlisted or fix  # clutter can make a path of its own, with symbols to suit
+        return unlisted
+
+    def _anchors(
+        self, view: View, position: int, frames: np.ndarray, rise: int, expected: Expected
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Places to cut the frames at, each with the symbols from there on, the quickest to find first."""
+        decoder, pulses = self._decoder, len(frames)
+        few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
+        strongest = position + decoder.strongest_path(frames[:few].ravel())
+        yield strongest, decoder.by_path(view.frames(strongest, pulses))  # where one path stands out
+        yield rise, decoder.by_spectrum(view.frames(rise, pulses))  # where clutter starts
+        if sent := expected.sent:  # no single pulse can be decoded, but all of them together still match
+            end = min(expected.latest_pulse + 2 * pulses, sent.end)
+            first = max(end - 2 * pulses - _MATCHED_SAMPLES // view.pri, sent.start)
+            listed = sent.read(first, max(end - first, 0))
+            if match := best_match(self._bank, frames, listed):
+                pulse, lag = match
+                yield position + lag, listed[pulse : pulse + pulses].copy()
 
     def _expected_pulse(self, view: View, start: int, expected: Expected) -> int:
         """The number of the pulse at ``start``, going by time alone.
@@ -249,6 +272,15 @@ class LeakageSearch:
             leads %= pri
             leads = leads[leads <= _longest_lead(view, strongest, float(levels.max()), last_lead)]
         return strongest, float(levels.max()), sorted(map(int, leads[leads >= 0]), reverse=True)
+
+    def _may_be_steady(self, view: View, start: int, symbols: np.ndarray) -> bool:
+        """A glance at the path near ``start``. It rules out the many that distant clutter seems to bring."""
+        frames = view.frames(start, len(symbols))
+        # What is left of DC would read as a steady path, with symbols that were decoded to suit it.
+        frames -= frames.mean(axis=1, keepdims=True)
+        return any(
+            read_leakage(probe, frames, symbols).unsteadiness < 2 * _AMBIGUOUS for probe in self._probes
+        )
 
     def _measure(self, view: View, start: int, symbols: np.ndarray) -> tuple[int, float, Reading]:
         """(start, fraction, reading) of the path near ``start``, through the probe that reads it best."""

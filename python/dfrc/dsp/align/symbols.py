@@ -57,6 +57,20 @@ class EchoDecoder:
         return int(best.reshape(-1, pri).sum(axis=0).argmax())
 
 
+def best_match(bank: Bank, frames: np.ndarray, sent: np.ndarray) -> tuple[int, int] | None:
+    """(which of the pulses ``sent`` starts in the first of these frames, at which sample), by correlation."""
+    pulses, pri = frames.shape
+    if len(sent) <= pulses:
+        return None
+    train = np.zeros((len(sent), pri), np.complex64)
+    train[:, : bank.pulse_length] = bank.waveforms[sent]
+    size = scipy.fft.next_fast_len(train.size + pri)
+    matches = scipy.fft.ifft(scipy.fft.fft(train.ravel(), size) * scipy.fft.fft(frames.ravel(), size).conj())
+    shift = int(np.abs(np.roll(matches, pri - 1)[: (len(sent) - pulses + 1) * pri]).argmax()) - (pri - 1)
+    pulse = -(-shift // pri)
+    return pulse, pulse * pri - shift
+
+
 def locate(decoded: np.ndarray, sent: np.ndarray, expected: int) -> int | None:
     """Where ``decoded``, which may hold errors, lies in ``sent``. Ties go to the nearest to ``expected``."""
     count = len(decoded)

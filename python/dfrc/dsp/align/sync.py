@@ -215,7 +215,7 @@ class FrameSync:
             if (offsets := self._clock_finder(widest)(streams[0], position + self._pri)) is None:
                 return state
         sent = inputs.sent if settings.with_symbols else None
-        expected = Expected(sent, next_pulse, origin, lost.lead if lost else None)
+        expected = Expected(sent, next_pulse, latest_pulse, origin, lost.lead if lost else None)
         if (fix := self._search.find(streams[0], position, offsets, expected, settings)) is None:
             return state
         paths = []

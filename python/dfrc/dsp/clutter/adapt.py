@@ -17,17 +17,22 @@ from ..core.rows import add_rows, sum_rows
 from ..cpi import Cpi, Fault
 from ..interference.remover import Interference, first_estimate
 from ..maps.doppler import power
+from ..phase_noise import spectrum
+from ..phase_noise.cancel import cancel_phase_noise, split
+from ..phase_noise.echo_model import MirrorModel
+from ..phase_noise.wiener import WienerFilter
 from . import iq_dc
 from .apply import make_table, refine_interference
 from .gain import has_step
 from .model import MAX_ROUNDS, Model, Motion, Outcome, Setup
 from .moving import MovingClutter, ringing_share
-from .residual import IDLE_INTERVAL, Residual, by_sample, measure_residual
+from .residual import IDLE_INTERVAL, Residual, by_sample, by_segment, measure_residual
 from .schedule import Schedule
 from .templates import Senders, learn_lag, senders_in
 
 _ROUNDS_AN_ADAPTATION = 2  # those that an adaptation does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
+_WORTH_CANCELLING_DB = 6.0  # the Wiener filter's depth, under which weaker phase noise is better left alone
 _MAX_PASSES = 7  # over a CPI, for its interference
 _TRAINED, _CAN_FREEZE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
 
@@ -84,7 +89,7 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     floor = {} if learning else setup.floor_meter(frames, cpi.symbols, model.band, model.noise.power)
     schedule = model.schedule.after_adapting(floor, observations >= _CAN_FREEZE, len(frames))
     model = _with_table(model._replace(schedule=schedule), cpi, restored)
-    health = floor | model.iq_dc.status | interference.status(model.noise.power)
+    health = floor | model.status | interference.status(model.noise.power)
     return Outcome(model, frames, health, Fault.LEARNING if learning else "")
 
 
@@ -124,11 +129,13 @@ def _converge(
         if changed and passes < _MAX_PASSES:  # the clutter must be fitted again, without the interference
             passes += 1
             continue
+        knew_phase_noise = bool(model.mirror_model)
         model, last = _learn(prior, model, cpi, parts._replace(rest=rest), senders, leverage)
         model, leverage = model._replace(spare_rounds=model.spare_rounds - 1), last.leverage
         progress = last.residual.progress(last.rest, parts.weights)
         left_power = float(np.sum(last.residual.level + last.residual.movers))
-        converged = model.iq_dc.settled and progress < worthwhile and last_power <= 2 * left_power
+        settled = model.iq_dc.settled and knew_phase_noise == bool(model.mirror_model)
+        converged = settled and progress < worthwhile and last_power <= 2 * left_power
         if converged or not model.spare_rounds:
             return model, interference, last
         worthwhile, last_power = _PROGRESS, left_power
@@ -146,7 +153,7 @@ def _separate(
         gates = _gates(model, cpi.leakage.probe, interference.frames, symbols, templates)
         model = model._replace(gain=setup.gain_filter.update(prior.gain, model.gain, gates, known).gain)
     frames = _undone(model, interference.frames, templates)
-    static = _static_channel(setup, frames, symbols, weights)
+    static = model.static if model.mirror_model else _static_channel(setup, frames, symbols, weights)
     coherent = setup.echoes(static)[symbols]
     if not (band := setup.band_meter(rest := frames - coherent, symbols, fitted)):
         return model._replace(static=static, motion=None), Parts(weights, templates, coherent, rest)
@@ -175,13 +182,22 @@ def _learn(
     ``leverage`` is the last round's.
     """
     setup, symbols, weights, motion = model.setup, cpi.symbols, parts.weights, model.motion
+    model, parts, jitter = _without_phase_noise(model, parts, symbols)
     rest = parts.rest * weights[:, None]
     movers = setup.mover_filter(rest, symbols, weights, model.band if motion else 0)
     rest -= movers.frames
     # The moving clutter's fit has taken some of any error, and leaves only this share of it to be seen.
     visible = max(1 - np.average(motion.clutter.leverage, weights=weights**2), 0.1) if motion else 1.0
     freedom, clutter_power = visible * np.maximum(1 - leverage, 0.1), float(np.mean(power(parts.coherent[0])))
+    if model.mirror_model:  # which has taken some of the noise too
+        levelling = model.mirror_model.energies.levelling
+        freedom = freedom / by_segment(
+            np.pad(levelling**2, (0, rest.shape[1] - len(levelling)), constant_values=1)
+        )
     residual = measure_residual(rest, movers.frames, weights, freedom, clutter_power)
+    model = _learn_phase_noise(
+        prior, model, rest[:, : jitter.shape[1]] + jitter * weights[:, None], weights, symbols
+    )
     idle = residual.is_noise and model.adaptations > IDLE_INTERVAL
 
     # The waveforms that were really sent, which only moving clutter shows.
@@ -214,8 +230,39 @@ def _learn(
         known_lag, rows = prior.templates.lags[number].mirrored(prior_mirror), senders.rows[number]
         lags[number], own = learn_lag(known_lag, lag, senders.used, rows, rest, weights, residual, stride)
         leverage += own
-    model = model._replace(templates=templates._replace(lags=lags), iq_dc=imbalance, motion=motion)
+    templates = templates._replace(lags=lags)
+    model = model._replace(templates=templates, iq_dc=imbalance, motion=motion)
     return model, Round(parts, residual, rest, movers.frames, leverage)
+
+
+def _without_phase_noise(model: Model, parts: Parts, symbols: np.ndarray) -> tuple[Model, Parts, np.ndarray]:
+    """Take it out of ``parts.rest``, where it would hide the model's errors, and read C only then.
+
+    Also returns the phase noise, over the first samples of the frames.
+    """
+    setup, width = model.setup, model.setup.delay_grid.width
+    if not model.mirror_model:
+        return model, parts, np.zeros((len(symbols), width), np.complex64)
+    rest, jitter = parts.rest.copy(), split(model.mirror_model, parts.rest, symbols).phase_noise
+    rest[:, :width] -= jitter
+    if model.motion:
+        return model, parts._replace(rest=rest), jitter
+    change = _static_channel(setup, rest, symbols, parts.weights)
+    echoes = setup.echoes(change)[symbols]
+    parts = parts._replace(coherent=parts.coherent + echoes, rest=rest - echoes)
+    return model._replace(static=model.static + change), parts, jitter
+
+
+def _learn_phase_noise(
+    prior: Model, model: Model, rest: np.ndarray, weights: np.ndarray, symbols: np.ndarray
+) -> Model:
+    """Its spectrum and its filter. ``rest`` holds it, and no mover, in frames times ``weights``."""
+    grid = model.setup.delay_grid
+    static_return = (model.setup.echoes(model.static) + model.templates.tables()[0])[:, : grid.overlap]
+    found = spectrum.measure(prior.phase_noise, rest, weights, symbols, static_return)
+    if found.variance and (wiener := WienerFilter(found, static_return)).depth_db > _WORTH_CANCELLING_DB:
+        return model._replace(phase_noise=found, mirror_model=MirrorModel(grid, wiener))
+    return model._replace(phase_noise=found, mirror_model=None)
 
 
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
@@ -225,6 +272,10 @@ def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference
         frames -= last.parts.motion
     if (unexplained := model.templates.unexplained(senders)).any():
         np.copyto(frames, last.parts.coherent, where=by_sample(unexplained, frames.shape[1]) > 0)
+    if model.mirror_model and model.cancels_phase_noise:
+        frames -= last.parts.coherent
+        cancel_phase_noise(model.mirror_model, frames, cpi.symbols)
+        frames += last.parts.coherent
     if (gaps := interference.blanked) is not None:  # the targets go on through a burst
         left, mover_filter = last.rest + last.movers, model.setup.mover_filter
         frames += mover_filter.bridge(left, model.setup.window, last.residual.noise, gaps, cpi.symbols)
@@ -237,7 +288,7 @@ def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, r
     observations = templates.observations + np.bincount(cpi.symbols, minlength=len(spectra))
     echo = float(np.mean(power(spectra * static))) / len(static)
     return model._replace(
-        static=model.static if model.motion else static,
+        static=model.static if model.holds_static else static,
         templates=templates._replace(observations=observations),
         iq_dc=iq_dc.observe_noise(model.iq_dc, residual, model.gain),
         noise=model.noise.updated(residual.noise * power_gain, echo * power_gain),

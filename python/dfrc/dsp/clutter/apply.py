@@ -5,7 +5,7 @@
 
 Here T holds all that stands still, and ``kept`` is the coherent part of it that stays on the map. One kernel
 does this a frame at a time, and sums the power of ``rest``, which tells whether the table still holds.
-Moving clutter and interference are new in every CPI, so they are fitted to ``rest`` before it goes out.
+Moving clutter, interference and phase noise are new in every CPI, so they are fitted to ``rest`` first.
 """
 
 import numpy as np
@@ -13,8 +13,10 @@ import numpy as np
 from ..align.probe import PROMPT
 from ..core.rows import add_rows
 from ..cpi import UNKNOWN, Cpi
+from ..interference.bursts import Background
 from ..interference.remover import Interference, first_estimate, refine
 from ..jit import kernel
+from ..phase_noise.cancel import cancel_phase_noise
 from .gain import Gain, has_step
 from .model import Model, Outcome, Setup, Table
 from .schedule import segment_levels
@@ -67,14 +69,14 @@ def apply(setup: Setup, model: Model, cpi: Cpi) -> Outcome | None:
         if not schedule.accepts(floor):
             return None
         schedule = schedule._replace(cpis_left=schedule.cpis_left - 1, floor=floor, levels=levels, age=0)
-    health = {**schedule.floor, **model.iq_dc.status, **interference.status(model.noise.power)}
+    health = {**schedule.floor, **model.status, **interference.status(model.noise.power)}
     return Outcome(model._replace(gain=gain, tones=interference.tones, schedule=schedule), out, health)
 
 
 def _subtract_changing(
     model: Model, cpi: Cpi, rest: np.ndarray, gain: Gain, interference: Interference
 ) -> tuple[np.ndarray, np.ndarray, Interference] | None:
-    """Fit moving clutter and interference to ``rest``. Returns None if that takes an adaptation.
+    """Fit moving clutter, interference and phase noise to ``rest``. None if that takes an adaptation.
 
     Otherwise: (rest with only the clutter's frozen part, the powers without even that, the interference).
     """
@@ -92,6 +94,8 @@ def _subtract_changing(
         interference, rest, changed = refine_interference(model, gain, interference, rest, trained=True)
         if interference.jams or (changed and motion):  # the clutter's fit has met the interference
             return None
+    if model.mirror_model and model.cancels_phase_noise:
+        cancel_phase_noise(model.mirror_model, rest, symbols)
     powers = np.einsum("m,mn,mn->n", setup.window**2, rest.view("f4"), rest.view("f4"))
     if interference.blanked is not None:  # the targets go on through a burst
         weighted, noise = rest * setup.window[:, None], model.noise.power / gain.level**2
@@ -105,9 +109,8 @@ def refine_interference(
 ) -> tuple[Interference, np.ndarray, bool]:
     """`refine` an estimate on ``rest``, which is what the model leaves of frames divided by ``gain``."""
     spread = round(1 / model.band) if model.motion else 0  # pulses that the clutter's fit smears a burst over
-    return refine(
-        last, rest, (gain.slow, gain.fast), model.setup.settings, model.noise.power, spread, trained
-    )
+    usual = Background(model.noise.power, model.phase_noise.power * gain.level**2, spread, trained)
+    return refine(last, rest, (gain.slow, gain.fast), model.setup.settings, usual)
 
 
 def make_table(rows: dict[int, np.ndarray], kept: np.ndarray) -> Table:

@@ -16,7 +16,7 @@ from .apply import apply
 from .model import Model, Outcome, Setup
 
 _MAX_ENERGY = 1e30  # its sums must stay within complex64
-_SETUP_FIELDS = "bank", "band", "remove_tones", "blank_bursts"  # of the settings that can change
+_SETUP_FIELDS = "bank", "band", "remove_tones", "blank_bursts", "cancel_phase_noise"  # that can change
 
 
 def make_setup(settings: Settings, last: Setup | None = None) -> Setup | None:

@@ -228,12 +228,19 @@ def has_step(gates: np.ndarray) -> bool:
     for span in (span for span in (2, 6, 16) if 8 * span <= len(gates)):
         jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
         at, least = int(jumps.argmax()) + span, np.sqrt(_STEP) * median(jumps) + _LEAST_STEP
-        if jumps.max() > least:  # it must also last, and stand above the scatter, as no burst does
+        if jumps.max() > least:  # it must also be abrupt, last, and stand above the scatter, as no burst does
             after, before = values[at:][: 3 * span], values[:at][-3 * span :]
-            lasting = np.hypot(
-                median(after.real) - median(before.real), median(after.imag) - median(before.imag)
-            )
+            lasting = np.hypot(_offset(before.real, after.real), _offset(before.imag, after.imag))
             scatter = max(median(np.abs(np.diff(side))) for side in (after, before))
             if min(jumps.max(), 2 * lasting) > max(least, 6 * scatter):
                 return True
     return False
+
+
+def _offset(before: np.ndarray, after: np.ndarray) -> float:
+    """How far two runs fail to join up, once their own trend is allowed for. A swaying antenna has none."""
+    slopes = [
+        (median(run[len(run) // 2 :]) - median(run[: len(run) // 2])) / (len(run) / 2)
+        for run in (before, after)
+    ]
+    return median(after) - median(before) - sum(slopes) / 2 * (len(before) + len(after)) / 2

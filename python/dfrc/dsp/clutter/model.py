@@ -1,13 +1,13 @@
 """What the canceller knows of one channel. Once the receiver's image and DC are undone,
 
-    frame_m / g(t) = X_k·C  +  templates  +  moving clutter  +  targets  +  interference  +  noise
+    frame_m / g(t) = (X_k·C  +  templates)·exp(jφ)  +  moving clutter  +  targets  +  interference  +  noise
 
 C is the static channel: what stands still, as an ideal radio would hear it. It stays on the map, as does the
 frozen part of the moving clutter, since a coherent bank keeps both near zero Doppler. The rest of the clutter
-would smear over all Dopplers, and is subtracted.
+would smear over all Dopplers, and is subtracted. So is the phase noise φ, which is new at every sample.
 
 `Model` holds all that is remembered, and never changes. `apply` and `adapt` each return the next one.
-Only the scratch space in its `Setup` and its `MovingClutter` is written to, so a second thread needs its own.
+Only the scratch space in its `Setup`, `MovingClutter` and `MirrorModel` changes: each thread needs its own.
 """
 
 from collections.abc import Mapping
@@ -20,6 +20,8 @@ from ..checks import as_int
 from ..cpi import Fault
 from ..interference.tones import Tone
 from ..maps.floor import FloorMeter, Noise
+from ..phase_noise.echo_model import DelayGrid, MirrorModel
+from ..phase_noise.spectrum import PhaseNoise
 from ..settings import Settings
 from .gain import Gain, GainFilter
 from .iq_dc import IqDc
@@ -44,6 +46,7 @@ class Setup:
         self.window = np.hanning(pulses + 2)[1:-1].astype(np.float32)  # keeps movers out of means
         self.gain_filter, self.mover_filter = GainFilter(bank, pulses), MoverFilter(bank, pulses)
         self.band_meter, self.floor_meter = BandMeter(bank, pulses, settings.band), FloorMeter(bank, pulses)
+        self.delay_grid = DelayGrid(bank)
         self.leakage_filter = LeakageFilter(bank) if settings.align == "leakage" else None
 
     def echoes(self, channel: np.ndarray) -> np.ndarray:
@@ -86,6 +89,8 @@ class Model(NamedTuple):
     iq_dc: IqDc = IqDc()
     motion: Motion | None = None  # None while no clutter moves
     noise: Noise = Noise()
+    phase_noise: PhaseNoise = PhaseNoise()
+    mirror_model: MirrorModel | None = None  # with its Wiener filter; None if it is too weak to matter
     interfered: bool = False  # there were tones or bursts, so each CPI is searched for them
     alignment_count: int = 0  # the frame synchroniser's, which all of this holds for; 0 if there is none
     removed_dc: complex = 0j  # by the frame synchroniser, ahead of ``iq_dc``
@@ -100,7 +105,25 @@ class Model(NamedTuple):
     @property
     def table_suffices(self) -> bool:
         """Whether the table is all that a CPI needs."""
-        return not (self.motion or self.interfered)
+        return not (self.motion or self.interfered or self.cancels_phase_noise)
+
+    @property
+    def cancels_phase_noise(self) -> bool:
+        """In the output, that is. It is kept out of what is learnt in any case."""
+        return bool(self.mirror_model and self.setup.settings.cancel_phase_noise)
+
+    @property
+    def holds_static(self) -> bool:
+        """Whether the output's mean is no good reading of C, for moving clutter or phase noise."""
+        return bool(self.motion or self.mirror_model)
+
+    @property
+    def status(self) -> dict[str, float]:
+        """The status keys of what has been learnt of the radio."""
+        keys = self.iq_dc.status | self.phase_noise.status
+        if self.mirror_model and self.cancels_phase_noise:
+            keys["phase_noise_cancelled_db"] = round(self.mirror_model.wiener.depth_db, 1)
+        return keys
 
     @property
     def band(self) -> float:

@@ -16,6 +16,7 @@ from .cfar import Cfar, noise_correlation
 from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW, Shape
 from .extraction import MAX_TARGETS, Detection, Extraction, Extractor
 from .response import distance, unit_response
+from .ridges import ridge_level, ridge_test
 
 _ALONE = 0.1  # the share of the false alarms that channel 0 may have by itself
 _ROWS = 9  # of the patch on which a peak is measured
@@ -73,7 +74,7 @@ class ArrayExtractor:
         )
         self._shape = shape = self._channels[0].shape
         self._step = form.rows // _SAMPLED[0] + 1, form.pri // _SAMPLED[1] + 1
-        self._band = clutter_band
+        self._band, self._ridges = clutter_band, ridge_test(form, self._single)
         self._sum = empty_map(form)
         self._add_maxima = with_fixed(_add_maxima, shape)
         self._unit_response = with_fixed(unit_response, shape)
@@ -118,6 +119,9 @@ class ArrayExtractor:
             return Extraction([], finite=False)
         dopplers = ((weak[:, ROW] - form.rows // 2) / form.rows + 0.5) % 1 - 0.5
         weak = weak[np.abs(dopplers) > self._band] if self._band else weak
+        # A ridge of phase noise is the same in every channel, so their sum does not average it.
+        ridges = np.array([ridge_level(residuals[0], place, self._ridges) for place in weak[:, RANGE]])
+        weak = weak[weak[:, REAL] ** 2 >= self._ridges.factor * ridges * abs(scale[0]) ** 2]
 
         detections, gains_db = [], (20 * np.log10(sizes / (np.abs(peaks[:, 0]) + 1e-30) + 1e-30)).tolist()
         for detection, index in zip(found.detections, lead.reported, strict=True):

@@ -18,6 +18,7 @@ from ..maps.doppler import MapFormat, empty_map
 from . import residue, search
 from .cfar import Cfar
 from .echo import FIELDS, IMAG, QUIET, REAL, SETTLED, EchoModel
+from .ridges import ridge_test
 from .rsm import MAX_RSM_TARGETS, RsmRemover
 from .search import MAX_TARGETS
 
@@ -34,13 +35,15 @@ class Detection(WithExtras, _Place):
     """(range_bin, doppler, snr_db), in the middle of the CPI.
 
     ``doppler_rate``, in cycles per pulse per pulse, is None unless the target measurably accelerates.
-    With several channels, ``peaks`` holds the complex peak in each, over its noise.
+    With several channels, ``peaks`` holds the complex peak in each, over its noise. ``direction_known`` is
+    False where the sign of ``doppler`` could be wrong, and otherwise None.
     """
 
     doppler_rate: float | None = None
     peaks: np.ndarray | None = None
     angle_deg: float | None = None
-    _extras = "doppler_rate", "peaks", "angle_deg"
+    direction_known: bool | None = None
+    _extras = "doppler_rate", "peaks", "angle_deg", "direction_known"
 
     def __new__(
         cls,
@@ -51,9 +54,11 @@ class Detection(WithExtras, _Place):
         doppler_rate: float | None = None,
         peaks: np.ndarray | None = None,
         angle_deg: float | None = None,
+        direction_known: bool | None = None,
     ) -> "Detection":
         self = super().__new__(cls, range_bin, doppler, snr_db)
         self.doppler_rate, self.peaks, self.angle_deg = doppler_rate, peaks, angle_deg
+        self.direction_known = direction_known
         return self
 
 
@@ -78,7 +83,13 @@ class Extractor:
             np.empty((MAX_TARGETS, search.INDEX + 1)),
         )
         self._search = search.Search(
-            self.shape, cfar.test, band, empty_map(form), np.zeros(form.rows, bool), *tables
+            self.shape,
+            cfar.test,
+            ridge_test(form, cfar),
+            band,
+            empty_map(form),
+            np.zeros(form.rows, bool),
+            *tables,
         )
         self._none = np.zeros((0, FIELDS))
         self._subtracted: np.ndarray = self._none  # targets, as they were when their RSM was subtracted

@@ -15,6 +15,7 @@ from . import fitting, residue
 from .cfar import Test, crossings_of, training_mean
 from .echo import CERTAIN, DOPPLER_RATE, IMAG, QUIET, RANGE, REAL, ROW, Shape, row_share
 from .response import add_response, row_response
+from .ridges import RidgeTest, ridge_level
 
 MAX_TARGETS, MAX_ROUNDS = 4096, 16
 FAINT = 0.25  # RSM with less than this share of the noise's power is left alone
@@ -26,6 +27,7 @@ DOPPLER, SNR_DB, REPORTED_RATE, INDEX = range(1, 5)
 
 _ROUND_OFF = 1e-12  # of the map's total power: complex64 holds nothing below this
 _DISTORTION = 3e-5  # what a radio may leave in each cell of a target's row, over its peak
+_FLICKER = 1e-3  # what a target that is not quite steady may leave in each cell of its own column, likewise
 _MAIN_LOBE = 5  # Doppler bins on each side, for the widest window
 
 
@@ -34,6 +36,7 @@ class Search(NamedTuple):
 
     shape: Shape
     test: Test
+    ridges: RidgeTest
     band: float
     residual: np.ndarray
     changed: np.ndarray  # its rows
@@ -216,17 +219,20 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         report[0], report[DOPPLER] = place(shape, target)
         if not kept or (s.band and abs(report[DOPPLER]) <= s.band):
             continue
+        peak, ridge = target[REAL] ** 2 + target[IMAG] ** 2, ridge_level(s.residual, target[RANGE], s.ridges)
+        if peak < s.ridges.factor * ridge:
+            continue
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.
         aside = 2 * shape.doppler_width + abs(target[DOPPLER_RATE]) * shape.rows / shape.pulses / 2
         around = training_mean(s.residual, target[RANGE], target[ROW], 0, s.test)
-        peak = target[REAL] ** 2 + target[IMAG] ** 2
         a, b, c = [
             training_mean(s.residual, target[RANGE], target[ROW] + side * aside, shape.pri // 2, s.test)
             for side in (-1, 0, 1)
         ]
         beyond = max(min(a, b), min(max(a, b), c))
         noise = min(around, max(around - _DISTORTION * peak - rsm_power, beyond)) + s.numbers[FLOOR] / 10
+        noise = max(noise, ridge - _FLICKER * peak)
         report[SNR_DB], report[INDEX] = 10 * math.log10(peak / noise), order[t]
         report[REPORTED_RATE] = target[DOPPLER_RATE] / shape.pulses**2
         count += 1

@@ -1,5 +1,7 @@
 """Bursts: stretches of the stream that stand far above the same ranges in the other pulses."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import label, maximum_filter1d
 
@@ -8,9 +10,21 @@ from ..maps.doppler import power
 _RUN = 16  # samples whose mean power is judged
 _NOISE = 4.2  # times the level that a fifth of noise's runs are under: one run in 10⁹ reaches that
 _ECHO = 90  # likewise for an echo, whose samples may all fade and flash together
+_PHASE_NOISE = 37  # times its mean power, which a single Gaussian reaches once in 10⁹
 _SELDOM = 0.15
 _COPY = 0.15  # of a burst's power
 _LEAST_PULSES = 8
+
+
+class Background(NamedTuple):
+    """What a burst must be told from."""
+
+    noise: float  # the power of a sample
+    phase_noise: np.ndarray  # its power at each of the first samples of a frame
+    spread: (
+        int  # pulses over which the fit of moving clutter smears a weak copy of a burst, which is not blanked
+    )
+    trained: bool  # the clutter's model is
 
 
 def _runs(frames: np.ndarray) -> np.ndarray:
@@ -29,16 +43,18 @@ def _loud(runs: np.ndarray, noise: float = np.inf, echo: float = _ECHO) -> np.nd
     return runs > _NOISE * usual + echo * np.maximum(echoes, 0) + 1e-30
 
 
-def find_bursts(
-    raw: np.ndarray, rest: np.ndarray, spread: int, noise: float, trained: bool
-) -> np.ndarray | None:
+def find_bursts(raw: np.ndarray, rest: np.ndarray, background: Background) -> np.ndarray | None:
     """Which samples of ``rest``, the ``raw`` frames less their clutter, are in bursts; None if none are.
 
     A loud stretch could also be a fault of the clutter's model. So some of it must be loud in the raw
-    frames too, unless the model is ``trained`` and seldom fails at those ranges, or it fills a frame.
-    A model of moving clutter smears a weak copy of each burst over ``spread`` pulses, which is not blanked.
+    frames too, unless the model is trained and seldom fails at those ranges, or it fills a frame.
     """
-    if len(rest) < _LEAST_PULSES or rest.shape[1] < _RUN or not (loud := _loud(runs := _runs(rest))).any():
+    noise, phase_noise, spread, trained = background
+    if len(rest) < _LEAST_PULSES or rest.shape[1] < _RUN:
+        return None
+    runs = _runs(rest)
+    flicker = np.pad(np.sqrt(phase_noise), (0, rest.shape[1] - len(phase_noise)))[None].astype(np.complex64)
+    if not (loud := _loud(runs) & (runs > _PHASE_NOISE * _runs(flicker))).any():
         return None
     heard = _loud(_runs(np.diff(raw, append=raw[:, :1])), 2 * noise)  # without DC
     heard |= loud_pulses(np.einsum("mn,mn->m", raw.view("f4"), raw.view("f4")))[:, None]

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.spectrum import hann
 from ..maps.doppler import power
 from ..settings import Settings
-from .bursts import find_bursts
+from .bursts import Background, find_bursts
 from .tones import Tone, find_tones, subtract_tones
 
 _MUCH_BLANKED, _MAX_BLANKED = 0.2, 0.5  # of a CPI
@@ -65,14 +65,12 @@ def refine(
     rest: np.ndarray,
     scales: tuple[np.ndarray, np.ndarray],
     settings: Settings,
-    noise: float,
-    spread: int,
-    trained: bool,
+    background: Background,
 ) -> tuple[Interference, np.ndarray, bool]:
     """(a better estimate, what the clutter's model leaves after it, whether it differs much from the last).
 
     The model left ``rest`` of ``last.frames``, times the two ``scales``: one for each pulse, and one for each
-    sample. The other arguments are those of `find_bursts`.
+    sample.
     """
     if not (settings.remove_tones or settings.blank_bursts):
         return last, rest, False
@@ -85,7 +83,7 @@ def refine(
         tone_samples = None if left is heard else heard - left
     if settings.blank_bursts:
         left = left if last.burst_samples is None else left + last.burst_samples
-        if (blanked := find_bursts(last.unblanked, left, spread, noise, trained)) is not None:
+        if (blanked := find_bursts(last.unblanked, left, background)) is not None:
             burst_samples = np.where(blanked, left, 0)
             left = left - burst_samples
     better = Interference(last.frames, last.unblanked, tones, tone_samples, burst_samples, blanked)

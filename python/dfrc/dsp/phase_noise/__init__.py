@@ -1,0 +1,1 @@
+"""The phase noise of a radio with two synthesisers, read from the leakage and cancelled."""
