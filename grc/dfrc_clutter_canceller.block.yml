@@ -35,6 +35,13 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: cancel_phase_noise
+  label: Cancel Phase Noise
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -71,11 +78,13 @@ templates:
         reach=${reach},
         remove_tones=${remove_tones},
         blank_bursts=${blank_bursts},
+        cancel_phase_noise=${cancel_phase_noise},
     )
   callbacks:
   - set_clutter_band(${clutter_band})
   - set_remove_tones(${remove_tones})
   - set_blank_bursts(${blank_bursts})
+  - set_cancel_phase_noise(${cancel_phase_noise})
 
 documentation: |-
   Goes before the Filter Bank. It removes what smears clutter over all Dopplers even with a coherent bank:
@@ -98,7 +107,9 @@ documentation: |-
     Clutter Band: the clutter's Doppler half-width. Use 0.001 for still clutter.
     Reach: how far away still echoes are cancelled.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
+    Cancel Phase Noise: read the oscillators' phase noise from the leakage, and take it out. A weak target within
+      about a range bin of 0 may then have direction_known false. The status gives the phase noise either way.
 
-  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts.
+  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts, Cancel Phase Noise.
 
 file_format: 1

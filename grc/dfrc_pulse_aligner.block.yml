@@ -82,6 +82,13 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: cancel_phase_noise
+  label: Cancel Phase Noise
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -141,11 +148,13 @@ templates:
         channels=${channels},
         separate_clocks=${separate_clocks},
         carrier_hz=${carrier_hz},
+        cancel_phase_noise=${cancel_phase_noise},
     )
   callbacks:
   - set_clutter_band(${clutter_band})
   - set_remove_tones(${remove_tones})
   - set_blank_bursts(${blank_bursts})
+  - set_cancel_phase_noise(${cancel_phase_noise})
 
 documentation: |-
   Lines a radio's received stream up with its own pulses. The direct leakage from the transmitter marks range 0,
@@ -178,7 +187,9 @@ documentation: |-
     Channels: the antennas of a line array. They share the alignment, and leave with phases relative to their leakage.
     Separate Clocks: the transmitter is another radio. Its carrier and sample rate are undone, and its symbols decoded.
     Carrier: with the Sample Rate, it widens the search for a separate clock beyond 0.08 cycles per sample.
+    Cancel Phase Noise: read the oscillators' phase noise from the leakage, and take it out. A weak target within
+      about a range bin of 0 may then have direction_known false. The status gives the phase noise either way.
 
-  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts.
+  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts, Cancel Phase Noise.
 
 file_format: 1

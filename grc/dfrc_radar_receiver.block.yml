@@ -120,6 +120,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if separate_clocks else 'part' }
+- id: cancel_phase_noise
+  label: Cancel Phase Noise
+  dtype: bool
+  default: 'True'
+  options: ['True', 'False']
+  option_labels: ['Yes', 'No']
+  hide: part
 
 inputs:
 - label: in
@@ -195,6 +202,7 @@ templates:
         channels=${channels},
         calibration=${calibration},
         separate_clocks=${separate_clocks},
+        cancel_phase_noise=${cancel_phase_noise},
     )
   callbacks:
   - set_bank(${bank})
@@ -209,6 +217,7 @@ templates:
   - set_window(${window})
   - set_remove_tones(${remove_tones})
   - set_blank_bursts(${blank_bursts})
+  - set_cancel_phase_noise(${cancel_phase_noise})
 
 documentation: |-
   The whole radar receiver: Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector.
@@ -245,8 +254,10 @@ documentation: |-
     Channels: the antennas of a line array. Targets are detected on all of them, and gain phase_differences_deg.
     Calibration: a file from 'dfrc calibrate', which adds angle_deg.
     Separate Clocks: the transmitter is another radio. It aligns on the direct path, and takes no symbols.
+    Cancel Phase Noise: read the oscillators' phase noise from the leakage, and take it out. A weak target within
+      about a range bin of 0 may then have direction_known false. The status gives the phase noise either way.
 
   While it runs, only these can change: Bank, Pfa, Clutter Band, Window, CFAR, Training, Guard, Sample Rate, Carrier,
-  Remove Tones, Blank Bursts.
+  Remove Tones, Blank Bursts, Cancel Phase Noise.
 
 file_format: 1

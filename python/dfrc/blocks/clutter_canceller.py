@@ -24,8 +24,9 @@ def _check_band(clutter_band: Any) -> None:
 class clutter_canceller(FrameBlock, CancellerSetters):
     """Goes before the Filter Bank. Frame-aligned samples and their symbols go in, and both come out.
 
-    Still echoes are cancelled out to ``reach`` PRIs, and other people's tones and bursts are removed.
-    A CPI passes through if it is invalid, or is tagged as cancelled in at least this ``clutter_band``.
+    Still echoes are cancelled out to ``reach`` PRIs, and so is the leakage's phase noise. Other people's
+    tones and bursts are removed. A CPI passes through if it is invalid, or is tagged as cancelled in at least
+    this ``clutter_band``.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         reach: int = DEFAULT_REACH,
         remove_tones: bool = True,
         blank_bursts: bool = True,
+        cancel_phase_noise: bool = True,
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
         on_status = functools.partial(self.publish, "status")

@@ -64,6 +64,7 @@ class pulse_aligner(AlignerBlock):
         channels: int = 1,
         separate_clocks: bool = False,
         carrier_hz: float = 0.0,
+        cancel_phase_noise: bool = True,
     ) -> None:
         super().__init__(Settings(**fields_among(Settings, locals()), align="leakage"))
 

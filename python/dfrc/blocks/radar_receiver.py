@@ -80,9 +80,9 @@ class radar_receiver(ReceiverBlock):
 
     Input 0 is the received samples, and input 1 the symbols sent. ``align="leakage"`` adds the aligner, which
     can also decode the symbols (``with_symbols=False``). A ``clutter_band`` above 0 adds the canceller.
-    Either cancels still echoes out to ``reach`` PRIs, and removes other people's tones and bursts.
-    With ``maps``, output 0 is one float32 power map per CPI. A ``clutter_band_mps`` above 0 gives the band
-    in m/s instead.
+    Either cancels still echoes out to ``reach`` PRIs, and the leakage's phase noise, and removes other
+    people's tones and bursts. With ``maps``, output 0 is one float32 power map per CPI.
+    A ``clutter_band_mps`` above 0 gives the band in m/s instead.
 
     With several ``channels`` they are the first inputs, and the symbols the last. A ``calibration``, or its
     file, turns their phases into angles. ``separate_clocks`` is for a receiver that is another radio than the
@@ -112,6 +112,7 @@ class radar_receiver(ReceiverBlock):
         channels: int = 1,
         calibration: Calibration | str | os.PathLike[str] | None = None,
         separate_clocks: bool = False,
+        cancel_phase_noise: bool = True,
     ) -> None:
         super().__init__(Settings(**fields_among(Settings, locals())))
 

@@ -58,6 +58,7 @@ class CancellerSetters(Adjustable):
 
     set_clutter_band = setter("clutter_band")
     set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
+    set_cancel_phase_noise = setter("cancel_phase_noise")
 
     def _change(self, **changes: Any) -> None:
         self._receiver.configure(**changes)

@@ -50,6 +50,7 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
     setting("reach", "how far still echoes are cancelled (default: %(default)s)", type=whole, metavar="PRIS")
     add("--keep-tones", action="store_true", help="do not remove other people's steady tones")
     add("--keep-bursts", action="store_true", help="do not blank other people's bursts")
+    add("--keep-phase-noise", action="store_true", help="do not cancel the oscillators' phase noise")
     setting("window", "Doppler window (default: chebyshev, 100 dB)", choices=WINDOWS)
     setting("padding", "Doppler bins per pulse (default: 1)", type=whole, metavar="N")
     setting("cfar", "kind of CFAR (default: ca)", choices=KINDS)
@@ -77,6 +78,8 @@ def receiver_options(
     options["clutter_band"] = units.clutter_band(args.clutter_band, args.clutter_band_mps)
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
     options |= {"remove_tones": not args.keep_tones, "blank_bursts": not args.keep_bursts}
+    if args.keep_phase_noise:  # left out by default, so that the journals of earlier releases resume
+        options["cancel_phase_noise"] = False
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 

@@ -40,6 +40,7 @@ class RadarProcessor:
         reach: int = DEFAULT_REACH,
         remove_tones: bool = True,
         blank_bursts: bool = True,
+        cancel_phase_noise: bool = True,
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
         self._receiver = Receiver(settings, on_warning=lambda text: None)  # they are in ``health``
