@@ -85,7 +85,7 @@ documentation: |-
     detections: from the Radar Receiver or the CFAR Detector.
 
   Output:
-    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting). A track whose last detection had a doppler_rate has one too.
+    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting). A track whose last detection had a doppler_rate has one too. One has direction_known false until a detection of known direction, or its range rate, settles the sign of its Doppler.
 
   Parameters:
     Bank, CPI: as in the receiver. They give the size of a resolution cell.

@@ -19,6 +19,14 @@ def detections(cpi, *targets, reason=None):
     )
 
 
+def either_way(report, *which, **keys):
+    """The report, with these of its detections of unknown direction, and with ``keys`` in all of them."""
+    entries = [entry | keys for entry in report["detections"]]
+    for index in which:
+        entries[index]["direction_known"] = False
+    return report | {"detections": entries}
+
+
 class message_source(Block):
     """Publishes the next of ``messages`` on "out" for each input item, and so ends with its stream."""
 

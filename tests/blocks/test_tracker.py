@@ -5,7 +5,7 @@ import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.ownership import blocks_in
-from report_tools import detections, feed
+from report_tools import detections, either_way, feed
 from scipy.constants import speed_of_light
 
 
@@ -51,6 +51,7 @@ def test_what_is_not_a_detections_message_is_refused_and_the_rest_go_on(default_
         {"cpi": -1, "valid": True, "detections": []},
         {"cpi": 0, "valid": True, "detections": [{"range_bin": 1.0}]},
         detections(0, (float("nan"), 0)),
+        either_way(detections(0, (1, 0.2)), direction_known="no"),
     ]
     assert len(run(dfrc.tracker(default_bank), [*bad, detections(0)])) == 1
     assert capsys.readouterr().err.count("refused a message") == len(bad)
@@ -139,3 +140,11 @@ def test_a_track_gives_its_acceleration_in_si_units(default_bank):
     (track,) = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, carrier_hz=3e9), messages)[-1]["tracks"]
     assert track["doppler_rate"] == pytest.approx(-0.002)
     assert track["acceleration_mps2"] == pytest.approx(-0.002 * (1e6 / 540) ** 2 * 0.09993 / 2, rel=1e-3)
+
+
+def test_a_track_says_that_its_direction_is_unknown_until_a_detection_knows_it(default_bank):
+    messages = [either_way(detections(cpi, (0.4, -0.2 * (-1) ** cpi)), 0) for cpi in range(5)]
+    reports = run(dfrc.tracker(default_bank), [*messages, detections(5, (0.4, 0.2))])
+    (unsure,), (sure,) = (report["tracks"] for report in reports[-2:])
+    assert (unsure["id"], unsure["direction_known"]) == (1, False)
+    assert (sure["id"], sure["doppler"], "direction_known" in sure) == (1, pytest.approx(0.2), False)

@@ -15,6 +15,7 @@ each_extra = pytest.mark.parametrize(
         (Detection, PLACE, "angle_deg", 0.0),
         (Track, ESTIMATE, "doppler_rate", 1e-5),
         (Track, ESTIMATE, "angle_deg", -30.0),
+        (Track, ESTIMATE, "direction_known", False),
     ],
 )
 

@@ -231,3 +231,75 @@ def test_a_measured_acceleration_keeps_a_braking_car_on_one_track(start, stop):
             assert track.doppler_rate == (pytest.approx(rate / 512**2, rel=0.25) if rate else None)
     *_, (_, tracks) = braking_car(start, stop, 0, measured=False)
     assert [track.id for track in tracks] != [1]
+
+
+def unsigned(range_bin, doppler, **extras):
+    return Detection(range_bin, doppler, 20, direction_known=False, **extras)
+
+
+@pytest.mark.parametrize("bins_per_cycle", [0, 1e-3, 1])
+def test_detections_of_either_sign_make_one_track_that_says_so(bins_per_cycle):
+    rng, tracker = np.random.default_rng(0), Tracker(bins_per_cycle=bins_per_cycle, confirm_hits=1)
+    for cpi in range(200):
+        (track,) = tracker.update(cpi, [unsigned(rng.normal(1, 0.3), rng.choice([-0.2, 0.2]))])
+        assert (track.id, track.coasting, track.direction_known) == (1, False, False)
+        assert abs(track.doppler) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("guess", [0.2, -0.2])
+def test_one_known_direction_settles_a_track_and_later_mirrors_leave_it_so(guess):
+    tracker = Tracker()
+    for cpi in range(5):
+        tracker.update(cpi, [unsigned(0.5, guess, angle_deg=20 if guess > 0 else -33)])
+    later = [Detection(0.5, 0.2, 20, angle_deg=20), *[unsigned(0.5, -0.2, angle_deg=-33)] * 5]
+    for cpi, detection in enumerate(later, 5):
+        (track,) = tracker.update(cpi, [detection])
+        assert (track.id, track.coasting, track.direction_known) == (1, False, None)
+        assert (track.doppler, track.angle_deg) == pytest.approx((0.2, 20))
+
+
+def test_a_mirror_accelerates_the_other_way():
+    tracker = Tracker(confirm_hits=1)
+    for cpi, sign in enumerate([-1, 1, -1, -1, 1, -1, 1]):
+        car = unsigned(0.5, sign * (0.45 - 0.05 * cpi), doppler_rate=sign * -0.001)
+        (track,) = tracker.update(cpi, [car._replace(direction_known=None) if cpi == 4 else car])
+    assert (track.id, track.direction_known) == (1, None)
+    assert (track.doppler, track.doppler_rate) == pytest.approx((0.15, -0.001))
+
+
+@pytest.mark.parametrize("bins_per_cycle", [0, 0.05])
+@pytest.mark.parametrize("guess", [0.2, -0.2])
+@pytest.mark.parametrize("rate", [0.5, -0.5])
+def test_the_range_rate_settles_the_sign(rate, guess, bins_per_cycle):
+    tracker = Tracker(bins_per_cycle=bins_per_cycle)
+    history = [tracker.update(cpi, [unsigned(10 + rate * cpi, guess)]) for cpi in range(15)]
+    (young,), (old,) = history[2], history[-1]
+    assert (young.direction_known, old.direction_known, old.id) == (False, None, 1)
+    assert old.doppler == pytest.approx(-0.4 * rate)
+
+
+def test_the_range_rate_of_an_aliased_target_settles_nothing():
+    """It approaches at 0.8 cycles per pulse, which reads as −0.2."""
+    tracker = Tracker(bins_per_cycle=0.05)
+    for cpi in range(15):
+        tracks = tracker.update(cpi, [unsigned(40 - 0.8 * 50 * 0.05 * cpi, -0.2)])
+    assert [(track.age_cpis, track.direction_known) for track in tracks] == [(14, False)]
+
+
+def test_a_target_that_stops_may_leave_in_either_direction():
+    tracker, known = Tracker(confirm_hits=1), []
+    tracker.update(0, [(0.5, 0.1, 20)])
+    for cpi in range(1, 40):
+        (track,) = tracker.update(cpi, [unsigned(0.5, abs(0.1 - 0.005 * cpi))])
+        known.append(track.direction_known)
+    assert (known[10], known[-1]) == (None, False)
+
+
+@pytest.mark.parametrize(("known", "count"), [((False, False), 1), ((False, None), 1), ((None, None), 2)])
+def test_a_pair_of_opposite_dopplers_is_two_tracks_only_if_both_directions_are_known(known, count):
+    tracker = Tracker(confirm_hits=1)
+    pair = [Detection(0.5, d, 20, direction_known=k) for d, k in zip((0.2, -0.2), known, strict=True)]
+    for cpi in range(4):
+        tracks = tracker.update(cpi, [*pair, unsigned(0.5, 0.35)])
+        assert [track.id for track in tracks] == list(range(1, count + 2))
+        assert sum(track.direction_known is None for track in tracks) == known.count(None)

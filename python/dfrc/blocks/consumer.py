@@ -40,6 +40,8 @@ def read_report(message: Any) -> dict[str, Any]:
     for entry in entries:
         for key in ("range_bin", "doppler", "snr_db", *(key for key in _OPTIONAL_NUMBERS if key in entry)):
             as_float(key, entry.get(key))
+        if not isinstance(entry.get("direction_known", True), bool):
+            raise InputError("direction_known must be true or false")
         if "tracks" in report:
             entry["id"] = as_int("id", entry.get("id"))
     return report

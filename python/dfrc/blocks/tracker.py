@@ -63,6 +63,8 @@ class tracker(MessageConsumer, Rebuilt):
 
     def _entry(self, track: Track) -> dict[str, Any]:
         entry = track._asdict() | motion_keys(self._units, track.range_bin, track.doppler, track.doppler_rate)
+        if track.direction_known is False:
+            entry["direction_known"] = False
         if track.angle_deg is not None:
             entry["angle_deg"] = track.angle_deg
             if "range_m" in entry:
@@ -73,4 +75,5 @@ class tracker(MessageConsumer, Rebuilt):
 
 def _as_detection(entry: dict[str, Any]) -> Detection:
     place = entry["range_bin"], entry["doppler"], entry["snr_db"]
-    return Detection(*place, doppler_rate=entry.get("doppler_rate"), angle_deg=entry.get("angle_deg"))
+    extras: dict[str, Any] = {key: entry.get(key) for key in ("doppler_rate", "angle_deg", "direction_known")}
+    return Detection(*place, **extras)

@@ -6,6 +6,9 @@ have while it stays in one range bin. Inside, both axes are in resolution cells.
 
 A detection may also measure the Doppler's rate. If that is not the rate expected, the target has begun or
 ended a manoeuvre since the last CPI, and the change counts as process noise.
+
+A detection whose direction is not known may be its target's *mirror*, at minus the Doppler. It is paired at
+either sign. A track that has only had such detections is itself of unknown direction.
 """
 
 from collections.abc import Sequence
@@ -30,6 +33,7 @@ _FIRST_RATE = np.array([0.7, 0.3])  # in cells per CPI: the spread of a new trac
 _RATE_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
 _BEAM_DEG, _ANGLE_WANDER = 30.0, 0.5  # two antennas' error at an SNR of −3 dB; a target's change in a CPI
 _MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
+_SURE = 4.0  # standard deviations of a range rate, which chance exceeds once in 16 000
 
 _STATE = np.dtype(
     [
@@ -42,6 +46,7 @@ _STATE = np.dtype(
         ("angle_deg", float),
         ("angle_variance", float),  # infinite until a detection has an angle
         ("accelerating", bool),  # its last detection had a Doppler rate
+        ("direction_known", bool),
         ("number", np.int64),  # 0 until confirmed
         ("born", np.int64),
         ("last_hit", np.int64),
@@ -66,12 +71,14 @@ class Track(WithExtras, _Estimate):
     """A track after one CPI.
 
     ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one.
-    ``angle_deg`` is None unless some detection had one.
+    ``angle_deg`` is None unless some detection had one. ``direction_known`` is False where the sign of
+    ``doppler`` could be wrong, and otherwise None.
     """
 
     doppler_rate: float | None = None
     angle_deg: float | None = None
-    _extras = "doppler_rate", "angle_deg"
+    direction_known: bool | None = None
+    _extras = "doppler_rate", "angle_deg", "direction_known"
 
     def __new__(
         cls,
@@ -85,9 +92,10 @@ class Track(WithExtras, _Estimate):
         *,
         doppler_rate: float | None = None,
         angle_deg: float | None = None,
+        direction_known: bool | None = None,
     ) -> "Track":
         self = super().__new__(cls, id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting)
-        self.doppler_rate, self.angle_deg = doppler_rate, angle_deg
+        self.doppler_rate, self.angle_deg, self.direction_known = doppler_rate, angle_deg, direction_known
         return self
 
 
@@ -101,9 +109,22 @@ class _Measurements(NamedTuple):
     doppler_rate_variance: np.ndarray  # infinite where it was not measured
     angle_deg: np.ndarray
     angle_variance: np.ndarray  # likewise
+    direction_known: np.ndarray
 
     def rows(self, index: np.ndarray) -> "_Measurements":
         return _Measurements(*(column[index] for column in self))
+
+    def mirrored(self, which: np.ndarray) -> "_Measurements":
+        """With ``which`` of them at minus their Doppler. A mirror's angle is not its target's, so it goes."""
+        return self._replace(
+            position=np.where(which[..., None], _mirror(self.position), self.position),
+            doppler_rate=np.where(which, -self.doppler_rate, self.doppler_rate),
+            angle_variance=np.where(which, np.inf, self.angle_variance),
+        )
+
+
+def _mirror(position: np.ndarray) -> np.ndarray:
+    return position * [1, -1]
 
 
 class Tracker:
@@ -155,6 +176,7 @@ class Tracker:
         """Take one CPI's (range_bin, doppler, snr_db) rows, or None if it is invalid; return the tracks.
 
         A row that has a ``doppler_rate`` attribute, as a `Detection` has, also gives its acceleration.
+        One whose ``direction_known`` is False may update a track of either sign.
         CPIs that are skipped count as invalid. If ``cpi`` goes back, the radar has restarted: all tracks end.
         """
         cpi = as_int("cpi", cpi, 0, 2**62)
@@ -166,7 +188,7 @@ class Tracker:
         self._cpi = cpi
         if rows is not None:
             self._last_valid = cpi
-            self._observe(self._in_cells(rows))
+            self._observe(self._without_mirrors(self._in_cells(rows)))
         return self._report()
 
     def _in_cells(self, rows: np.ndarray) -> _Measurements:
@@ -180,6 +202,7 @@ class Tracker:
             np.where(doppler_rate != 0, _LEAST_ERROR**2 + _RATE_WIDTH**2 * noise, np.inf),
             np.nan_to_num(rows[:, 4]),
             np.where(np.isnan(rows[:, 4]), np.inf, _ANGLE_WANDER**2 + _BEAM_DEG**2 * noise),
+            rows[:, 5] != 0,
         )
 
     def _predict(self, steps: float) -> None:
@@ -201,11 +224,22 @@ class Tracker:
         gap[..., _DOPPLER] = (gap[..., _DOPPLER] + self._pulses / 2) % self._pulses - self._pulses / 2
         return gap
 
+    def _without_mirrors(self, seen: _Measurements) -> _Measurements:
+        """Less each of unknown direction that lies within a peak of another's mirror, weakest first."""
+        kept = np.ones(len(seen.position), bool)
+        for index in sorted(np.flatnonzero(~seen.direction_known), key=seen.snr_db.item):
+            kept[index] = False
+            apart = self._gap(_mirror(seen.position[index]), seen.position[kept])
+            kept[index] = np.all(np.sum((apart / _PEAK_WIDTH) ** 2, axis=1) >= 1)
+        return seen.rows(kept)
+
     def _observe(self, seen: _Measurements) -> None:
-        t, manoeuvres = self._tracks, self._manoeuvres(seen)
-        given = self._assign(seen.position, seen.variance, manoeuvres)
+        t, opposed = self._tracks, self._opposed(seen)
+        facing = seen.mirrored(opposed)  # tracks × detections
+        manoeuvres = self._manoeuvres(facing)
+        given = self._assign(facing.position, seen.variance, manoeuvres)
         hit = given >= 0
-        paired = seen.rows(given[hit])
+        paired = self._agree_on_signs(hit, seen.rows(given[hit]), opposed[hit, given[hit]])
         self._correct_doppler_rate(hit, manoeuvres[hit, given[hit]], paired)
         gap, variance = np.zeros((len(t), 2)), np.full((len(t), 2), np.inf)
         gap[hit] = self._gap(paired.position, t["position"][hit])
@@ -214,6 +248,7 @@ class Tracker:
         self._correct("position", "rate", slice(None), gap, variance)
 
         self._correct_angle(hit, paired.angle_deg, paired.angle_variance)
+        self._settle_by_range_rate()
         t["snr_db"][hit] = paired.snr_db
         t["last_hit"][hit] = self._cpi
         t["hits"] += hit
@@ -227,6 +262,45 @@ class Tracker:
         for index in np.flatnonzero((t["number"] == 0) & (t["hits"] >= self._confirm_hits)):
             t["number"][index] = self._next_number
             self._next_number += 1
+
+    def _doppler(self, position: np.ndarray) -> np.ndarray:
+        """In cells, and within half a cycle of 0."""
+        return self._gap(position, np.zeros(2))[:, _DOPPLER]
+
+    def _opposed(self, seen: _Measurements) -> np.ndarray:
+        """Tracks × detections: whether their signs differ, and one of the two may be a mirror."""
+        t = self._tracks
+        differ = np.outer(self._doppler(t["position"]), self._doppler(seen.position)) < 0
+        return differ & ~np.outer(t["direction_known"], seen.direction_known)
+
+    def _agree_on_signs(self, hit: np.ndarray, paired: _Measurements, opposed: np.ndarray) -> _Measurements:
+        """A detection of known direction gives its sign to its track. Any other takes the track's.
+
+        Within a peak of its own mirror a target can turn round unseen, so there the track's sign is lost.
+        """
+        t = self._tracks
+        self._turn_round(np.flatnonzero(hit)[opposed & paired.direction_known])
+        apart = self._gap(_mirror(t["position"][hit]), t["position"][hit])[:, _DOPPLER]
+        still_known = t["direction_known"][hit] & (np.abs(apart) > _PEAK_WIDTH[_DOPPLER])
+        t["direction_known"][hit] = paired.direction_known | still_known
+        return paired.mirrored(opposed & ~paired.direction_known)
+
+    def _settle_by_range_rate(self) -> None:
+        """A target whose range surely falls is approaching. One too fast for its Doppler may be aliased."""
+        t = self._tracks
+        rate, doubt = t["rate"][:, _RANGE], _SURE * np.sqrt(t["rate_variance"][:, _RANGE])
+        doppler = self._doppler(t["position"])
+        settled = ~t["direction_known"] & (np.abs(rate) > doubt)
+        if self._bins_per_cycle:
+            settled &= np.abs(rate) < np.abs(doppler) * self._bins_per_cycle / self._cell[_RANGE] + doubt
+        self._turn_round(np.flatnonzero(settled & (rate * doppler > 0)))
+        t["direction_known"] |= settled
+
+    def _turn_round(self, index: np.ndarray) -> None:
+        """These tracks have been following mirrors. Only their ranges were right."""
+        t = self._tracks
+        t["position"][index], t["rate"][index] = _mirror(t["position"][index]), _mirror(t["rate"][index])
+        t["angle_variance"][index] = np.inf
 
     def _manoeuvres(self, seen: _Measurements) -> np.ndarray:
         """Tracks × detections: the squared change of Doppler rate, beyond two standard deviations.
@@ -318,6 +392,9 @@ class Tracker:
         # Halfway between standing still and the rate that the Doppler implies, with both in reach.
         new["rate"][:, _RANGE] = -seen.position[:, _DOPPLER] * self._bins_per_cycle / self._cell[_RANGE] / 2
         new["rate_variance"] = _FIRST_RATE**2 + new["rate"] ** 2
+        new["direction_known"], either_way = seen.direction_known, (~seen.direction_known, _RANGE)
+        new["rate_variance"][either_way] += 3 * new["rate"][either_way] ** 2  # all of that rate, from 0
+        new["rate"][either_way] = 0
         new["accelerating"], new["rate"][:, _DOPPLER] = seen.doppler_rate != 0, seen.doppler_rate
         new["rate_variance"][new["accelerating"], _DOPPLER] = seen.doppler_rate_variance[new["accelerating"]]
         new["snr_db"] = seen.snr_db
@@ -340,13 +417,14 @@ class Tracker:
                 coasting=int(t["last_hit"]) < self._cpi,
                 doppler_rate=float(t["rate"][_DOPPLER]) / self._pulses**2 if t["accelerating"] else None,
                 angle_deg=float(t["angle_deg"]) if t["angle_variance"] < np.inf else None,
+                direction_known=None if t["direction_known"] else False,
             )
             tracks.append(track)
         return sorted(tracks)
 
 
 def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
-    """Range, Doppler, SNR, the Doppler's rate or 0, and the angle or NaN."""
+    """Range, Doppler, SNR, the Doppler's rate or 0, the angle or NaN, and whether the direction is known."""
     problem = "each detection must be three finite numbers: range_bin, doppler and snr_db"
     try:
         rows = np.array(detections, float) if len(detections) else np.empty((0, 3))
@@ -356,6 +434,6 @@ def _as_rows(detections: Sequence[ArrayLike]) -> np.ndarray:
         raise InputError(problem)
     rates = [as_float("doppler_rate", getattr(row, "doppler_rate", None) or 0, -1, 1) for row in detections]
     angles = [getattr(row, "angle_deg", None) for row in detections]
-    return np.column_stack(
-        [rows, rates, [np.nan if a is None else as_float("angle_deg", a, -90, 90) for a in angles]]
-    )
+    degrees = [np.nan if a is None else as_float("angle_deg", a, -90, 90) for a in angles]
+    known = [getattr(row, "direction_known", None) in (None, True) for row in detections]
+    return np.column_stack([rows, rates, degrees, known])
