@@ -206,6 +206,17 @@ def test_the_check_passes_a_sound_radio(run_here, preset):
     flaws, values = check(run_here, f"--preset {preset}")
     assert flaws == []
     assert values["leakage"] == pytest.approx(-20 + 20 * np.log10(0.7), abs=0.5)
+    assert (values["phase jitter"], values["jitter width"]) == (None, None)
+
+
+@pytest.mark.parametrize("flag", ["", "--keep-phase-noise"])
+def test_the_check_measures_phase_noise_and_faults_it_only_if_it_is_kept(run_here, flag):
+    model = "--preset ordinary --flaw phase_noise_deg=0.57 --flaw phase_noise_hz=1e5 --flaw leakage_db=50"
+    flaws, values = check(run_here, f"{model} {flag}")
+    assert flaws == (["floor", "phase noise"] if flag else [])
+    assert values["phase jitter"] == pytest.approx(0.57, rel=0.2)
+    assert values["jitter width"] == pytest.approx(1e5, rel=0.4)
+    assert ("leave out --keep-phase-noise" in run_here.radio.printed.out) == bool(flag)
 
 
 @pytest.mark.parametrize(
@@ -214,7 +225,7 @@ def test_the_check_passes_a_sound_radio(run_here, preset):
         ("leakage_db=5", "leakage", -58),
         ("full_scale_db=30", "headroom", 0),
         ("full_scale_db=42 --flaw adc_bits=7", "quantisation", None),
-        ("phase_noise_deg=1", "phase noise", None),
+        ("phase_noise_deg=1 --keep-phase-noise", "phase noise", None),
         ("rx_cutoff_hz=3e5", "bandwidth", None),
         ("compression_db=4", "distortion", None),
         ("dc_offset_db=35", "DC and carrier", -2),

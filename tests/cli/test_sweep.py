@@ -100,6 +100,17 @@ def test_in_clutter_a_target_clear_of_the_band_is_found_as_in_noise(swept, tmp_p
     assert max(row["per_cpi"] for row in false) * trials <= most_events(per_cpi * trials)
 
 
+def test_keeping_the_phase_noise_is_another_sweep(copy):
+    def batches():
+        return set(json.loads((copy / "out/trials.json").read_text())["batches"])
+
+    before = batches()
+    run(*SWEEP, "--trials", 1)
+    assert batches() == before
+    run(*SWEEP, "--trials", 1, "--keep-phase-noise")
+    assert len(batches() - before) == 3
+
+
 def test_a_cluster_resumes_to_the_same_results(swept, copy, capsys):
     distributed = pytest.importorskip("distributed")
     stored = json.loads((copy / "out/trials.json").read_text())

@@ -20,6 +20,7 @@ COMPUTER = "computer"
 
 _LESS_LEAKAGE = "lower the transmit gain, or move the antennas apart"
 _SETTLE = "let the radio warm up, and keep the antennas still"
+_DECIMALS = {"phase jitter": 2, "jitter width": 0}
 
 
 class Finding(NamedTuple):
@@ -88,9 +89,7 @@ class RadioCheck:
         yield _at_most("quantisation", flaws["quantisation_db"], "dB of the noise", -5, advice)
         cause = Counter(status["warning"] for status in valid if "warning" in status).most_common(1)
         yield _at_most("floor", floor, "dB over the noise", 3, cause[0][0] if cause else _LESS_LEAKAGE)
-        advice = f"the floor peaks near range 0: {_LESS_LEAKAGE}"
-        excess = None if near is None or floor is None else max(near - floor, 0)
-        yield _at_most("phase noise", excess, "dB over the floor", 2, advice)
+        yield from self._phase_noise(valid, None if near is None or floor is None else max(near - floor, 0))
         advice = "a filter cuts into the pulses: widen the radio's analogue bandwidth"
         yield _bounded("bandwidth", flaws["band_edge_db"], "dB off centre", -3, inf, advice)
         advice = "the receiver's DC or the transmitter's carrier is strong: calibrate the radio"
@@ -109,6 +108,19 @@ class RadioCheck:
         most = max(-47, flaws["tx_image_dbc"] - 13)  # that much of an image is left over
         advice = "the transmitter compresses. If the floor is high too, lower --amplitude or the gain"
         yield _at_most("distortion", flaws["distortion_dbc"], "dBc", most, advice)
+
+    def _phase_noise(self, valid: list[dict[str, Any]], excess_db: float | None) -> Iterator[Finding]:
+        """What the oscillators have is no flaw. What it leaves on the floor near range 0 can be."""
+        degrees = self._usual(valid, "phase_noise_deg")
+        yield _at_most("phase jitter", degrees, "degrees RMS", math.inf, "")
+        yield _at_most("jitter width", self._usual(valid, "phase_noise_bandwidth_hz"), "Hz", math.inf, "")
+        if degrees is None:
+            advice = f"the floor peaks near range 0, though no phase jitter was found: {_LESS_LEAKAGE}"
+        elif self._usual(valid, "phase_noise_cancelled_db") is None:
+            advice = f"it raises the floor near range 0: leave out --keep-phase-noise, or {_LESS_LEAKAGE}"
+        else:
+            advice = f"it is cancelled, but the floor still peaks near range 0: {_LESS_LEAKAGE}"
+        yield _at_most("phase noise", excess_db, "dB over the floor", 2, advice)
 
     def _oscillators(self, valid: list[dict[str, Any]]) -> Iterator[Finding]:
         advice = "the two oscillators differ: use one reference for both, or a slightly different carrier"
@@ -158,11 +170,8 @@ class RadioCheck:
             print_json(report | {"versions": versions, "findings": [f._asdict() for f in findings]})
             return not flaws
         for name, value, unit, advice in findings:
-            level = (
-                "none found"
-                if value is None
-                else f"{round(value, 1) + 0:.{0 if unit == 'CPIs' else 1}f} {unit}"
-            )
+            decimals = _DECIMALS.get(name, 0 if unit == "CPIs" else 1)
+            level = "none found" if value is None else f"{round(value, decimals) + 0:.{decimals}f} {unit}"
             print(f"{'!' if advice else ' '} {name:16}{level}")
             if advice:
                 print(f"{'':18}{advice}")
