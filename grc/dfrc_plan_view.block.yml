@@ -38,6 +38,7 @@ templates:
 
 documentation: |-
   Shows the targets from above, by their range and angle. Tracks leave numbered trails.
+  A diamond marks a target whose direction is not known, so that its angle may be wrong.
 
   Input:
     reports: the detections of a Radar Receiver that has a calibration, or the tracks of a Tracker.

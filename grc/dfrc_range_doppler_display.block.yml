@@ -124,7 +124,7 @@ templates:
   - set_max_speed(${max_speed})
 
 documentation: |-
-  Shows the newest map in dB, with circles on its detections and numbered trails for tracks. It skips maps when it must, and never holds up the radar. The wheel zooms, dragging pans, and the button in the corner shows the whole map again.
+  Shows the newest map in dB, with circles on its detections and numbered trails for tracks. A detection whose direction is not known has a diamond at both signs, and such a track a ? after its number. It skips maps when it must, and never holds up the radar. The wheel zooms, dragging pans, and the button in the corner shows the whole map again.
 
   Input:
     maps: linear power, from a Radar Receiver with its Map Output on, or from a Doppler FFT set to power.

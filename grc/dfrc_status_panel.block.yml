@@ -36,8 +36,9 @@ templates:
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-  Shows the state of the alignment, the floor, the link and the display, and the text received. A lamp is red when
-  its source is not locked, amber with a high floor, clipping or an invalid CPI, and green when all is well.
+  Shows the state of the alignment, the floor, the phase noise, the link and the display, and the text received.
+  A lamp is red when its source is not locked, amber with a high floor, clipping or an invalid CPI, and green when
+  all is well.
 
   Input:
     pdus: packets from a Data Receiver, shown as UTF-8 text.

@@ -33,6 +33,7 @@ templates:
 
 documentation: |-
   Lists the targets of the newest CPI, in metres and m/s if the reports hold them. A coasting track is grey.
+  A target whose direction is not known has ± before its speed, and ? after its angle and acceleration.
 
   Input:
     reports: the detections of a Radar Receiver or a CFAR Detector, or the tracks of a Tracker.

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.io.report_file import ReportWriter
-from report_tools import HEALTH_KEYS, detections, feed
+from report_tools import HEALTH_KEYS, detections, either_way, feed
 
 TRACK = {
     "id": 7,
@@ -46,8 +46,8 @@ def test_a_dash_prints(capsys):
 def test_csv_keeps_the_layout_of_version_1(tmp_path):
     log(tmp_path / "log.CSV", REPORTS)
     header, *rows = (Path(__file__).parent / "report_log_v1.csv").read_text().splitlines()
-    added = ",doppler_rate,acceleration_mps2,angle_deg,x_m,y_m,excess_path_m"
-    expected = [header + added, *(row + ",,,,,," for row in rows)]
+    added = ",doppler_rate,acceleration_mps2,angle_deg,x_m,y_m,excess_path_m,direction_known"
+    expected = [header + added, *(row + ",,,,,,," for row in rows)]
     assert (tmp_path / "log.CSV").read_text().splitlines() == expected
 
 
@@ -61,6 +61,16 @@ def test_both_formats_carry_an_acceleration_and_refuse_one_that_is_no_number(tmp
     (row,) = csv.DictReader((tmp_path / "log.csv").read_text().splitlines())
     assert (float(row["doppler_rate"]), float(row["acceleration_mps2"])) == (-8e-6, -5)
     assert json.loads((tmp_path / "log.jsonl").read_text())["tracks"] == [braking]
+
+
+def test_both_formats_say_which_directions_are_unknown_and_json_keeps_the_phase_noise(tmp_path):
+    report = either_way(detections(0, (0.4, 0.2), (30, 0.2)), 0)
+    report |= {f"phase_noise_{key}": 0.5 for key in ("deg", "bandwidth", "bandwidth_hz", "cancelled_db")}
+    log(tmp_path / "log.csv", [report])
+    log(tmp_path / "log.jsonl", [report])
+    rows = csv.DictReader((tmp_path / "log.csv").read_text().splitlines())
+    assert [row["direction_known"] for row in rows] == ["false", ""]
+    assert json.loads((tmp_path / "log.jsonl").read_text()) == report | {"format_version": 1}
 
 
 def test_a_reason_stays_text_in_csv(tmp_path):

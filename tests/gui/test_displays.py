@@ -4,7 +4,7 @@ import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.messages import to_message
 from grc_tools import qt_application, run_python
-from report_tools import detections, feed, feed_for_ever, wait_for_end
+from report_tools import detections, either_way, feed, feed_for_ever, wait_for_end
 
 QtCore = pytest.importorskip("PyQt5.QtCore")
 pytest.importorskip("pyqtgraph")
@@ -146,6 +146,63 @@ def test_the_table_shows_an_acceleration_where_there_is_one():
     table = block.widget.table
     assert table.horizontalHeaderItem(3).text() == "Accel. (m/s²)"
     assert [table.item(row, 3).text() for row in range(2)] == ["", "-5.00"]
+
+
+def test_the_table_shows_an_unknown_direction():
+    block = dfrc.target_table()
+    report = either_way(detections(0, (0.4, -0.2), (30, -0.2)), 0, velocity_mps=-12.3, angle_deg=20.0)
+    feed([report], block, "reports").run()
+    block.refresh()
+    assert [[block.widget.table.item(row, column).text() for column in range(4)] for row in range(2)] == [
+        ["0.40", "±12.30", "+20.0?", "30.0"],
+        ["30.00", "-12.30", "+20.0", "30.0"],
+    ]
+    assert block.widget.caption.text() == "CPI 0: 2 detections, 1 of unknown direction"
+
+
+def marks_of(widget):
+    return [
+        (round(spot.pos().x(), 2), round(spot.pos().y(), 2), spot.symbol()) for spot in widget.marks.points()
+    ]
+
+
+def test_the_map_marks_an_unknown_direction_at_both_signs(default_bank):
+    display = dfrc.range_doppler_display(default_bank)
+    play(display, 1)
+    post(display, "detections", either_way(detections(0, (0.4, 0.2), (100, 0.3)), 0))
+    display.refresh()
+    assert sorted(marks_of(display.widget)) == [(0.4, -0.2, "d"), (0.4, 0.2, "d"), (100, 0.3, "o")]
+
+
+def test_the_plan_view_marks_an_unknown_direction():
+    block = dfrc.plan_view()
+    feed([either_way(detections(0, (1, 0.2), (8, 0.3)), 0, angle_deg=0.0)], block, "reports").run()
+    block.refresh()
+    assert marks_of(block.widget) == [(0, 1, "d"), (0, 8, "o")]
+
+
+def test_a_track_leaves_no_trail_until_its_direction_is_known(default_bank):
+    widget, track = dfrc.range_doppler_display(default_bank).widget, {"id": 4, "range_bin": 1}
+    widget.show_tracks([track | {"doppler": -0.2, "direction_known": False}])
+    assert widget.trails.labels[0].toPlainText() == "4?"
+    widget.show_tracks([track | {"doppler": 0.2}])
+    assert widget.trails.labels[0].toPlainText() == "4"
+    np.testing.assert_allclose(widget.trails.getData()[1], [0.2, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    [
+        ({"phase_noise_bandwidth_hz": 1e5, "phase_noise_cancelled_db": 21.0}, "100 kHz wide, cancelled"),
+        ({}, "0.05 cycles/sample wide, not cancelled"),
+    ],
+)
+def test_the_panel_shows_the_phase_noise(keys, text):
+    panel = dfrc.status_panel()
+    status = {"source": "canceller", "cpi": 3, "phase_noise_deg": 0.57, "phase_noise_bandwidth": 0.05}
+    feed([status | keys], panel, "status").run()
+    panel.refresh()
+    assert " ".join(panel.widget.rows["canceller"][1].text().split()) == f"phase noise 0.57°, {text}, CPI 3"
 
 
 def pdu(data):

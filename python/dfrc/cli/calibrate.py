@@ -10,10 +10,12 @@ from ..dsp.checks import InputError, as_float
 from ..dsp.maps.floor import MAIN_LOBE
 from ..io.atomic import check_writable, refuse_overwrite
 from ..io.calibration_file import save_calibration
+from ..io.report_text import direction_known
 from . import process
 from .common import print_json
 
 _LEAST_SNR_DB = 20.0  # over all the CPIs: a phase is then good to about 6°
+_NO_DIRECTION = "the phase noise hides the mover's direction: use a stronger one, or one beyond range bin 1"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +45,10 @@ def run(args: argparse.Namespace) -> int:
         troubles[trouble] = None
         moving = [d for d in report["detections"] if abs(d["doppler"]) > MAIN_LOBE / 2 / job.settings.pulses]
         if moving and "phase_differences_deg" in (best := max(moving, key=lambda d: d["snr_db"])):
-            movers.append(best)
+            if direction_known(best):
+                movers.append(best)
+            else:  # it may be the mirror, whose phases are negated
+                troubles[_NO_DIRECTION] = None
 
     job.run(keep)
     snrs_db = np.array([mover["snr_db"] for mover in movers])

@@ -29,7 +29,7 @@ from ..io.symbol_file import load_symbols
 from .common import Progress
 from .flowgraph import run_flowgraph
 from .recording_options import add_recording_arguments, open_from_arguments
-from .reports import add_radio_arguments, add_receiver_arguments, packet_log, print_report, receiver_options
+from .reports import ReportPrinter, add_radio_arguments, add_receiver_arguments, packet_log, receiver_options
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".gif")
 
@@ -157,12 +157,12 @@ class Job:
 
 
 def run(args: argparse.Namespace) -> int:
-    job, counts = Job(args), Counter[str]()
+    job, counts, print_report = Job(args), Counter[str](), ReportPrinter(args.json)
 
     def show(report: dict[str, Any]) -> None:
         counts.update(valid=report["valid"], targets=len(report["detections"]))
         counts.update(measured="floor_db" in report, high="floor_db" in report and "warning" in report)
-        print_report(report, args.json)
+        print_report(report)
 
     job.run(show)
     if counts["valid"] and not counts["targets"]:

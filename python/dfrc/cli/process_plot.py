@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..dsp.checks import InputError, warn
 from ..dsp.maps.doppler import MapFormat
@@ -13,11 +15,13 @@ from ..dsp.maps.micro_doppler import doppler_spectrum, range_gate
 from ..dsp.maps.pictures import MapCutter, axes_of, decibels, pool
 from ..dsp.units import Units
 from ..io.atomic import check_writable
+from ..io.report_text import direction_known
 from .design_plot import save_figure
 
 _COLUMNS = 1024  # of the spectrogram: a longer recording shares them among its CPIs
 _MAX_DETECTIONS = 100_000
 _SPAN_DB = 50
+_EITHER_WAY = "D"  # a diamond marks a detection of unknown direction
 _PIXELS = 300, 450  # the least height and width of a panel
 
 
@@ -52,7 +56,7 @@ class RecordingPlot:
     def add_report(self, report: dict[str, Any]) -> None:
         if len(self._detections) <= _MAX_DETECTIONS:
             self._detections += [
-                (report["cpi"], d["range_bin"], d["doppler"], d["snr_db"])
+                (report["cpi"], d["range_bin"], d["doppler"], d["snr_db"], direction_known(d))
                 for d in report["detections"]
                 if self._gate.start - 0.5 <= d["range_bin"] < self._gate.stop - 0.5
             ]
@@ -62,27 +66,37 @@ class RecordingPlot:
             warn(f"the picture shows only the first {_MAX_DETECTIONS} detections")
         form, rate, (across, up) = self._form, self._units.sample_rate_hz, axes_of(self._units)
         time, step = ("Time (s)", form.pulses * form.pri / rate) if rate else ("Time (CPIs)", 1.0)
-        cpis, bins, dopplers, snrs = np.reshape(self._detections, (-1, 4)).T
+        rows = np.reshape(self._detections, (-1, 5))
+        mirrors = rows[rows[:, 4] == 0] * [1, 1, -1, 1, 1]
+        cpis, bins, dopplers, snrs, known = np.concatenate([rows, mirrors]).T
         ranges, speeds = bins * across.scale, dopplers * up.scale
+        markers = ("o", known == 1), (_EITHER_WAY, known == 0)
         edges = (form.dopplers[0] + np.array([-0.5, form.rows - 0.5]) / form.rows) * up.scale
 
         figure = Figure((12, 8), layout="constrained")
         (on_map, spectrogram), histories = figure.subplots(2, 2)
         near, far = self._gate.start * across.scale, (min(self._gate.stop, form.pri) - 1) * across.scale
         _image(on_map, self._peaks[:, self._gate], (near - across.scale / 2, far + across.scale / 2, *edges))
-        on_map.scatter(ranges, speeds, 60, "none", edgecolors="white", linewidths=0.6)
+        for marker, own in markers:
+            on_map.scatter(ranges[own], speeds[own], 60, "none", marker, edgecolors="white", linewidths=0.6)
         on_map.set_title(f"The highest of {self._cpis} maps, and the detections")
         on_map.set(xlabel=across.label, ylabel=up.label)
         columns = max(-(-self._cpis // self._per_column), 1)
         _image(spectrogram, self._spectra[:columns].T, (0, columns * self._per_column * step, *edges))
         spectrogram.set_title(f"Micro-Doppler, from {near:.0f} to {far:.0f} {across.unit}")
         spectrogram.set(xlabel=time, ylabel=up.label)
+        scale = Normalize(10, snrs.max(initial=20))
         for axes, values, axis in zip(histories, (ranges, speeds), (across, up), strict=True):
-            dots = axes.scatter((cpis + 0.5) * step, values, 14, snrs, vmin=10, vmax=snrs.max(initial=20))
+            for marker, own in markers:
+                dots = axes.scatter((cpis[own] + 0.5) * step, values[own], 14, snrs[own], marker, norm=scale)
             axes.set(xlabel=time, ylabel=axis.label, xlim=(0, max(self._cpis, 1) * step))
             axes.set_title(f"{axis.name} of each detection" if len(cpis) else "No detections")
             axes.grid(alpha=0.3)
             figure.colorbar(dots, ax=axes, label="SNR (dB)")
+        if len(mirrors):
+            key = Line2D([], [], color="black", linestyle="", marker=_EITHER_WAY, fillstyle="none")
+            figure.legend([key], ["Direction not known: drawn at both signs"], loc="lower center")
+            figure.supxlabel(" ", fontsize=20)  # keeps room for it
         save_figure(figure, self._path, dpi=110)
 
 

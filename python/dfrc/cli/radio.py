@@ -36,7 +36,7 @@ from .common import say
 from .flowgraph import run_flowgraph
 from .radio_arguments import DEFAULT_RATE_HZ
 from .radio_arguments import add_arguments as add_arguments
-from .reports import packet_log, print_report, receiver_options
+from .reports import ReportPrinter, packet_log, receiver_options
 
 _TEXT_INTERVAL_S = 1.0
 _CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short
@@ -49,7 +49,7 @@ class _Console:
     """Prints the reports, and on standard error each change in the alignment."""
 
     def __init__(self, as_json: bool, limit: float, print_reports: bool = True) -> None:
-        self._as_json, self._limit, self._print_reports = as_json, limit, print_reports
+        self._print, self._limit, self._print_reports = ReportPrinter(as_json), limit, print_reports
         self.cpis = self.valid = 0
         self._slides = False
         self._delay, self._reason = math.inf, ""  # whichever was printed last
@@ -61,7 +61,7 @@ class _Console:
     def report(self, report: dict[str, Any]) -> None:
         if not self.done:
             if self._print_reports:
-                print_report(report, self._as_json)
+                self._print(report)
             self.cpis += 1
             self.valid += report["valid"]
 

@@ -13,6 +13,7 @@ from ..dsp.packet.packets import Packet
 from ..dsp.settings import Settings
 from ..dsp.units import DEFAULT_PULSES, Units
 from ..io.atomic import atomic_write
+from ..io.report_text import direction_known, figure_text
 from ..io.text import printable
 from .common import print_json, say, whole
 
@@ -27,6 +28,10 @@ _COLUMNS = {
     "doppler_rate": "+.2e",
     "acceleration_mps2": "+.2f",
 }
+_UNKNOWN_DIRECTION = (
+    "± marks a target that may be approaching or receding: it is too weak and too near to tell through "
+    "the phase noise.\n? marks a figure that depends on which."
+)
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,11 +88,23 @@ def receiver_options(
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 
-def print_report(report: dict[str, Any], as_json: bool) -> None:
-    """Print one CPI's detections message, as a line of JSON or as a table."""
-    if as_json:
-        print_json(report)
-        return
+class ReportPrinter:
+    """Prints each CPI's detections message, as a line of JSON or as a table. It explains ± once."""
+
+    def __init__(self, as_json: bool) -> None:
+        self._as_json, self._explained = as_json, False
+
+    def __call__(self, report: dict[str, Any]) -> None:
+        if self._as_json:
+            print_json(report)
+            return
+        _print_table(report)
+        if not self._explained and not all(map(direction_known, report["detections"])):
+            self._explained = True
+            print(_UNKNOWN_DIRECTION)
+
+
+def _print_table(report: dict[str, Any]) -> None:
     detections = report["detections"]
     if not report["valid"]:
         reason = "".join(c if c.isprintable() else "?" for c in report["reason"])
@@ -101,13 +118,18 @@ def print_report(report: dict[str, Any], as_json: bool) -> None:
     if detections:
         keys = [key for key in _COLUMNS if any(key in d for d in detections)]
         keys = [key for key in keys if key != "doppler_rate" or "acceleration_mps2" not in keys]
-        rows = [keys] + [[format(d[k], _COLUMNS[k]) if k in d else "" for k in keys] for d in detections]
+        rows = [keys] + [[figure_text(d, k, _COLUMNS[k]) for k in keys] for d in detections]
         if "angle_deg" not in keys and "phase_differences_deg" in detections[0]:
-            phases = (" ".join(f"{each:+4.0f}" for each in d["phase_differences_deg"]) for d in detections)
+            phases = map(_phases, detections)
             rows = [[*row, text] for row, text in zip(rows, ["phase_differences_deg", *phases], strict=True)]
         widths = [max(14, 2 + max(map(len, column))) for column in zip(*rows, strict=True)]
         lines += ["".join(map(str.rjust, row, widths)).rstrip() for row in rows]
     print("\n".join(lines))
+
+
+def _phases(detection: dict[str, Any]) -> str:
+    text = " ".join(f"{each:+4.0f}" for each in detection["phase_differences_deg"])
+    return text if direction_known(detection) else text + "?"
 
 
 def _text(packet: Packet) -> str | None:

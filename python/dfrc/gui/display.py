@@ -10,6 +10,7 @@ from PyQt5 import QtCore, QtGui, QtWidgets, sip
 
 from ..blocks.consumer import MessageConsumer, read_report
 from ..dsp.checks import InputError, as_float
+from ..io.report_text import direction_known
 
 GOOD, WARY, BAD, IDLE = "#2fb574", "#c77c02", "#e5534b", "#8b949e"
 ALIGN_RIGHT: Any = QtCore.Qt.AlignmentFlag.AlignRight | QtCore.Qt.AlignmentFlag.AlignVCenter
@@ -138,5 +139,7 @@ def _describe_cpi(report: dict[str, Any]) -> str:
         return f"CPI {report['cpi']} is invalid: {report.get('reason', 'no reason given')}"
     kind = "tracks" if "tracks" in report else "detections"
     count = len(report[kind])
-    note = f"; {report['warning']}" if "warning" in report else ""
+    unknown = count - sum(map(direction_known, report[kind]))
+    note = f", {unknown} of unknown direction" if unknown else ""
+    note += f"; {report['warning']}" if "warning" in report else ""
     return f"CPI {report['cpi']}: {count} {kind[:-1] if count == 1 else kind}{note}"

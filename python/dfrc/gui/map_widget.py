@@ -13,6 +13,7 @@ import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Rad
 
 from ..dsp.maps.pictures import axes_of, decibels, pool
 from ..dsp.units import Units
+from ..io.report_text import direction_known
 from .display import ALIGN_RIGHT, Caption, fill_space, lay_out
 
 _TRAIL_POINTS = 600
@@ -43,8 +44,13 @@ def broken_curve(lines: Iterable[Any]) -> np.ndarray:
     return np.concatenate([np.empty((0, 2)), *([*line, _GAP] for line in lines)]).T
 
 
+def marker(entry: dict[str, Any]) -> str:
+    """A circle, or a diamond for a target of unknown direction."""
+    return "o" if direction_known(entry) else "d"
+
+
 class Trails(pg.PlotCurveItem):
-    """Each track's recent path in a view, and its number."""
+    """Each track's recent path in a view, and its number. One of unknown direction has a "?", and no path."""
 
     def __init__(self, view: pg.ViewBox) -> None:
         super().__init__(pen=pg.mkPen(TRACK_COLOUR), connect="finite", antialias=True)
@@ -61,11 +67,13 @@ class Trails(pg.PlotCurveItem):
             if path and abs(point[1] - path[-1][1]) > wrap / 2:
                 path.append(_GAP)
             path.append(point)
+            if not direction_known(track):  # this may be where its mirror is
+                path.clear()
         self.setData(*broken_curve(self.paths.values()), connect="finite")
         for index, label in enumerate(self.labels):
             label.setVisible(index < len(tracks))
             if index < len(tracks):
-                label.setText(str(tracks[index]["id"]))
+                label.setText(f"{tracks[index]['id']}{'' if direction_known(tracks[index]) else '?'}")
                 label.setOpacity(0.5 if tracks[index].get("coasting") else 1.0)
                 label.setPos(*points[index])
 
@@ -176,7 +184,10 @@ class MapWidget(QtWidgets.QWidget):
         self.image.setRect(whole)
 
     def show_detections(self, detections: list[dict[str, Any]]) -> None:
-        self.marks.setData(pos=np.reshape([self._to_view(entry) for entry in detections], (-1, 2)))
+        """One of unknown direction is marked at both signs."""
+        mirrors = [d | {"doppler": -d["doppler"]} for d in detections if not direction_known(d)]
+        points = [self._to_view(entry) for entry in detections + mirrors]
+        self.marks.setData(pos=np.reshape(points, (-1, 2)), symbol=list(map(marker, detections + mirrors)))
 
     def show_tracks(self, tracks: list[dict[str, Any]]) -> None:
         self.trails.extend(tracks, [self._to_view(track) for track in tracks], wrap=self._y.scale)

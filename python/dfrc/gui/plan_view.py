@@ -11,7 +11,7 @@ import pyqtgraph as pg  # after PyQt5, so that it picks the binding that GNU Rad
 
 from ..dsp.checks import as_float
 from .display import IDLE, WARY, Caption, ReportDisplay, fill_space, lay_out, set_colour
-from .map_widget import BACKGROUND, TRACK_COLOUR, Trails, broken_curve, label_axis
+from .map_widget import BACKGROUND, TRACK_COLOUR, Trails, broken_curve, label_axis, marker
 
 _SPOKES_DEG = range(-60, 61, 30)
 
@@ -70,7 +70,7 @@ class _PlanWidget(QtWidgets.QWidget):
             if self._grows and (farthest := max(entry[key] for entry in placed)) > self._reach:
                 step = 10 ** math.floor(math.log10(farthest))
                 self._set_reach(step * math.ceil(1.1 * farthest / step))
-        self.marks.setData(pos=np.reshape(points, (-1, 2)))
+        self.marks.setData(pos=np.reshape(points, (-1, 2)), symbol=list(map(marker, placed)))
         if "tracks" in report:
             self.trails.extend(placed, points)
         else:

@@ -37,11 +37,29 @@ _ACRONYMS = {"snr": "SNR", "cpi": "CPI", "cpis": "CPIs", "crc": "CRC", "dc": "DC
 _FLOOR_KEYS = ("floor_db", "near_floor_db")
 
 
+def _describe_phase_noise(status: dict[Any, Any]) -> list[str]:
+    """Such as "phase noise 0.57°", "100 kHz wide" and "cancelled"."""
+    degrees, hertz, cycles = (status.get(f"phase_noise_{k}") for k in ("deg", "bandwidth_hz", "bandwidth"))
+    if not isinstance(degrees, (int, float)):
+        return []
+    parts = [f"phase noise {degrees:g}°"]
+    if isinstance(hertz, (int, float)):
+        parts.append(f"{hertz / 1000:g} kHz wide")
+    elif isinstance(cycles, (int, float)):
+        parts.append(f"{cycles:g} cycles/sample wide")
+    parts.append("cancelled" if "phase_noise_cancelled_db" in status else "not cancelled")
+    return [part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts]
+
+
 def describe_status(status: dict[Any, Any]) -> str:
     """Such as "locked, SNR 18.2 dB", without the warning. A key's last word gives its unit."""
     parts = [("locked" if status["locked"] else "not locked")] if "locked" in status else []
     floor_first = sorted(status.items(), key=lambda item: (item[0] not in _FLOOR_KEYS, type(item[1]) is int))
     for key, value in floor_first:
+        if key == "phase_noise_deg":
+            parts += _describe_phase_noise(status)
+        if str(key).startswith("phase_noise_"):
+            continue
         if key in ("source", "locked", "warning") or f"{key}_hz" in status or value is None or value is False:
             continue
         words = [_ACRONYMS.get(word, word) for word in str(key).split("_")]

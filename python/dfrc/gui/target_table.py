@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from PyQt5 import QtGui, QtWidgets
 
+from ..io.report_text import figure_text
 from .display import ALIGN_RIGHT, IDLE, Caption, ReportDisplay, fill_space, lay_out
 
 MAX_ROWS = 100
@@ -31,7 +32,7 @@ _ACCELERATION = (
 
 
 class target_table(ReportDisplay):
-    """List the newest message on "reports". A coasting track is grey."""
+    """List the newest message on "reports". A coasting track is grey, and ± marks an unknown direction."""
 
     def __init__(self, refresh_hz: float = 4.0, title: str = "Targets") -> None:
         super().__init__("target_table", refresh_hz)
@@ -75,8 +76,7 @@ class _TableWidget(QtWidgets.QWidget):
         self.table.setHorizontalHeaderLabels([column.heading for column in columns])
         for row, entry in enumerate(entries):
             for index, column in enumerate(columns):
-                text = format(entry[column.key], column.format) if column.key in entry else ""
-                item = QtWidgets.QTableWidgetItem(text)
+                item = QtWidgets.QTableWidgetItem(figure_text(entry, column.key, column.format))
                 item.setTextAlignment(ALIGN_RIGHT)
                 if entry.get("coasting"):
                     item.setForeground(QtGui.QColor(IDLE))

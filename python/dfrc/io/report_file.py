@@ -22,6 +22,10 @@ _HEALTH_KEYS = (
     "image_db",
     "carrier_offset",
     "carrier_offset_hz",
+    "phase_noise_deg",
+    "phase_noise_bandwidth",
+    "phase_noise_bandwidth_hz",
+    "phase_noise_cancelled_db",
 )  # not in CSV
 _ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its place
     "id",
@@ -39,6 +43,7 @@ _ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its pla
     "x_m",
     "y_m",
     "excess_path_m",
+    "direction_known",
 )
 _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 
