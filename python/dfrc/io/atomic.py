@@ -31,8 +31,8 @@ def check_writable(path: FilePath, in_place: bool = False) -> None:
 
 def refuse_overwrite(output: FilePath, *inputs: FilePath | None) -> None:
     """Raise `InputError` if ``output`` is one of the ``inputs`` that a command was given."""
-    for path in filter(None, inputs):
-        if os.path.exists(output) and os.path.exists(path) and os.path.samefile(output, path):
+    for path in inputs:
+        if path and os.path.exists(output) and os.path.exists(path) and os.path.samefile(output, path):
             raise InputError(f"the output would overwrite the input {path}: choose another name")
 
 
