@@ -9,7 +9,7 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, fields_among
 from ..dsp.cpi import Cpi
 from ..dsp.detection.extraction import Extraction, Extractor
-from ..dsp.phase_noise.direction import mark_directions
+from ..dsp.detector import beside_leakage
 from ..dsp.report import report
 from ..dsp.settings import Settings
 from ..dsp.units import DEFAULT_PULSES
@@ -65,5 +65,5 @@ class cfar_detector(FrameBlock, Adjustable):
             )
             known = cpi.symbols if own.min() >= 0 else None  # maps from other blocks carry none
             found = Extraction([]) if cpi.fault else extract(cells.reshape(-1, form.pri), known)
-            found = mark_directions(found, cpi.health, settings.bank, form)
+            found = beside_leakage(found, cells.reshape(-1, form.pri), cpi, settings)
             self.publish("detections", report(cpi, found, settings, self.warn))

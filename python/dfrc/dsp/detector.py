@@ -5,6 +5,7 @@ import numpy as np
 from .cpi import Cpi
 from .detection.array import ArrayExtractor
 from .detection.extraction import Extraction, Extractor
+from .detection.leakage import without_leakage
 from .maps.compression import PulseCompressor
 from .maps.doppler import DopplerProcessor
 from .phase_noise.direction import mark_directions
@@ -18,7 +19,7 @@ class Detector:
         bank, channels = settings.bank, settings.channels
         search = bank, settings.form, settings.cfar_test, settings.band
         self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
-        self._bank, self._form = bank, settings.form
+        self._settings = settings
         self._compress = PulseCompressor(bank)
         self._transforms = [DopplerProcessor(bank, settings.form) for _ in range(channels)]
 
@@ -39,4 +40,10 @@ class Detector:
             found = self._extract(maps[0], cpi.symbols)
         else:
             found = self._extract(maps, cpi.symbols, cpi.referred_to_leakage)
-        return mark_directions(found, cpi.health, self._bank, self._form)
+        return beside_leakage(found, maps[0], cpi, self._settings)
+
+
+def beside_leakage(found: Extraction, cells: np.ndarray, cpi: Cpi, settings: Settings) -> Extraction:
+    """What was ``found`` on a map, allowing for what cancelling the leakage and its phase noise has left."""
+    found = without_leakage(found, cells, cpi.health, settings.bank, settings.form)
+    return mark_directions(found, cpi.health, settings.bank, settings.form)

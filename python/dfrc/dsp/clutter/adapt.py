@@ -286,11 +286,12 @@ def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, r
     """The model with what the CPI has shown besides: its ``static`` channel, its noise and its symbols."""
     spectra, templates, power_gain = model.setup.spectra, model.templates, model.gain.level**2
     observations = templates.observations + np.bincount(cpi.symbols, minlength=len(spectra))
+    noisy = model.setup.delay_grid.overlap if model.phase_noise.variance else 0  # samples
     echo = float(np.mean(power(spectra * static))) / len(static)
     return model._replace(
         static=model.static if model.holds_static else static,
         templates=templates._replace(observations=observations),
-        iq_dc=iq_dc.observe_noise(model.iq_dc, residual, model.gain),
+        iq_dc=iq_dc.observe_noise(model.iq_dc, residual, model.gain, noisy),
         noise=model.noise.updated(residual.noise * power_gain, echo * power_gain),
         tones=found.tones,
         # In moving clutter a few samples are blanked by mistake, which is no reason to go on looking.

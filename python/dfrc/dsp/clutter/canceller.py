@@ -67,11 +67,9 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
     cpi = cpi._replace(frames=frames, fault=worst.fault, health=health, cancelled_band=settings.band)
     if not (cpi.leakage and (model := outcomes[0].model)):
         return cpi
-    return cpi._replace(
-        health=health | {"carrier_offset": round(model.gain.frequency, 5)},
-        sync_status={**cpi.sync_status, "leakage_db": cpi.leakage.probe.level_db(model.gain.level)},
-        referred_to_leakage=len(frames) > 1,
-    )
+    level_db = cpi.leakage.probe.level_db(model.gain.level)
+    health |= {"carrier_offset": round(model.gain.frequency, 5), "leakage_db": round(level_db, 3)}
+    return cpi._replace(health=health, referred_to_leakage=len(frames) > 1)
 
 
 def _severity(outcome: Outcome) -> tuple[bool, bool, bool, float]:

@@ -219,15 +219,17 @@ def _kalman_gain(covariance: np.ndarray, noise: np.ndarray) -> np.ndarray:
 
 def has_step(gates: np.ndarray) -> bool:
     """Whether the leakage's mean over a few pulses jumps somewhere, by far more than it does elsewhere."""
-    values = np.log(gates[:, PROMPT] + 1e-30)
-    parts = [median_filter(part, 3) for part in (values.real, values.imag)]  # ignores one odd pulse
+    readings = np.log(gates[:, PROMPT] + 1e-30)
+    parts = [median_filter(part, 3) for part in (readings.real, readings.imag)]  # ignores one odd pulse
     # The parabola takes up some of a step, and leaves a slope on both sides of it.
     real, imag = (p - median(p - np.roll(p, 1)) * np.arange(len(p)) for p in parts)
     values = real + 1j * imag
     sums = np.cumsum(np.append(0, values))
     for span in (span for span in (2, 6, 16) if 8 * span <= len(gates)):
         jumps = np.abs(sums[2 * span :] - 2 * sums[span:-span] + sums[: -2 * span]) / span
-        at, least = int(jumps.argmax()) + span, np.sqrt(_STEP) * median(jumps) + _LEAST_STEP
+        # What noise that is new in each pulse gives a jump is better known than the jumps' own median is.
+        usual = max(median(jumps), median(np.abs(np.diff(readings, 2))) / math.sqrt(3 * span))
+        at, least = int(jumps.argmax()) + span, np.sqrt(_STEP) * usual + _LEAST_STEP
         if jumps.max() > least:  # it must also be abrupt, last, and stand above the scatter, as no burst does
             after, before = values[at:][: 3 * span], values[:at][-3 * span :]
             lasting = np.hypot(_offset(before.real, after.real), _offset(before.imag, after.imag))

@@ -182,12 +182,14 @@ def learn_dc(
     return last._replace(dc=last.dc + dc), complex(carrier), left
 
 
-def observe_noise(last: IqDc, residual: Residual, gain: Gain) -> IqDc:
+def observe_noise(last: IqDc, residual: Residual, gain: Gain, first: int) -> IqDc:
     """Noise is circular, so E[z²] / 2E|z|² on the quiet samples is what is left of β.
 
-    That shows the image when nothing rotates or moves, but is too easily misled to correct by.
+    That shows the image when nothing rotates or moves, but is too easily misled to correct by. Samples before
+    the ``first`` are left out, since phase noise is not circular.
     """
-    quiet, noise = by_sample(residual.quiet, len(gain.fast))[::2], residual.smoothed[:, ::2].copy()
+    usable = by_sample(residual.quiet, len(gain.fast)) * (np.arange(len(gain.fast)) >= first)
+    quiet, noise = usable[::2], residual.smoothed[:, ::2].copy()
     slow, fast, count = gain.slow.conj() ** 2, quiet * gain.fast[::2].conj() ** 2, len(noise) * quiet.sum()
     image = last.image + slow @ (noise * noise) @ fast / (2 * abs(slow) @ power(noise) @ abs(fast) + 1e-30)
     return last._replace(

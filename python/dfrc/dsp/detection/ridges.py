@@ -40,7 +40,8 @@ def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
     deviation = 1 / (math.log(2) * math.sqrt(cells))  # of the log of a median
     limits = math.exp(_SIGMAS * deviation), math.exp(_SIGMAS * deviation / math.sqrt(2 * _BESIDE + 1))
     side = cfar.guard + np.unique(np.linspace(1, cfar.train, _TRAINING).astype(np.int64))
-    factor = _median_factor(max(round(cells), 2), cfar.pfa) * math.log(2)
+    # Phase noise is real, so its spectrum is the same at ±f, and half of its cells say nothing new.
+    factor = _median_factor(max(round(cells / 2), 2), cfar.pfa) * math.log(2)
     rows = rows if cells >= _LEAST_CELLS else rows[:0]
     return RidgeTest(rows, np.append(-side, side), cfar.guard, cfar.test.flatten, limits, factor)
 

@@ -220,8 +220,10 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         if not kept or (s.band and abs(report[DOPPLER]) <= s.band):
             continue
         peak, ridge = target[REAL] ** 2 + target[IMAG] ** 2, ridge_level(s.residual, target[RANGE], s.ridges)
-        if peak < s.ridges.factor * ridge:
-            continue
+        if ridge:  # the fits have taken the ridge's highest peaks, so it is tested as it was
+            cell = cells[round(target[ROW]) % shape.rows, round(target[RANGE]) % shape.pri]
+            if abs(cell) ** 2 < s.ridges.factor * max(ridge, ridge_level(cells, target[RANGE], s.ridges)):
+                continue
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.
         aside = 2 * shape.doppler_width + abs(target[DOPPLER_RATE]) * shape.rows / shape.pulses / 2
