@@ -87,7 +87,8 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     observations = float(1 / np.mean(1 / model.templates.observations[cpi.symbols]))  # of a typical symbol
     learning = observations < _TRAINED and (last.residual.misfit > 4 or last.leverage.max() > 0.5)
     floor = {} if learning else setup.floor_meter(frames, cpi.symbols, model.band, model.noise.power)
-    schedule = model.schedule.after_adapting(floor, observations >= _CAN_FREEZE, len(frames))
+    can_freeze = observations >= _CAN_FREEZE and not (cpi.leakage and model.needs_finer_gain)
+    schedule = model.schedule.after_adapting(floor, can_freeze, len(frames))
     model = _with_table(model._replace(schedule=schedule), cpi, restored)
     health = floor | model.status | interference.status(model.noise.power)
     return Outcome(model, frames, health, Fault.LEARNING if learning else "")
@@ -144,15 +145,36 @@ def _converge(
 def _separate(
     prior: Model, model: Model, cpi: Cpi, senders: Senders, interference: Interference
 ) -> tuple[Model, Parts]:
-    """Read g and C again, and split the frames into their parts."""
-    setup, symbols = model.setup, cpi.symbols
-    explained = _explained(model, senders)
+    """Read g again, and split the frames into their parts."""
+    gain_filter, explained = model.setup.gain_filter, _explained(model, senders)
     known, fitted = _enough(explained & interference.clear_pulses), _enough(explained)
-    templates, weights = model.templates.look_up(senders), setup.window * known
+    templates = model.templates.look_up(senders)
     if cpi.leakage:
-        gates = _gates(model, cpi.leakage.probe, interference.frames, symbols, templates)
-        model = model._replace(gain=setup.gain_filter.update(prior.gain, model.gain, gates, known).gain)
-    frames = _undone(model, interference.frames, templates)
+        gates = _gates(model, cpi.leakage.probe, interference.frames, cpi.symbols, templates)
+        model = model._replace(gain=gain_filter.update(prior.gain, model.gain, gates, known).gain)
+    model, parts = _split(prior, model, cpi.symbols, interference.frames, templates, known, fitted)
+    if cpi.leakage and model.motion and model.needs_finer_gain:
+        seen = (1 - np.average(model.motion.clutter.leverage, weights=parts.weights)) * power(templates).sum(
+            axis=1
+        )
+        errors = np.sum(parts.rest * templates.conj(), axis=1) / seen
+        model = model._replace(gain=gain_filter.refine(model.gain, errors, known))
+        model, parts = _split(prior, model, cpi.symbols, interference.frames, templates, known, fitted)
+    return model, parts
+
+
+def _split(
+    prior: Model,
+    model: Model,
+    symbols: np.ndarray,
+    heard: np.ndarray,
+    templates: np.ndarray,
+    known: np.ndarray,
+    fitted: np.ndarray,
+) -> tuple[Model, Parts]:
+    """Read C on the ``known`` pulses, and fit any moving clutter to the ``fitted`` ones."""
+    setup, weights = model.setup, model.setup.window * known
+    frames = _undone(model, heard, templates)
     static = model.static if model.mirror_model else _static_channel(setup, frames, symbols, weights)
     coherent = setup.echoes(static)[symbols]
     if not (band := setup.band_meter(rest := frames - coherent, symbols, fitted)):

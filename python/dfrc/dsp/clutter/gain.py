@@ -22,6 +22,7 @@ _FADING = 1.2  # of the covariance, a CPI
 _NOISE_BINS = slice(3, 9)  # the Doppler bins next to those that a parabola fills
 _STEP = 80  # times a median: 6 standard deviations of noise that is in the phase alone
 _LEAST_STEP = 1e-5  # round-off
+_LEAST_NOISE = 1e-16  # the variance of a reading, from round-off
 _NEXT = np.array([[1, 1, 1], [0, 1, 2], [0, 0, 1.0]])  # a parabola's coefficients, one CPI later
 _FORGOTTEN = 64  # CPIs, after which a parabola says nothing
 
@@ -105,6 +106,12 @@ class GainFilter:
         coefficients = np.array([np.log(leakage.gain) - slope * self._slow_time[0], slope, 0])
         return self._gain(coefficients, predicted.covariance, predicted.noise, predicted.number, None)
 
+    def refine(self, gain: Gain, errors: np.ndarray, known: np.ndarray) -> Gain:
+        """Correct a ``gain`` by a second reading: the relative error left in each ``known`` pulse."""
+        gates = np.outer(1 + errors, np.ones(3))
+        refined = self.update(gain._replace(noise=_LEAST_NOISE), gain, gates, known).gain
+        return refined._replace(noise=gain.noise)
+
     def update(
         self, predicted: Gain, used: Gain, gates: np.ndarray, known: np.ndarray | None = None
     ) -> Update:
@@ -154,7 +161,7 @@ def _measure(
             parabola[i], tilt[i] = parabola[i] + solver[i, m] * log_gain, tilt[i] + solver[i, m] * asymmetry
         for i in range(len(beside)):
             spectrum[i] += beside[i, m] * log_gain
-    noise = 1e-16
+    noise = _LEAST_NOISE
     for value in spectrum:
         noise += abs(value) ** 2 / (2 * len(spectrum))
     # Slow clutter looks like a change of g, but it also tilts the leakage's peak, which g cannot.

@@ -31,6 +31,7 @@ from .residual import MoverFilter
 from .schedule import Schedule
 from .templates import Templates
 
+_GAIN_ERROR = 0.01  # that clutter 15 dB under the leakage leaves, in the leakage's own range bin
 MAX_ROUNDS = 100  # of learning, in one adaptation
 
 
@@ -111,6 +112,17 @@ class Model(NamedTuple):
     def cancels_phase_noise(self) -> bool:
         """In the output, that is. It is kept out of what is learnt in any case."""
         return bool(self.mirror_model and self.setup.settings.cancel_phase_noise)
+
+    @property
+    def needs_finer_gain(self) -> bool:
+        """Whether the templates are too strong for g to be read from the leakage, under moving clutter.
+
+        They are then the better reference for g, since they depend on the symbols and clutter does not.
+        """
+        if not self.motion:
+            return False
+        templates = sum(float(np.mean(lag.power * lag.wiener_gain)) for lag in self.templates.lags.values())
+        return templates * _GAIN_ERROR**2 > self.noise.power / self.gain.level**2
 
     @property
     def holds_static(self) -> bool:

@@ -17,6 +17,7 @@ import scipy.fft
 from ..banks.bank import Bank
 from ..core.fft import FftPlan, aligned_zeros
 from ..core.rows import subtract_products, sum_rows
+from ..core.spectrum import median
 from ..jit import kernel
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power, slow_time_window
@@ -30,6 +31,7 @@ _SMALLEST_TERM = 2e-5  # of the clutter's amplitude
 _MAX_ORDER = 5
 _FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
 _PHASE_A_STEP = 0.035  # radians within a pulse, for each of which the fit takes one more step and term
+_DIVERGED = 8  # times the usual bin's power
 _WORTH_A_STEP = 1.1  # in the power that is left
 _RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
 _CARRIER_BINS = np.array([-1, 0, 1])
@@ -71,6 +73,12 @@ def _bin_models(terms: np.ndarray, symbols: np.ndarray, basis: np.ndarray) -> np
 
 def _adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)
+
+
+def _least_squares(models: np.ndarray, data: np.ndarray) -> np.ndarray:
+    """In each bin, the coefficients of the ``models``' columns that fit the ``data``'s columns best."""
+    gram = _adjoint(models) @ models
+    return np.linalg.solve(gram + 1e-12 * np.abs(gram).max() * np.eye(gram.shape[1]), _adjoint(models) @ data)
 
 
 class BandMeter:
@@ -193,15 +201,17 @@ class MovingClutter:
             multiply_rows(rows, filters, index, scratch)
             return _times(analysis, scratch)
 
-        def energy(rows: np.ndarray) -> float:
-            return float(known @ power(rows) @ (terms.inverse[0] != 0))
+        def energy(rows: np.ndarray) -> np.ndarray:
+            """In each bin that the filters serve."""
+            return (known @ power(rows))[terms.inverse[0] != 0]
 
         at_rest = project(spectra)
         coefficients = at_rest + project(subtract(2, at_rest, spectra))
         if method:
             frozen = method.frozen
-        else:
-            frozen = energy(subtract(2, coefficients, spectra)) >= energy(subtract(1, at_rest, spectra))
+        else:  # each bin has one vote, since the first step can overshoot in a few and outweigh the rest
+            moving, still = energy(subtract(2, coefficients, spectra)), energy(subtract(1, at_rest, spectra))
+            frozen = bool(2 * np.count_nonzero(moving < still) <= len(still))
         if frozen:
             series, coefficients = series[:1], at_rest
         exact = terms.exact
@@ -218,11 +228,18 @@ class MovingClutter:
         coefficients += step
         # Dividing has put a weak symbol's noise into the others. Matched steps take it out again.
         if method is None or method.matched_steps:
-            before = 0.0 if method else energy(rest)
+            before = 0.0 if method else energy(rest).sum()
             for _ in range(2):
                 subtract(1 + more, step := project(rest, terms.matched))
                 coefficients += step
-            method = method or Method(frozen, matched_steps=before > _WORTH_A_STEP * energy(rest))
+            method = method or Method(frozen, matched_steps=before > _WORTH_A_STEP * energy(rest).sum())
+        if more:  # with terms this large, some runs of symbols keep the steps from converging in a few bins
+            levels = known @ power(rest)
+            if len(failed := np.flatnonzero(levels > _DIVERGED * median(levels))):
+                models = _bin_models(np.ascontiguousarray(series[:, :, failed]), index, self._basis)
+                step = _least_squares(models * known[:, None], (rest[:, failed].T * known)[..., None])
+                coefficients[:, failed] += step[..., 0].T
+                rest[:, failed] -= (models @ step)[..., 0].T
         gains, scale = _times(self._basis[0], coefficients), np.float32(1 / frames.shape[1])
         multiply_rows(gains, (scale * self._ideal[terms.used]).astype(np.complex64), index, spectra)
         rest *= scale
@@ -237,21 +254,19 @@ class MovingClutter:
         """
         basis = self._basis * known[:, None]
         models = _bin_models(np.ascontiguousarray(terms), index, basis)
-        gram = _adjoint(models) @ models
-        gram += 1e-12 * np.abs(gram).max() * np.eye(gram.shape[1])
         data = (data.T * known)[..., None].astype(complex)
 
         low = len(_CARRIER_BINS)
         carrier = np.tensordot(self._carrier[:, _CARRIER_BINS].T, basis, 1)
         both = np.concatenate([carrier, data[:low]], axis=2)
-        both -= models[:low] @ np.linalg.solve(gram[:low], _adjoint(models[:low]) @ both)
+        both -= models[:low] @ _least_squares(models[:low], both)
         outside, rest = np.split(both.reshape(-1, both.shape[2]), [-1], axis=1)
         normal = _adjoint(outside) @ outside
         echo = np.linalg.solve(normal + 1e-9 * data.shape[1] * np.eye(len(normal)), _adjoint(outside) @ rest)
         if power(outside @ echo).sum() <= 0.5 * power(rest).sum():  # chance could explain as much
             echo[:] = 0
         data[:low] -= carrier @ echo
-        coefficients = np.linalg.solve(gram, _adjoint(models) @ data)[..., 0].T
+        coefficients = _least_squares(models, data)[..., 0].T
         return coefficients, (self._basis @ echo[:, 0]).T.astype(np.complex64) @ self._carrier
 
     def learn(
