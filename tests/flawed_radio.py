@@ -13,10 +13,29 @@ WALLS = [(1.4, 0, 38), (7.7, 0, 34), (33.2, 0, 28), (120.6, 0, 22)]
 WEAK = [(5, 0.21, -8), (60.4, -0.33, -10), (300.8, 0.38, -10)]
 
 
+def synthesisers(size, degrees, loop_hz, seed):
+    """Two oscillators' exp(jφ): white noise, shaped to be flat up to the loop's bandwidth."""
+    white = np.random.default_rng(seed).standard_normal((2, size))
+    phases = ifft(fft(white) / (1 + 1j * fftfreq(size) * RATE_HZ / loop_hz)).real
+    return np.exp(1j * np.deg2rad(degrees) * phases / phases.std())
+
+
 def literal_radio(
-    rng, bank, symbols, paths, leakage_db=60, offset_hz=0.0, gain=None, image_db=-45, clutter_db=None
+    rng,
+    bank,
+    symbols,
+    paths,
+    leakage_db=60,
+    offset_hz=0.0,
+    gain=None,
+    image_db=-45,
+    clutter_db=None,
+    plls=None,
 ):
-    """The samples received. ``gain`` is a function of the time in pulses, and the clutter's band is ±0.1."""
+    """The samples received. ``gain`` is a function of the time in pulses, and the clutter's band is ±0.1.
+
+    ``plls`` is (degrees RMS of each synthesiser, the loops' bandwidth in Hz, their seed).
+    """
     train = np.pad(literal.pulse_train(bank, symbols).ravel(), (0, int(DELAY) + bank.pri))
     size = next_fast_len(len(train) + int(max([0, *(path[0] for path in paths)])))
     pulses, frequency = np.arange(size) / bank.pri, fftfreq(size)
@@ -27,6 +46,8 @@ def literal_radio(
     sent = ifft(fft(sent) * droop)
     drive = np.abs(sent) ** 2
     sent *= 1 - (0.05 - 0.03j) * drive + 0.01 * np.roll(drive, 2)  # an amplifier with memory
+    transmit_pll, receive_pll = synthesisers(size, *plls) if plls else (1, 1)
+    sent *= transmit_pll
 
     def delay(samples):
         return np.exp(-2j * np.pi * frequency * samples)
@@ -42,6 +63,7 @@ def literal_radio(
     for doppler in np.linspace(-0.1, 0.1, 32) if clutter_db else ():
         ground = literal.noise(rng, 400) * np.sqrt(10 ** (clutter_db / 10) / (32 * bank.pulse_length))
         heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * fft(ground, size)
+    heard = fft(ifft(heard) * receive_pll) if plls else heard
     heard = ifft(heard * droop * delay(DELAY)) * np.exp(2j * np.pi * offset_hz / RATE_HZ * np.arange(size))
     heard = heard * (gain(pulses - DELAY / bank.pri) if gain else 1) + literal.noise(rng, size)
     heard += 10 ** (image_db / 20) * np.exp(1j) * heard.conj() + (12 - 9j)

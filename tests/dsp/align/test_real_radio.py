@@ -6,7 +6,7 @@ import pytest
 from chance import most_events
 from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio, ordinary_radio
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.processor import RadarProcessor
+from gnuradio.dfrc.dsp import RadarProcessor, Receiver
 from raw_streams import Aligned, floor_db
 
 HILLS = [(700.2, 0, 38), (1300.6, 0, 36), (2100.4, 0, 36)]
@@ -281,3 +281,40 @@ def test_a_stream_without_noise(rng, default_bank, delay):
     for cpi, found in zip(aligned.cpis, aligned.detections(), strict=True):
         assert np.isfinite([value for value in cpi.health.values() if not isinstance(value, str)]).all()
         assert literal.match([max(found, key=lambda d: d.snr_db)], [target], bins=0.25) == (1, 0)
+
+
+@pytest.mark.parametrize("lead_in", [15, 20, 30])
+def test_a_signal_that_starts_inside_the_first_look_is_locked_to_at_once(default_bank, lead_in):
+    rng = np.random.default_rng(lead_in)
+    symbols = rng.integers(4, size=130)
+    samples = literal_radio(rng, default_bank, symbols, WALLS, 65)
+    silence = literal.noise(rng, lead_in * 540) + (11 - 9j)
+    reports = Receiver(default_bank, 50, align="leakage").feed(np.append(silence, samples), symbols)
+    assert [report["valid"] for report in reports] == [True] * 2
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_leakage_too_weak_to_decode_under_distant_clutter_is_found_by_the_symbols_sent(default_bank, seed):
+    scene = dfrc.Scene([], dfrc.Clutter(60, 0, stop_bin=4 * 540), seed=seed)
+    model = dfrc.sim.RadioModel(default_bank, scene, dfrc.sim.Radio.ordinary(leakage_db=55, seed=seed))
+    symbols = np.random.default_rng(seed).integers(4, size=200)
+    model.send(literal.pulse_train(default_bank, symbols).ravel().astype(np.complex64))
+    run = Aligned(default_bank, model.receive(1 << 20)[0], symbols, clutter_band=0.1)
+    assert run.delays[-1] == pytest.approx(model.latency, abs=0.2)
+    assert run.reasons[-1] == ""
+
+
+def test_distant_and_moving_clutter_together_leave_under_3_db(default_bank):
+    rng = np.random.default_rng(8)
+    symbols = rng.integers(4, size=50 * 20 + 1)
+    hills = [(range_bin, 0, 50) for range_bin in np.linspace(600, 800, 8)]
+    samples = literal_radio(rng, default_bank, symbols, hills, 65, 2, clutter_db=70)
+    run = Aligned(default_bank, samples, symbols, clutter_band=0.1)
+    assert floor_db(default_bank, [cpi[:2] for cpi in run.cpis[-5:]]) < 3
+
+
+def test_at_half_duty_no_cpi_of_moving_clutter_is_left_uncancelled():
+    bank, rng = dfrc.cached_design(pri=180), np.random.default_rng(9)
+    symbols = rng.integers(4, size=50 * 30 + 1)
+    run = Aligned(bank, ordinary_radio(rng, bank, symbols, [], 65, clutter_db=70), symbols, clutter_band=0.1)
+    assert max(floor_db(bank, [cpi[:2]]) for cpi in run.cpis[2:]) < 4

@@ -204,10 +204,14 @@ def _learn(
     ``leverage`` is the last round's.
     """
     setup, symbols, weights, motion = model.setup, cpi.symbols, parts.weights, model.motion
-    model, parts, jitter = _without_phase_noise(model, parts, symbols)
-    rest = parts.rest * weights[:, None]
-    movers = setup.mover_filter(rest, symbols, weights, model.band if motion else 0)
+    heard = parts.rest
+    if model.mirror_model:
+        model, parts = _without_phase_noise(model, model.mirror_model, parts, symbols)
+    rest, band = parts.rest * weights[:, None], model.band if motion else 0
+    movers = setup.mover_filter(rest, symbols, weights, band)
     rest -= movers.frames
+    if model.mirror_model:  # nothing may be learnt in quadrature, where the filter would hide its errors
+        rest = model.mirror_model.wiener(rest, symbols)[0]
     # The moving clutter's fit has taken some of any error, and leaves only this share of it to be seen.
     visible = max(1 - np.average(motion.clutter.leverage, weights=weights**2), 0.1) if motion else 1.0
     freedom, clutter_power = visible * np.maximum(1 - leverage, 0.1), float(np.mean(power(parts.coherent[0])))
@@ -217,9 +221,11 @@ def _learn(
             np.pad(levelling**2, (0, rest.shape[1] - len(levelling)), constant_values=1)
         )
     residual = measure_residual(rest, movers.frames, weights, freedom, clutter_power)
-    model = _learn_phase_noise(
-        prior, model, rest[:, : jitter.shape[1]] + jitter * weights[:, None], weights, symbols
-    )
+    with_phase_noise = rest
+    if model.mirror_model:  # it is measured as it came, since the filter takes some of all else with it
+        with_phase_noise = heard * weights[:, None]
+        with_phase_noise -= setup.mover_filter(with_phase_noise, symbols, weights, band).frames
+    model = _learn_phase_noise(prior, model, with_phase_noise, weights, symbols, residual.noise)
     idle = residual.is_noise and model.adaptations > IDLE_INTERVAL
 
     # The waveforms that were really sent, which only moving clutter shows.
@@ -257,32 +263,34 @@ def _learn(
     return model, Round(parts, residual, rest, movers.frames, leverage)
 
 
-def _without_phase_noise(model: Model, parts: Parts, symbols: np.ndarray) -> tuple[Model, Parts, np.ndarray]:
-    """Take it out of ``parts.rest``, where it would hide the model's errors, and read C only then.
-
-    Also returns the phase noise, over the first samples of the frames.
-    """
-    setup, width = model.setup, model.setup.delay_grid.width
-    if not model.mirror_model:
-        return model, parts, np.zeros((len(symbols), width), np.complex64)
-    rest, jitter = parts.rest.copy(), split(model.mirror_model, parts.rest, symbols).phase_noise
-    rest[:, :width] -= jitter
+def _without_phase_noise(
+    model: Model, mirror_model: MirrorModel, parts: Parts, symbols: np.ndarray
+) -> tuple[Model, Parts]:
+    """Take it out of ``parts.rest``, where it would hide the model's errors, and read C only then."""
+    setup, rest = model.setup, parts.rest.copy()
+    rest[:, : mirror_model.grid.width] -= split(mirror_model, rest, symbols).phase_noise
     if model.motion:
-        return model, parts._replace(rest=rest), jitter
+        return model, parts._replace(rest=rest)
     change = _static_channel(setup, rest, symbols, parts.weights)
     echoes = setup.echoes(change)[symbols]
     parts = parts._replace(coherent=parts.coherent + echoes, rest=rest - echoes)
-    return model._replace(static=model.static + change), parts, jitter
+    return model._replace(static=model.static + change), parts
 
 
 def _learn_phase_noise(
-    prior: Model, model: Model, rest: np.ndarray, weights: np.ndarray, symbols: np.ndarray
+    prior: Model, model: Model, rest: np.ndarray, weights: np.ndarray, symbols: np.ndarray, noise: float
 ) -> Model:
     """Its spectrum and its filter. ``rest`` holds it, and no mover, in frames times ``weights``."""
     grid = model.setup.delay_grid
     static_return = (model.setup.echoes(model.static) + model.templates.tables()[0])[:, : grid.overlap]
     found = spectrum.measure(prior.phase_noise, rest, weights, symbols, static_return)
-    if found.variance and (wiener := WienerFilter(found, static_return)).depth_db > _WORTH_CANCELLING_DB:
+    noise = min(
+        noise, found.in_phase
+    )  # a long pulse leaves no quiet samples, and a strong target no quiet pulse
+    if (
+        found.variance
+        and (wiener := WienerFilter(found, noise, static_return)).depth_db > _WORTH_CANCELLING_DB
+    ):
         return model._replace(phase_noise=found, mirror_model=MirrorModel(grid, wiener))
     return model._replace(phase_noise=found, mirror_model=None)
 

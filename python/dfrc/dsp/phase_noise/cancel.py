@@ -83,7 +83,7 @@ def _fit_echoes(
         if len(atoms.pairs):  # each pass chooses afresh
             own = columns(model, atoms.numbers) * atoms.amplitudes[:, None]
             np.add.at(matches, np.searchsorted(pairs, atoms.pairs), own)
-        atoms = pursue(model, pairs, matches, np.tile(floor[grid.delays.astype(int)], 2))
+        atoms = pursue(model, pairs, matches, np.tile(floor[np.abs(grid.delays).astype(int) % grid.width], 2))
         before, echoes = echoes, _echoes(model, atoms, symbols)
         if power(echoes - before).sum() < _FAINT * model.wiener.noise * grid.overlap * (window @ window):
             break
@@ -107,4 +107,4 @@ def _echoes(model: MirrorModel, atoms: Atoms, symbols: np.ndarray) -> np.ndarray
     used, index = np.unique(delays, return_inverse=True)
     cells = np.zeros((pulses, len(used)), np.complex64)
     np.add.at(cells, (rows, index), amplitudes)
-    return grid.frames(scipy.fft.ifft(cells, axis=0) @ grid.ramps(used), symbols)
+    return grid.moving_frames(cells, used, symbols)

@@ -7,17 +7,20 @@ those is an *atom*.
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from ..banks.bank import Bank
+from ..detection.echo import pulse_time
 from ..maps.doppler import power
 from .wiener import WienerFilter
 
 _RINGING = 12  # samples by which a radio's filters lengthen the leakage
 _FINE = 8  # delays a sample in the first chip, where a small delay is all that tells an echo from its mirror
+_MOTION_TERMS = 2  # of the Taylor series of an echo's phase during the pulse
 _KNOTS = 96  # delays at which an atom's energy is worked out. Between them it is smooth
 _MOST_SYMBOLS = 8  # that stand for all in the correlations between atoms
 
@@ -35,11 +38,14 @@ class DelayGrid:
         self.width = min(self.overlap + bank.pulse_length, bank.pri)  # holds any echo that overlaps
         size, chip = scipy.fft.next_fast_len(self.width + self.overlap), bank.samples_per_chip
         step = _FINE * max(chip // 3, 1) // 2
-        self._steps = np.union1d(
-            np.arange(_FINE * min(chip, self.width)), np.arange(0, _FINE * self.width, step)
-        )
+        first = np.arange(_FINE * min(chip, self.width))
+        early = -np.arange(step, _FINE * chip + 1, step)  # no echo is early, but a radio's filters ring ahead
+        self._steps = np.unique(np.concatenate([early, first, np.arange(0, _FINE * self.width, step)]))
         self.delays = self._steps / _FINE
         self.spectra = scipy.fft.fft(bank.waveforms, size).astype(np.complex64)
+        time = pulse_time(bank)
+        taylor = [bank.waveforms * time**p / math.factorial(p) for p in range(1, _MOTION_TERMS + 1)]
+        self._motion_spectra = scipy.fft.fft(taylor, size).astype(np.complex64)
         self._frequencies = scipy.fft.fftfreq(size)
         self._fine_bins = np.rint(self._frequencies * size).astype(int)
 
@@ -60,6 +66,14 @@ class DelayGrid:
     def frames(self, channels: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """What each of the ``symbols`` brings through its row of ``channels``, which are spectra."""
         return scipy.fft.ifft(channels * self.spectra[symbols], overwrite_x=True)[:, : self.width]
+
+    def moving_frames(self, cells: np.ndarray, delays: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """Those of echoes with these amplitudes at each Doppler and delay. They turn during the pulse too."""
+        rates = (2j * np.pi * scipy.fft.fftfreq(len(cells))).astype(np.complex64)[:, None]
+        ramps, spectra = self.ramps(delays), np.zeros((len(cells), self.spectra.shape[1]), np.complex64)
+        for order, terms in enumerate((self.spectra, *self._motion_spectra)):
+            spectra += scipy.fft.ifft(cells * rates**order, axis=0) @ ramps * terms[symbols]
+        return scipy.fft.ifft(spectra, overwrite_x=True)[:, : self.width]
 
 
 class Energies(NamedTuple):

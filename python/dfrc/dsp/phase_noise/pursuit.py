@@ -14,7 +14,7 @@ from .echo_model import MirrorModel
 THRESHOLD = 12.0  # a score that noise reaches in one cell of 160 000
 NEIGHBOURS = 2  # Doppler bins on each side that an echo fills, under a Hann window
 
-_SHARED = 8.0  # the log of the odds that a pair has the same echo as a stronger neighbour
+_SHARED = 8.0  # the log of the odds that an atom belongs to the echo found beside it
 _MOST_ATOMS = 16  # for each pair
 _LOADING = 1e-4  # of an atom's energy: more than round-off leaves of one that has been taken already
 
@@ -44,7 +44,8 @@ def pursue(model: MirrorModel, pairs: np.ndarray, matches: np.ndarray, noise: np
     )
     taken, found = np.zeros((len(pairs), 0), int), []
     while len(pairs):
-        best, worthwhile = _choose(pairs, power(left) / np.maximum(unspanned, loading) * (energy / noise))
+        scores = power(left) / np.maximum(unspanned, loading) * (energy / noise)
+        best, worthwhile = _choose(pairs, _with_prior(scores, taken, model.grid.delays))
         worthwhile &= taken.shape[1] < _MOST_ATOMS
         if taken.shape[1] and (done := ~worthwhile).any():
             found.append(_solve(pairs[done], taken[done], factor[done], projections[done]))
@@ -63,6 +64,19 @@ def pursue(model: MirrorModel, pairs: np.ndarray, matches: np.ndarray, noise: np
         factor = np.concatenate([factor, column[:, None]], axis=1)
         projections, taken = np.column_stack([projections, projection]), np.column_stack([taken, best])
     return Atoms(*map(np.concatenate, zip(*found, strict=True))) if found else Atoms()
+
+
+def _with_prior(scores: np.ndarray, taken: np.ndarray, delays: np.ndarray) -> np.ndarray:
+    """The scores, less the log of the odds against each atom after those that each pair has ``taken``.
+
+    A further atom most likely refines the first one's echo, and so has its direction. Only such an atom may
+    have a negative delay.
+    """
+    against = np.tile(np.where(delays < 0, np.inf, 0), 2).astype(np.float32)
+    if not taken.shape[1]:
+        return scores - against
+    receding = np.arange(scores.shape[1]) >= len(delays)
+    return np.where(receding == receding[taken[:, :1]], scores, scores - against - _SHARED)
 
 
 def _choose(pairs: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -28,7 +28,7 @@ class PhaseNoise(NamedTuple):
 
     variance: float = 0.0  # of φ, in radians squared; 0 if chance could explain what was seen
     corner: float = 0.0  # cycles per sample
-    noise: float = 0.0  # the power of all else in a sample of the pulse
+    in_phase: float = 0.0  # the power that all else would have in a sample of the pulse, were it white
     periodograms: np.ndarray | float = 0.0  # in phase, and in quadrature
     pulses: float = 0.0  # that they are the means of
     power: np.ndarray = np.zeros(0)  # that it adds to each sample of the pulse

@@ -20,18 +20,18 @@ _ROUND_OFF = 1e-7
 
 
 class WienerFilter:
-    """For one phase noise on one ``reference``: s for each symbol, over the start of the frame."""
+    """``noise`` is N₀, and ``reference`` is s for each symbol, over the start of the frame."""
 
-    def __init__(self, phase_noise: PhaseNoise, reference: np.ndarray) -> None:
+    def __init__(self, phase_noise: PhaseNoise, noise: float, reference: np.ndarray) -> None:
         pole = math.exp(-2 * math.pi * phase_noise.corner)
-        scale = phase_noise.noise / 2 / (phase_noise.variance * (1 - pole**2))
+        scale = noise / 2 / (phase_noise.variance * (1 - pole**2))
         diagonal = power(reference).astype(float) + scale * (1 + pole**2)
         diagonal[:, [0, -1]] -= scale * pole**2
         coupling = scale * pole  # of neighbouring samples, negated
         for n in range(1, reference.shape[1]):  # Gaussian elimination leaves the pivots
             diagonal[:, n] -= coupling**2 / diagonal[:, n - 1]
         self.reference = np.ascontiguousarray(reference, np.complex64)
-        self.noise = phase_noise.noise
+        self.noise = noise
         self._inverse_pivots, self._coupling = 1 / diagonal, coupling
 
     def __call__(self, rest: np.ndarray, symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
