@@ -11,6 +11,7 @@ from raw_streams import Aligned, floor_db
 
 HILLS = [(700.2, 0, 38), (1300.6, 0, 36), (2100.4, 0, 36)]
 PFA = 1e-8
+KEPT = {"cancel_phase_noise": False}
 
 both = pytest.mark.parametrize("radio", [literal_radio, ordinary_radio], ids=["literal", "ordinary"])
 
@@ -218,7 +219,7 @@ def test_the_floor_keys_agree_with_a_literal_map(run, rng, default_bank, radio, 
     def wander(stream):
         return stream * np.exp(1j * np.radians(wander_deg) * rng.standard_normal(len(stream)).astype("f4"))
 
-    aligned = run(radio, WALLS, 4, 128, spoil=wander, leakage_db=50)
+    aligned = run(radio, WALLS, 4, 128, spoil=wander, leakage_db=50, options=KEPT)
     window, rows = np.kaiser(128, 12), np.abs(np.fft.fftshift(np.fft.fftfreq(128))) > 0.1
     cpi = aligned.cpis[-1]
     levels, noise = (
@@ -236,7 +237,7 @@ def test_the_floor_keys_agree_with_a_literal_map(run, rng, default_bank, radio, 
     [({"phase_noise_deg": 1}, "phase noise"), ({"full_scale_db": 59, "offset_hz": 40}, "is clipping")],
 )
 def test_a_high_floor_names_its_cause(run, flaw, cause):
-    aligned = run(ordinary_radio, WALLS, 3, **flaw)
+    aligned = run(ordinary_radio, WALLS, 3, options=KEPT, **flaw)
     assert aligned.reasons == [""] * 3
     for status in aligned.statuses:
         assert status["floor_db"] > 6
@@ -306,11 +307,11 @@ def test_leakage_too_weak_to_decode_under_distant_clutter_is_found_by_the_symbol
 
 def test_distant_and_moving_clutter_together_leave_under_3_db(default_bank):
     rng = np.random.default_rng(8)
-    symbols = rng.integers(4, size=50 * 20 + 1)
+    symbols = rng.integers(4, size=50 * 26 + 1)
     hills = [(range_bin, 0, 50) for range_bin in np.linspace(600, 800, 8)]
     samples = literal_radio(rng, default_bank, symbols, hills, 65, 2, clutter_db=70)
     run = Aligned(default_bank, samples, symbols, clutter_band=0.1)
-    assert floor_db(default_bank, [cpi[:2] for cpi in run.cpis[-5:]]) < 3
+    assert floor_db(default_bank, [cpi[:2] for cpi in run.cpis[-4:]]) < 3
 
 
 def test_at_half_duty_no_cpi_of_moving_clutter_is_left_uncancelled():

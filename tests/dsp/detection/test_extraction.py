@@ -91,14 +91,15 @@ def test_leakage_between_samples_is_one_report_and_none_inside_the_clutter_band(
     assert literal.match(look(banded, np.random.default_rng(6), targets), targets[1:]) == (1, 0)
 
 
-def test_a_target_that_fluctuates_from_pulse_to_pulse_is_not_a_row_of_targets(radar):
+@pytest.mark.parametrize(("steady", "count"), [(0, 0), (3, 1)])
+def test_an_echo_that_fluctuates_from_pulse_to_pulse_is_reported_only_for_its_steady_part(
+    radar, steady, count
+):
     rng = np.random.default_rng(7)
-    counts = []
     for _ in range(10):
         symbols = rng.integers(4, size=50)
-        frames = literal.echoes(radar.bank, symbols, [(200, 0, 3)]) * literal.noise(rng, (50, 1))
-        counts.append(len(radar.process(frames + literal.noise(rng, frames.shape), symbols)))
-    assert 1 <= np.mean(counts) < 2
+        frames = literal.echoes(radar.bank, symbols, [(200, 0.1, 3)]) * (steady + literal.noise(rng, (50, 1)))
+        assert len(radar.process(frames + literal.noise(rng, frames.shape), symbols)) == count
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])

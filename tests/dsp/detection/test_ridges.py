@@ -7,11 +7,11 @@ from gnuradio.dfrc.dsp import RadarProcessor, Receiver
 from gnuradio.dfrc.dsp.detection.ridges import _median_factor, ridge_level, ridge_test
 
 
-def with_ridge(rng, bank, pulses, level_db, targets=()):
+def with_ridge(rng, bank, pulses, level_db, targets=(), noise=1):
     """Noise, and an echo from bin 200 that is new in every pulse."""
     symbols = rng.integers(4, size=pulses)
     ridge = literal.echoes(bank, symbols, [(200, 0, 10 ** (level_db / 20))]) * literal.noise(rng, (pulses, 1))
-    return literal.noise(rng, ridge.shape) + ridge + literal.echoes(bank, symbols, targets), symbols
+    return noise * literal.noise(rng, ridge.shape) + ridge + literal.echoes(bank, symbols, targets), symbols
 
 
 def test_the_factor_is_the_published_one_for_an_ordered_statistic():
@@ -26,8 +26,8 @@ def test_the_factor_is_the_published_one_for_an_ordered_statistic():
 def test_a_ridge_gives_no_reports(default_bank, pulses, level_db, channels):
     rng, receiver, reports = np.random.default_rng(1), Receiver(default_bank, pulses, channels=channels), []
     for _ in range(8):
-        frames, symbols = with_ridge(rng, default_bank, pulses, level_db)
-        rows = [frames + literal.noise(rng, frames.shape) * (channels - 1) for _ in range(channels)]
+        frames, symbols = with_ridge(rng, default_bank, pulses, level_db, noise=0)
+        rows = [frames + literal.noise(rng, frames.shape) for _ in range(channels)]
         reports += receiver.feed(np.array(rows), symbols)
     ranges = [target["range_bin"] for report in reports for target in report["detections"]]
     assert sum(abs(range_bin - 200) < 5 for range_bin in ranges) <= 1

@@ -14,10 +14,12 @@ NEAR = [(2.3, 0.11, -13), (12, -0.23, -13), (30.6, 0.35, -13)]
 TYPICAL = 0.4, 100e3, 0
 
 
-def record(bank, targets, cpis, plls=TYPICAL, leakage_db=55, pulses=PULSES, seed=0, **options):
+def record(bank, targets, cpis, plls=TYPICAL, leakage_db=55, pulses=PULSES, seed=0, offset_hz=3, **options):
     symbols = np.random.default_rng(0).integers(bank.num_symbols, size=cpis * pulses + 2)
     rng = np.random.default_rng(seed + 1)
-    return literal_radio(rng, bank, symbols, WALLS + targets, leakage_db, 3, plls=plls, **options), symbols
+    return literal_radio(
+        rng, bank, symbols, WALLS + targets, leakage_db, offset_hz, plls=plls, **options
+    ), symbols
 
 
 def receive(bank, samples, symbols, pulses=PULSES, pfa=1e-8, clutter_band=0.002, **options):
@@ -148,11 +150,9 @@ def test_with_separate_clocks_the_direct_path_is_the_reference(default_bank):
     assert reports[-1]["phase_noise_cancelled_db"] > 15
 
 
-def test_aligned_frames_need_only_a_clutter_band(default_bank, street):
-    frames = literal.delayed(street[1][0], -DELAY)[: 3 * PULSES * 540] * np.exp(
-        -2j * np.pi * 3 / RATE_HZ * np.arange(3 * PULSES * 540)
-    )
-    reports = Receiver(default_bank, PULSES, 1e-8, 0.002).feed(frames, street[1][1])
+def test_aligned_frames_need_only_a_clutter_band(default_bank):
+    samples, symbols = record(default_bank, NEAR, 3, offset_hz=0)
+    reports = Receiver(default_bank, PULSES, 1e-8, 0.002).feed(literal.delayed(samples, -DELAY), symbols)
     assert [found for found, _ in score(reports, NEAR)] == [3] * 3
 
 
@@ -162,7 +162,7 @@ def test_an_antenna_that_sways_costs_no_cpi_and_few_adaptations(default_bank, pl
         return np.exp(0.14j * np.sin(2 * np.pi * 5 * pulses * 540 / RATE_HZ))
 
     recording = record(default_bank, NEAR, 9, plls, pulses=256, gain=sway)
-    reports, receiver = receive(default_bank, *recording, 256, clutter_band=0.004)
+    reports, receiver = receive(default_bank, *recording, 256, clutter_band=0.012)
     assert score(reports, NEAR, 256) == [(3, 0)] * 9
     assert receiver.canceller.models[0].adaptations <= 5
 

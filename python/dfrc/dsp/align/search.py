@@ -20,7 +20,7 @@ from ..interference.tones import Tone, find_strong_tones, subtract_tones
 from ..settings import Settings
 from .clock import Offsets
 from .probe import LOADINGS, PROMPT, Path, Probe, Reading, derotated, quiet_band, read_leakage
-from .symbols import EchoDecoder, best_match, locate
+from .symbols import EchoDecoder, earliest_match, locate
 
 LOOK, LEAST_LOOK = 48, 5  # pulses
 #: A look at n pulses reads n + SPARE_FRAMES frames.
@@ -170,8 +170,8 @@ class LeakageSearch:
         pri, frames = view.pri, view.frames(position, pulses)
         power = np.mean(np.abs(frames) ** 2, axis=0, dtype=float)
         quietest = uniform_filter1d(power, max(pri // 32, 1), mode="wrap").min()
-        rise, unlisted = position + _steepest_rise(power), None
-        for anchor, symbols in self._anchors(view, position, frames, rise, expected):
+        unlisted = None
+        for anchor, rise, symbols in self._anchors(view, position, frames, power, expected):
             pulse = self._find_in_sent(view, symbols, anchor, expected)
             if expected.sent and pulse is not None:
                 symbols = expected.sent.read(pulse, pulses).copy()
@@ -200,21 +200,21 @@ class LeakageSearch:
         return unlisted
 
     def _anchors(
-        self, view: View, position: int, frames: np.ndarray, rise: int, expected: Expected
-    ) -> Iterator[tuple[int, np.ndarray]]:
-        """Places to cut the frames at, each with the symbols from there on, the quickest to find first."""
-        decoder, pulses = self._decoder, len(frames)
+        self, view: View, position: int, frames: np.ndarray, power: np.ndarray, expected: Expected
+    ) -> Iterator[tuple[int, int, np.ndarray]]:
+        """(where to cut the frames, where the echoes seem to start, the symbols), the quickest first."""
+        decoder, pulses, rise = self._decoder, len(frames), position + _steepest_rise(power)
         few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
         strongest = position + decoder.strongest_path(frames[:few].ravel())
-        yield strongest, decoder.by_path(view.frames(strongest, pulses))  # where one path stands out
-        yield rise, decoder.by_spectrum(view.frames(rise, pulses))  # where clutter starts
+        yield strongest, rise, decoder.by_path(view.frames(strongest, pulses))  # where one path stands out
+        yield rise, rise, decoder.by_spectrum(view.frames(rise, pulses))  # where clutter starts
         if sent := expected.sent:  # no single pulse can be decoded, but all of them together still match
             end = min(expected.latest_pulse + 2 * pulses, sent.end)
             first = max(end - 2 * pulses - _MATCHED_SAMPLES // view.pri, sent.start)
             listed = sent.read(first, max(end - first, 0))
-            if match := best_match(self._bank, frames, listed):
+            if match := earliest_match(self._probes[1].references[:, PROMPT], frames, listed):
                 pulse, lag = match
-                yield position + lag, listed[pulse : pulse + pulses].copy()
+                yield position + lag, position + lag, listed[pulse : pulse + pulses].copy()
 
     def _expected_pulse(self, view: View, start: int, expected: Expected) -> int:
         """The number of the pulse at ``start``, going by time alone.

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.fft
+from scipy.ndimage import maximum_filter1d
 
 from ..banks.bank import Bank
 
@@ -12,6 +13,8 @@ _LOADING = 0.01
 _BATCH_SAMPLES = 1 << 18
 _NEAR = 4096  # pulses on each side of the expected one, among which an inexact match counts
 _LEAST_AGREEMENT = 0.75
+_SIGNIFICANT = 30  # times a median: noise reaches that at one delay in 10⁹
+_SIDELOBES = 0.05  # of the strongest path's power
 
 
 class EchoDecoder:
@@ -57,16 +60,25 @@ class EchoDecoder:
         return int(best.reshape(-1, pri).sum(axis=0).argmax())
 
 
-def best_match(bank: Bank, frames: np.ndarray, sent: np.ndarray) -> tuple[int, int] | None:
-    """(which of the pulses ``sent`` starts in the first of these frames, at which sample), by correlation."""
+def earliest_match(filters: np.ndarray, frames: np.ndarray, sent: np.ndarray) -> tuple[int, int] | None:
+    """Of the earliest still path: (which of the pulses ``sent`` starts in the first frame, at which sample).
+
+    ``filters`` holds for each waveform what a frame is correlated with, to compress it with low sidelobes.
+    """
     pulses, pri = frames.shape
     if len(sent) <= pulses:
         return None
-    train = np.zeros((len(sent), pri), np.complex64)
-    train[:, : bank.pulse_length] = bank.waveforms[sent]
-    size = scipy.fft.next_fast_len(train.size + pri)
-    matches = scipy.fft.ifft(scipy.fft.fft(train.ravel(), size) * scipy.fft.fft(frames.ravel(), size).conj())
-    shift = int(np.abs(np.roll(matches, pri - 1)[: (len(sent) - pulses + 1) * pri]).argmax()) - (pri - 1)
+    lead = pri // 3  # by which a filter starts ahead of its pulse
+    # What the waveforms share would match at every PRI.
+    train = np.roll(filters - filters.mean(axis=0), lead, axis=1)[sent].ravel()
+    size = scipy.fft.next_fast_len(len(train) + frames.size)
+    spectrum = scipy.fft.fft(train, size) * scipy.fft.fft(frames.ravel(), size).conj()
+    # At [i], the frames start i − (pri − 1) samples into the pulses sent.
+    levels = np.abs(np.roll(scipy.fft.ifft(spectrum), pri - 1 - lead)[: (len(sent) - pulses + 1) * pri]) ** 2
+    least = max(_SIGNIFICANT * float(np.median(levels)), _SIDELOBES * float(levels.max()))
+    if not len(peaks := np.flatnonzero((levels > least) & (levels == maximum_filter1d(levels, 5)))):
+        return None
+    shift = int(peaks[-1]) - (pri - 1)
     pulse = -(-shift // pri)
     return pulse, pulse * pri - shift
 

@@ -45,6 +45,7 @@ class Parts(NamedTuple):
     coherent: np.ndarray  # X_k·C, and the frozen part of the moving clutter
     rest: np.ndarray  # targets, noise, and whatever the model lacks
     motion: np.ndarray | float = 0.0  # what the moving clutter adds to its frozen part
+    phase_noise: np.ndarray | None = None  # in the first samples, once it has been taken out of ``rest``
     moving_gains: np.ndarray = np.zeros(0)  # no part, but the moving clutter's gain in each pulse and bin
 
 
@@ -79,7 +80,7 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     if interference.jams:
         return Outcome(None, frames, interference.status(last.residual.noise), Fault.JAMMED)
     static = _static_channel(setup, frames, cpi.symbols, setup.window)
-    model = _remember(model, cpi, static, interference, last.residual)
+    model = _remember(model, cpi, static, interference, last)
     model, restored = _choose_output(model, cpi, static)
     add_rows(setup.echoes(restored), cpi.symbols, np.ones_like(setup.window), frames)
     frames *= np.complex64(model.gain.level * model.rotation)
@@ -193,7 +194,7 @@ def _split(
     motion = frames - coherent - rest
     rest[~fitted] = 0  # there the fit's error could pass for interference
     model = model._replace(static=static, motion=Motion(clutter, sent, terms, method))
-    return model, Parts(weights, templates, coherent, rest, motion, gains)
+    return model, Parts(weights, templates, coherent, rest, motion, moving_gains=gains)
 
 
 def _learn(
@@ -268,7 +269,8 @@ def _without_phase_noise(
 ) -> tuple[Model, Parts]:
     """Take it out of ``parts.rest``, where it would hide the model's errors, and read C only then."""
     setup, rest = model.setup, parts.rest.copy()
-    rest[:, : mirror_model.grid.width] -= split(mirror_model, rest, symbols).phase_noise
+    parts = parts._replace(phase_noise=(phase_noise := split(mirror_model, rest, symbols).phase_noise))
+    rest[:, : phase_noise.shape[1]] -= phase_noise
     if model.motion:
         return model, parts._replace(rest=rest)
     change = _static_channel(setup, rest, symbols, parts.weights)
@@ -284,15 +286,15 @@ def _learn_phase_noise(
     grid = model.setup.delay_grid
     static_return = (model.setup.echoes(model.static) + model.templates.tables()[0])[:, : grid.overlap]
     found = spectrum.measure(prior.phase_noise, rest, weights, symbols, static_return)
-    noise = min(
-        noise, found.in_phase
-    )  # a long pulse leaves no quiet samples, and a strong target no quiet pulse
+    model = model._replace(phase_noise=found, mirror_model=None)
     if (
-        found.variance
-        and (wiener := WienerFilter(found, noise, static_return)).depth_db > _WORTH_CANCELLING_DB
+        not found.variance
+        or WienerFilter(found, found.in_phase, static_return).depth_db < _WORTH_CANCELLING_DB
     ):
-        return model._replace(phase_noise=found, mirror_model=MirrorModel(grid, wiener))
-    return model._replace(phase_noise=found, mirror_model=None)
+        return model
+    # A long pulse leaves no quiet samples to read the noise on, and a strong target no quiet pulse.
+    wiener = WienerFilter(found, min(noise, found.in_phase), static_return)
+    return model._replace(mirror_model=MirrorModel(grid, wiener))
 
 
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
@@ -312,9 +314,12 @@ def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference
     return frames
 
 
-def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, residual: Residual) -> Model:
+def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, last: Round) -> Model:
     """The model with what the CPI has shown besides: its ``static`` channel, its noise and its symbols."""
     spectra, templates, power_gain = model.setup.spectra, model.templates, model.gain.level**2
+    residual = last.residual
+    if last.parts.phase_noise is not None:
+        templates = templates.centred(last.parts.phase_noise, cpi.symbols, last.parts.weights)
     observations = templates.observations + np.bincount(cpi.symbols, minlength=len(spectra))
     noisy = model.setup.delay_grid.overlap if model.phase_noise.variance else 0  # samples
     echo = float(np.mean(power(spectra * static))) / len(static)

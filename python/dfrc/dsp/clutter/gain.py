@@ -247,9 +247,10 @@ def has_step(gates: np.ndarray) -> bool:
 
 
 def _offset(before: np.ndarray, after: np.ndarray) -> float:
-    """How far two runs fail to join up, once their own trend is allowed for. A swaying antenna has none."""
+    """How far two runs fail to join up, even if their own trend is allowed for, as for a swaying antenna."""
     slopes = [
         (median(run[len(run) // 2 :]) - median(run[: len(run) // 2])) / (len(run) / 2)
         for run in (before, after)
     ]
-    return median(after) - median(before) - sum(slopes) / 2 * (len(before) + len(after)) / 2
+    offset = median(after) - median(before)
+    return min(abs(offset), abs(offset - sum(slopes) / 2 * (len(before) + len(after)) / 2))

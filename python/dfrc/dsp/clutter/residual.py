@@ -18,12 +18,12 @@ from ..maps.doppler import power
 
 SEGMENT = 16  # samples of a frame that share one noise level
 DISTORTION = 1e-2  # the most, in power, by which the radio and motion make an echo differ from x_k
+MEMORY = 256  # observations of a symbol, that the past counts for at most
 IDLE_INTERVAL = 4  # while the model leaves only noise, its idle parts learn in one adaptation of so many
 
 _THRESHOLD = 12 / np.log(2)  # times a median: noise passes it in about one cell of 10⁴
 _FLOOR_ROWS, _LEAST_ROWS = 32, 8
 _NULL = 1e-4  # of the waveforms' mean power
-_MEMORY = 256  # observations of a symbol
 _SIGMAS = 6
 _MAX_BRIDGING = 12
 _ROUND_OFF = 1e-11  # of the frames' power
@@ -77,7 +77,7 @@ class Residual(NamedTuple):
     @property
     def memory(self) -> np.ndarray:
         """How many observations the past may count for: few where it leaves far more than noise."""
-        return np.clip(2 * _MEMORY * self.noise / self.variance, 1, _MEMORY)
+        return np.clip(2 * MEMORY * self.noise / self.variance, 1, MEMORY)
 
     def progress(self, rest: np.ndarray, weights: np.ndarray) -> float:
         """The greatest ratio by which a later ``rest``, weighted likewise, has lowered a segment's level."""

@@ -14,7 +14,7 @@ from ..banks.bank import Bank
 from ..core.rows import add_rows, sum_rows
 from ..cpi import UNKNOWN, Cpi
 from ..maps.doppler import power
-from .residual import SEGMENT, Residual, by_sample, by_segment, wiener_gain
+from .residual import MEMORY, SEGMENT, Residual, by_sample, by_segment, wiener_gain
 
 
 class Lag(NamedTuple):
@@ -49,7 +49,7 @@ def senders_in(cpi: Cpi) -> Senders:
 
 class Templates(NamedTuple):
     lags: Mapping[int, Lag]  # 0 is the frame's own pulse, 1 the last, and −1 the next, which rings ahead
-    base: np.ndarray  # K × PRI: what `compensated` has added at lag 0, which is subtracted whole
+    base: np.ndarray  # K × PRI: what `compensated` and `centred` have added at lag 0. It is subtracted whole
     observations: np.ndarray  # of each symbol, in the CPIs that were learnt from
 
     @staticmethod
@@ -97,6 +97,15 @@ class Templates(NamedTuple):
         lags = {number: lag.mirrored(mirror) for number, lag in self.lags.items()}
         base = self.base + np.complex64(mirror) * (self.base + coherent).conj() + np.complex64(constant)
         return self._replace(lags=lags, base=base)
+
+    def centred(self, phase_noise: np.ndarray, symbols: np.ndarray, weights: np.ndarray) -> "Templates":
+        """With their share of each symbol's mean ``phase_noise``, where their errors in quadrature hide."""
+        count = len(self.base)
+        past = np.minimum(self.observations, MEMORY) * weights.mean()
+        total = (np.bincount(symbols, weights, count) + past + 1e-12).astype(np.float32)
+        base = self.base.copy()
+        base[:, : phase_noise.shape[1]] += sum_rows(phase_noise, symbols, weights, count) / total[:, None]
+        return self._replace(base=base)
 
 
 def learn_lag(

@@ -19,6 +19,7 @@ from ..maps.doppler import power
 _CORNERS = np.geomspace(1e-6, 0.5, 160)  # that are tried, in cycles per sample
 _HIGHEST = 0.25  # frequency that is read. A radio's filters cut into the sidebands beyond it
 _MEMORY = 256  # pulses, that earlier CPIs count for at most
+_LEAST_PULSES = 8  # over fewer, a target does not turn far enough to be as strong in phase as in quadrature
 _SIGNIFICANT = 16  # a log-likelihood ratio that chance reaches about once in 10⁸ fits
 _REWEIGHTINGS = 6
 
@@ -66,7 +67,7 @@ def measure(
     lag_window = scipy.fft.irfft(shares @ power(scipy.fft.rfft((reference * probes).real, size)))
     variance, corner, advantage = _fit(in_phase, quadrature, lag_window)
     # Under the taper a pulse has length / 2 independent bins a cycle, and half of the scatter is in phase.
-    if advantage * (fresh + past) * length * _HIGHEST / 4 < _SIGNIFICANT:
+    if fresh + past < _LEAST_PULSES or advantage * (fresh + past) * length * _HIGHEST / 4 < _SIGNIFICANT:
         variance = 0.0
     added = variance * shares @ power(reference)
     return PhaseNoise(variance, corner, float(np.median(in_phase)), periodograms, fresh + past, added)
