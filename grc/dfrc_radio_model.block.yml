@@ -17,8 +17,8 @@ parameters:
   label: Preset
   dtype: enum
   default: ideal
-  options: [ideal, ordinary]
-  option_labels: [Ideal, Ordinary radio]
+  options: [ideal, ordinary, ad936x]
+  option_labels: [Ideal, Ordinary radio, AD936x radio]
 - id: latency
   label: Latency (samples, or None)
   dtype: raw
@@ -192,6 +192,24 @@ parameters:
   dtype: real
   default: '1'
   hide: ${ 'part' if channels == 1 else 'none' }
+- id: tx_phase_noise_deg
+  label: Transmit PLL (degrees RMS)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if tx_phase_noise_deg is None else 'none' }
+- id: rx_phase_noise_deg
+  label: Receive PLL (degrees RMS)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if rx_phase_noise_deg is None else 'none' }
+- id: pll_bandwidth_hz
+  label: PLL Bandwidth (Hz)
+  category: Analogue
+  dtype: raw
+  default: ''
+  hide: ${ 'part' if pll_bandwidth_hz is None else 'none' }
 
 inputs:
 - label: tx
@@ -238,6 +256,9 @@ asserts:
 - ${ seed >= 0 and seed % 1 == 0 }
 - ${ channels in range(1, 9) }
 - ${ abs(clock_offset_ppm) <= 1000 and abs(clock_drift_ppb_per_s) <= 1000 }
+- ${ tx_phase_noise_deg in (None, 'typical') or 0 <= tx_phase_noise_deg <= 180 }
+- ${ rx_phase_noise_deg in (None, 'typical') or 0 <= rx_phase_noise_deg <= 180 }
+- ${ pll_bandwidth_hz is None or 1e-6 <= pll_bandwidth_hz <= 1e16 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -308,6 +329,15 @@ templates:
         clock_offset_ppm=${clock_offset_ppm},
         clock_drift_ppb_per_s=${clock_drift_ppb_per_s},
         channels=${channels},
+    % if tx_phase_noise_deg:
+        tx_phase_noise_deg=${tx_phase_noise_deg},
+    % endif
+    % if rx_phase_noise_deg:
+        rx_phase_noise_deg=${rx_phase_noise_deg},
+    % endif
+    % if pll_bandwidth_hz:
+        pll_bandwidth_hz=${pll_bandwidth_hz},
+    % endif
     )
 
 documentation: |-
@@ -325,9 +355,10 @@ documentation: |-
     Bank: the Bank variable that the transmitter uses.
     Scene File: the targets and clutter, as TOML. Without one there is only the leakage and noise.
     Preset: Ideal has only the flaws that you enter. Ordinary radio has typical filters, compression, images,
-      feed-through, DC, a 2 Hz offset and a slow warm-up, and no phase noise. A field that you leave blank or
-      at its default takes the preset's value, and anything else overrides it. To turn the preset's IQ errors
-      off, write 0.0 in place of 0; for its DC Offset, write -200.
+      feed-through, DC, a 2 Hz offset and a slow warm-up, and no phase noise. AD936x radio adds a PLL for
+      each side, as in a B210, a Pluto or a bladeRF 2. A field that you leave blank or at its default takes the
+      preset's value, and anything else overrides it. To turn the preset's IQ errors off, write 0.0 in place
+      of 0; for its DC Offset, write -200.
     Latency: from the first sample received to the first pulse. None draws up to 50 PRIs from the seed.
     Leakage: the direct path, for a scene that has none of its own.
     Time Stamps: behave as a USRP, which reports its faults and keeps its timing through an underflow.
@@ -335,7 +366,7 @@ documentation: |-
     Faults: a list of (kind, transmitted sample, count); the kinds are 'overflow', 'underflow' and 'slip'.
     Fault Interval: the mean distance between further, random faults. 0 gives none.
     DC Offset, IQ Gain Error, IQ Phase Error: the receive mixer's.
-    Phase Noise: between the two oscillators, with a first-order spectrum.
+    Phase Noise: between the two oscillators, with a first-order spectrum. It is the same on every echo.
     Full Scale: where I and Q clip. The output is then scaled to 1, as a driver's is.
     ADC: its resolution; 0 does not quantise.
     Transmit Cutoff, Receive Cutoff: where each low-pass filter is 7 dB down; 0.05 to 0.5 of the sample rate.
@@ -350,6 +381,10 @@ documentation: |-
     Seed: for the latency, the noise and the random faults.
     Clock Offset, Clock Drift: how fast the transmitter's clock is, as with two radios. The scene gives the carrier.
     Channels: those of the scene's array, or of a half-wave one. Each has its own noise, and a phase from the seed.
+    Transmit PLL, Receive PLL: each synthesiser's phase noise. An echo carries the transmitter's with its own
+      delay, and all channels share both. 'typical', as in the AD936x preset, is 0.4 up to a scene's carrier of
+      2.45 GHz, rising to 0.7 at 5.8 GHz. We have not measured those figures.
+    PLL Bandwidth: their spectrum is flat up to here, and falls 20 dB a decade beyond. Blank is 100e3.
 
   No parameter can change while it runs.
 

@@ -60,7 +60,7 @@ def main() -> None:
         "the paper's scene": paper_scene(),
     }
     for name, scene in scenes.items():
-        for preset, radio in (("ideal", Radio()), ("ordinary", Radio.ordinary())):
+        for preset, radio in (("ideal", Radio()), ("ordinary", Radio.ordinary()), ("ad936x", Radio.ad936x())):
             received(some, scene, radio)  # loads the compiled kernels
             start = time.process_time()
             received(pulses, scene, radio)

@@ -222,6 +222,8 @@ def test_the_radio_models_preset_fills_the_fields_left_alone(place):
     assert settings(preset="ordinary") == dfrc.sim.Radio.ordinary()
     typed = {name: repr(value) for name, value in changes.items()}
     assert settings(preset="ordinary", **typed) == dfrc.sim.Radio.ordinary(**changes)
+    plls = settings(preset="ad936x", rx_phase_noise_deg="0", pll_bandwidth_hz="2e4")
+    assert plls == dfrc.sim.Radio.ad936x(rx_phase_noise_deg=0, pll_bandwidth_hz=2e4)
 
 
 def test_the_throttle_is_gnu_radios_at_the_rate_given(place):

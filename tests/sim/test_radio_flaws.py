@@ -172,10 +172,11 @@ def test_a_step_scales_the_noise_but_not_the_dc(run):
 
 
 @pytest.mark.parametrize(("chunk", "count"), [(7, 1500), (777, 21600)])
-def test_run_lengths_do_not_matter(run, pulses, chunk, count):
+@pytest.mark.parametrize("make", [Radio.ordinary, Radio.ad936x])
+def test_run_lengths_do_not_matter(run, pulses, chunk, count, make):
     scene = Scene([Target(20.5, 0.3, 10)], Clutter(10, 0.1))
     settings = {"latency": 40.4, "leakage_db": 20, "gain_steps": [(1100, 3, 20)], "offset_hz": 300}
-    settings |= {"faults": [("underflow", 1100, 30), ("overflow", 1300, 9)], "make": Radio.ordinary}
+    settings |= {"faults": [("underflow", 1100, 30), ("overflow", 1300, 9)], "make": make}
     whole, pieces = (run(pulses[:count], scene, size, **settings) for size in (count, chunk))
     np.testing.assert_allclose(pieces, whole, atol=1e-4)
 
@@ -196,6 +197,7 @@ def test_arguments_override_the_preset_even_with_their_defaults(default_bank):
     assert settings(offset_hz=3) == Radio(offset_hz=3)
     assert settings(preset="ordinary") == ORDINARY
     assert settings(preset="ordinary", **changes) == Radio.ordinary(**changes) == replace(ORDINARY, **changes)
+    assert settings(preset="ad936x", rx_phase_noise_deg=0) == replace(ORDINARY, tx_phase_noise_deg="typical")
     assert settings(preset="ordinary", sample_rate_hz=2e4).rx_cutoff_hz == 1e4
     with pytest.raises(InputError, match="preset must be one of ideal, ordinary"):
         settings(preset="typical")
@@ -208,6 +210,9 @@ def test_arguments_override_the_preset_even_with_their_defaults(default_bank):
         ({"tx_image_dbc": 35}, "tx_image_dbc must be at most 0"),
         ({"compression_db": -1}, "compression_db must be at least 0"),
         ({"offset_hz": float("nan")}, "offset_hz"),
+        ({"tx_phase_noise_deg": -1}, "tx_phase_noise_deg must be at least 0"),
+        ({"rx_phase_noise_deg": "usual"}, "rx_phase_noise_deg"),
+        ({"pll_bandwidth_hz": 0}, "pll_bandwidth_hz"),
         ({"warm_up_s": 0}, "warm_up_s"),
         ({"gain_steps": (100, 1, 0)}, "a gain step is"),
         ({"gain_steps": 3}, "gain_steps must be a list"),

@@ -37,8 +37,8 @@ class radio_model(Block):
     """Transmitted samples in, received samples out, and a USRP Sink's underflow reports on "async_msgs".
 
     ``scene`` is a `Scene`, a scene file or None, for the leakage and noise alone. The other arguments,
-    ``flaws`` included, are the fields of `sim.Radio`. With ``preset="ordinary"``, those that are not given
-    are as in `Radio.ordinary`. ``model`` holds the latency in use and the faults so far.
+    ``flaws`` included, are the fields of `sim.Radio`. With a ``preset`` of "ordinary" or "ad936x", those
+    not given are as in `Radio.ordinary` or `Radio.ad936x`. ``model`` holds the latency in use and the faults.
     With several ``channels`` it has an output for each antenna of the scene's array, or of a half-wave one.
     """
 

@@ -13,8 +13,9 @@ from ..dsp.banks.bank import Bank
 from ..dsp.core.interpolation import HALF_TAPS
 from ..dsp.core.stream_window import Shifter, StreamWindow
 from .channel import Channel, check_scene
-from .radio_settings import FAULT_KINDS, Fault, Radio
-from .receive_chain import ReceiveChain
+from .pll import Pll, typical_phase_noise_deg
+from .radio_settings import FAULT_KINDS, Fault, PhaseNoiseDeg, Radio
+from .receive_chain import ReceiveChain, ReceiveMixer
 from .scene import Scene
 from .transmit_chain import TransmitChain
 
@@ -33,6 +34,12 @@ class Event(NamedTuple):
     fraction: float
 
 
+def _pll(rms_deg: PhaseNoiseDeg, radio: Radio, scene: Scene, seed: np.random.SeedSequence) -> Pll | None:
+    if rms_deg == "typical":
+        rms_deg = typical_phase_noise_deg(scene.carrier_hz)
+    return Pll(rms_deg, radio.pll_bandwidth_hz, radio.sample_rate_hz, seed) if rms_deg else None
+
+
 class RadioModel:
     """`send` it transmitted samples, and `receive` until nothing is `ready`. Run lengths do not matter.
 
@@ -40,17 +47,20 @@ class RadioModel:
     """
 
     def __init__(self, bank: Bank, scene: Scene, radio: Radio, channel: int = 0) -> None:
-        """The models of an array's channels run in step, each with its own noise and phase."""
+        """The models of an array's channels run in step. They share the PLLs, but not noise or phase."""
         check_scene(bank, scene)
         leakage_db = radio.leakage_db if scene.leakage_db is None else scene.leakage_db
         self._channel = Channel(bank, replace(scene, noise=False, leakage_db=leakage_db), channel)
         self._radio, self._pri = radio, bank.pri
-        timing, *seeds = np.random.SeedSequence([radio.seed, scene.seed]).spawn(3)
+        timing, *seeds, tx_seed, rx_seed = np.random.SeedSequence([radio.seed, scene.seed]).spawn(5)
         phase_deg = 0.0
         if channel:
             seeds[0], start = np.random.SeedSequence([radio.seed, scene.seed, channel]).spawn(2)
             phase_deg = np.random.default_rng(start).uniform(-180, 180)
-        self._transmitter, self._receiver = TransmitChain(radio), ReceiveChain(radio, scene, seeds, phase_deg)
+        self._transmitter = TransmitChain(radio, _pll(radio.tx_phase_noise_deg, radio, scene, tx_seed))
+        rx_pll = _pll(radio.rx_phase_noise_deg, radio, scene, rx_seed)
+        self._mixer = ReceiveMixer(radio, rx_pll) if rx_pll else None
+        self._receiver = ReceiveChain(radio, scene, seeds, phase_deg)
         self._random = np.random.default_rng(timing)
         latency = self._random.uniform(0, _RANDOM_LATENCY_PRIS * bank.pri)
         self.latency = float(latency if radio.latency is None else radio.latency)
@@ -84,6 +94,8 @@ class RadioModel:
     def send(self, transmitted: np.ndarray) -> None:
         self._echoes.forget(self._position - HALF_TAPS - _SLIDE)
         echoes = self._channel(self._transmitter(transmitted))
+        if self._mixer:
+            echoes = self._mixer(echoes)
         self._echoes.extend(len(echoes))[:] = echoes
 
     @property

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..dsp.checks import InputError, as_choice, as_float, as_int
 from .scene import MAX_LEVEL_DB
 
 FAULT_KINDS = ("overflow", "underflow", "slip")
-PRESETS = ("ideal", "ordinary")
+PRESETS = ("ideal", "ordinary", "ad936x")
+
+PhaseNoiseDeg = float | Literal["typical"]  # RMS. "typical" is an AD936x's at the scene's carrier
 
 _MAX_SAMPLES = 1 << 48
 _MAX_RATE_HZ = 1e16
@@ -92,6 +94,11 @@ class Radio:
     clock_offset_ppm: float = 0.0
     clock_drift_ppb_per_s: float = 0.0
 
+    # A PLL for each side. Every echo carries the transmitter's phase, with its own delay.
+    tx_phase_noise_deg: PhaseNoiseDeg = 0.0
+    rx_phase_noise_deg: PhaseNoiseDeg = 0.0
+    pll_bandwidth_hz: float = 100e3  # the spectrum is flat up to here, and falls 20 dB a decade beyond
+
     def __post_init__(self) -> None:
         if not isinstance(self.faults, Sequence) or isinstance(self.faults, str):
             raise InputError(f"faults must be a list of (kind, sample, count), not {self.faults!r}")
@@ -120,6 +127,7 @@ class Radio:
             raise InputError("adc_bits needs full_scale_db, which sets the size of a step")
         self._check_transmit_chain()
         self._check_drift()
+        self._check_plls()
 
     def _check_transmit_chain(self) -> None:
         rate = self.sample_rate_hz
@@ -142,6 +150,12 @@ class Radio:
         if self.warm_up_s is not None:
             as_float("warm_up_s", self.warm_up_s, 1e-6, 1e6)
 
+    def _check_plls(self) -> None:
+        for name in ("tx_phase_noise_deg", "rx_phase_noise_deg"):
+            if not (isinstance(value := getattr(self, name), str) and value == "typical"):
+                as_float(name, value, 0, 180)
+        as_float("pll_bandwidth_hz", self.pll_bandwidth_hz, 1e-6, _MAX_RATE_HZ)
+
     def clock_lead_s(self, time_s: Any) -> Any:
         """How far the transmitter's clock has run ahead of the receiver's."""
         return (1e-6 * self.clock_offset_ppm + 0.5e-9 * self.clock_drift_ppb_per_s * time_s) * time_s
@@ -150,6 +164,11 @@ class Radio:
     def ordinary(cls, **changes: Any) -> "Radio":
         """A radio with typical flaws, but for the fields in ``changes``."""
         return cls(**with_preset("ordinary", changes))
+
+    @classmethod
+    def ad936x(cls, **changes: Any) -> "Radio":
+        """The ordinary radio with a PLL for each side, as in a B210, a Pluto or a bladeRF 2."""
+        return cls(**with_preset("ad936x", changes))
 
 
 def with_preset(preset: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -174,4 +193,6 @@ def with_preset(preset: str, given: dict[str, Any]) -> dict[str, Any]:
         "iq_phase_deg": 0.16,
         "dc_offset_db": 20.0,
     }
+    if preset == "ad936x":
+        return ordinary | {"tx_phase_noise_deg": "typical", "rx_phase_noise_deg": "typical"} | given
     return ordinary | given

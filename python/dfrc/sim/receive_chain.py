@@ -4,11 +4,47 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import toeplitz
+from scipy.signal import lfilter, upfirdn
 
+from .analogue import OVERSAMPLING, Analogue, low_pass
 from .echoes import polar
+from .pll import Pll
 from .radio_settings import Radio
 from .scene import MAX_LEVEL_DB, Scene
+
+_LOADING = 1e-10  # keeps the fit from restoring the filter's stop band
+
+
+def _inverse(taps: np.ndarray) -> np.ndarray:
+    """The interpolator that gives the least signal which the filter ``taps`` would turn into its input.
+
+    That is H(f) / A(f), with A = Σ H²(f + k) over the frequencies f + k that sampling makes one. A short
+    filter stands for 1 / A. It is fitted by least squares, for an input that has the spectrum A.
+    """
+    half = len(taps) // OVERSAMPLING
+    folded = np.abs(np.fft.rfft(OVERSAMPLING * np.convolve(taps, taps)[::OVERSAMPLING], 16 * half))
+    normal = toeplitz(np.fft.irfft(folded**3 + _LOADING)[: 2 * half + 1])
+    equaliser = np.linalg.solve(normal, np.fft.irfft(folded**2).take(range(-half, half + 1)))
+    return upfirdn(taps, equaliser, OVERSAMPLING)
+
+
+class ReceiveMixer:
+    """Adds the phase noise of the receiver's PLL. Output n belongs to input n, so it holds the last few back.
+
+    The mixer comes before the receiver's filter, which the echoes have passed already (see `transmit_chain`).
+    So they are taken back through it, and the noise that the mixer puts on them is filtered and added.
+    """
+
+    def __init__(self, radio: Radio, pll: Pll) -> None:
+        taps = low_pass(radio.rx_cutoff_hz, radio.sample_rate_hz)
+        self._noise_on = Analogue(_inverse(taps), [pll.noise_on], taps)
+        self._held = np.zeros(0, np.complex64)
+
+    def __call__(self, echoes: np.ndarray) -> np.ndarray:
+        noise = self._noise_on(echoes)
+        ready, self._held = np.split(np.concatenate([self._held, echoes]), [len(noise)])
+        return ready + noise
 
 
 class _Gain:
