@@ -201,7 +201,7 @@ def check(run_here, options):
     return report["flaws"], {finding["name"]: finding["value"] for finding in report["findings"]}
 
 
-@pytest.mark.parametrize("preset", ["ideal", "ordinary"])
+@pytest.mark.parametrize("preset", ["ideal", "ordinary", "ad936x"])
 def test_the_check_passes_a_sound_radio(run_here, preset):
     flaws, values = check(run_here, f"--preset {preset}")
     assert flaws == []

@@ -20,6 +20,8 @@ from release.store import write_packets
 from report_tools import feed
 
 RELEASES = [Path(__file__).with_name(name) for name in ("0.1.0", "58a1535")]
+# What has changed on purpose, and what it must now be. The released choice is still there, and means the same.
+CHANGED = {"radio sim --preset": "takes 1, default ad936x"}
 
 
 def releases_with(name):
@@ -47,7 +49,7 @@ def test_every_fact_of_every_release_still_holds(section):
         f"{key}: was '{fact}' in {stored.name}, is '{now.get(key, 'gone')}'"
         for stored in RELEASES
         for key, fact in json.loads((stored / f"{section}.json").read_text()).items()
-        if now.get(key) != fact
+        if now.get(key) != CHANGED.get(key, fact)
     ]
     assert not broken, "\n".join(broken)
 

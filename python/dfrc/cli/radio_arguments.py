@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--latency", type=float, metavar="SAMPLES", help="default: random, up to 50 PRIs")
     add("--timestamps", action="store_true", help="give time stamps and underflow reports, as a USRP does")
     add("--fault-interval", type=float, default=0.0, metavar="SAMPLES", help="between faults (default: none)")
-    add("--preset", choices=("ordinary", "ideal"), default="ordinary", help="its flaws (default: ordinary)")
+    add("--preset", choices=("ad936x", "ordinary", "ideal"), default="ad936x", help="default: ad936x")
     add("--flaw", action="append", default=[], metavar="NAME=VALUE", help="one more, such as offset_hz=30")
     add("--seed", type=whole, default=0, metavar="N", help="default: 0")
     _add_common_arguments(command)
