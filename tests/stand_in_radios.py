@@ -206,7 +206,7 @@ class StandInRadio:
         self._feed, self.chips = feed, {"uhd": UsrpChip(), "soapy": SoapyChip(), "iio": PlutoChip()}
         for name, (sink, source) in BLOCKS.items():
             driver = pytest.importorskip(f"gnuradio.{name}")
-            model = dfrc.radio_model(bank, scene, timestamps=name == "uhd", preset="ordinary", **settings)
+            model = dfrc.radio_model(bank, scene, timestamps=name == "uhd", preset="ad936x", **settings)
             for kind, make in ((sink, self._make_sink), (source, self._make_source)):
                 monkeypatch.setattr(driver, kind, partial(make, getattr(driver, kind), name, model))
         monkeypatch.setattr(driver, "attr_source", partial(self.chips["iio"].read, driver.attr_source))

@@ -1,4 +1,4 @@
-"""Run the live radar behind the ordinary radio, with drift and faults, and check its memory and reports.
+"""Run the live radar behind the AD936x radio, with drift and faults, and check its memory and reports.
 
 usage: python tools/soak.py [SAMPLES]     (default 1e10; exits 1 if a check fails)
 """
@@ -48,7 +48,7 @@ def soak(samples):
         dfrc.Scene(targets, pulses=PULSES),
         timestamps=True,
         fault_interval=FAULT_INTERVAL,
-        preset="ordinary",
+        preset="ad936x",
         leakage_db=55,
         sample_rate_hz=RATE_HZ,
     )

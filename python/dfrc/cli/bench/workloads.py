@@ -22,7 +22,7 @@ _CHIPS = {540: 30, 1024: 64, 4096: 128}
 _DISTINCT_SAMPLES = 1 << 21  # a file repeats a stretch this long, under fresh noise
 _MOVERS = ((0.15, 0.3, 0), (0.3, -0.2, -10), (0.45, 0.25, 5), (0.6, -0.4, -5), (0.75, 0.35, 0))
 _WALLS = ((1.4, 38), (7.7, 34), (33.2, 28), (120.6, 22))
-_DC = 6 + 8j  # the ordinary radio's
+_DC = 6 + 8j  # the modelled radio's
 _LATENCY = 5321.3  # samples
 _OFFSET, _CLOCK_PPM, _PAIR_OFFSET = 0.005, 20, 0.005  # in cycles per pulse; and per sample
 _BURST, _BURST_SAMPLES = 400, 21_011  # of every so many
@@ -54,7 +54,7 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
     """A file of about ``samples``, of one of these kinds:
 
     ``echoes``: five moving targets in noise. ``maps``: their complex maps. ``link``: the pulses themselves.
-    ``radio``: the targets, a room and 55 dB of leakage, through the ordinary radio with a carrier offset.
+    ``radio``: the targets, a room and 55 dB of leakage, through the AD936x radio with a carrier offset.
     The other `RAW` ones add to that: ``clutter``, 70 dB that moves; ``interference``, a tone and bursts;
     ``array``, a second channel; and ``pair``, a transmitter with its own clock.
     """
@@ -95,11 +95,14 @@ def _whole(rate: float, count: int) -> float:
 
 
 def _from_radio(kind: str, bank: Bank, scene: Scene, symbols: np.ndarray) -> np.ndarray:
-    """Samples × channels, from the start of a pulse, of a stream that repeats."""
+    """Samples × channels, from the start of a pulse, of a stream that repeats.
+
+    The PLLs' phases jump at the seam. It lies just before a pulse, and they change as much between any two.
+    """
     walls, count = [Target(range_bin, 0, snr_db) for range_bin, snr_db in _WALLS], len(symbols) * bank.pri
     scene = replace(scene, targets=[*scene.targets, *walls], array=Array(2) if kind == "array" else None)
     steady = {"offset_drift_hz_per_s": 0, "gain_drift_db_per_s": 0, "phase_drift_deg_per_s": 0}
-    radio = Radio.ordinary(latency=_LATENCY % 1, leakage_db=55, sample_rate_hz=RATE_HZ, **steady)
+    radio = Radio.ad936x(latency=_LATENCY % 1, leakage_db=55, sample_rate_hz=RATE_HZ, **steady)
     offset, before = _OFFSET / bank.pri, 8 * bank.pri
     if kind == "clutter":
         scene = replace(scene, clutter=[Clutter(70, CLUTTER_BAND, start_bin=40)])
