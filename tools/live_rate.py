@@ -2,8 +2,8 @@
 
 Usage: python tools/live_rate.py RATE [SECONDS]     (default 600; exits 1 if it falls behind)
 
-The radio model is too slow to stand in, so the benchmark's raw samples, from its AD936x radio, are replayed in
-a loop through a throttle. The Transmitter runs at the same rate, and the console draws the map, the tracks
+The radio model is too slow to stand in, so the benchmark's raw samples, from its AD936x radio, are replayed
+in a loop through a throttle. The Transmitter runs at the same rate, and the console draws the map, the tracks
 and the status.
 """
 

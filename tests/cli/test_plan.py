@@ -18,6 +18,7 @@ def test_a_plan_for_rate_carries_a_file_and_is_a_radar_on_the_same_pulses(dfrc_c
     plan = json.loads(run("plan", *needs, "-o", "my bank.npz", "--json"))
     radio = _parse(shlex.split(plan["command"])[1:])
     assert (radio.bank, radio.pulses, radio.carrier) == ("my bank.npz", plan["pulses"], 2.45e9)
+    assert radio.clutter_band_mps == pytest.approx(plan["velocity_resolution_mps"], rel=0.05)
 
     rng = np.random.default_rng(0)
     (tmp_path / "file").write_bytes(content := rng.bytes(20_000))
@@ -45,6 +46,7 @@ def test_the_advice_on_power_follows_the_fourth_power_of_the_range(tmp_path, cap
         needs = (
             "--sample-rate 1e6 --carrier 1e9 --max-range 3000 --max-velocity 1000 --velocity-resolution 100"
         )
+        more = (*more, "--phase-noise", "0", "--isolation", "150")
         args = _parse(["plan", *needs.split(), "--power", str(power_w), "-o", str(tmp_path / "b"), *more])
         assert args.run(args) == 0
         return capsys.readouterr().out

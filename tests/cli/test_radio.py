@@ -206,7 +206,8 @@ def test_the_check_passes_a_sound_radio(run_here, preset):
     flaws, values = check(run_here, f"--preset {preset}")
     assert flaws == []
     assert values["leakage"] == pytest.approx(-20 + 20 * np.log10(0.7), abs=0.5)
-    assert (values["phase jitter"], values["jitter width"]) == (None, None)
+    jitter = pytest.approx((0.4 * np.sqrt(2), 1e5), rel=0.25) if preset == "ad936x" else (None, None)
+    assert (values["phase jitter"], values["jitter width"]) == jitter
 
 
 @pytest.mark.parametrize("flag", ["", "--keep-phase-noise"])

@@ -20,7 +20,7 @@ from release.store import write_packets
 from report_tools import feed
 
 RELEASES = [Path(__file__).with_name(name) for name in ("0.1.0", "58a1535")]
-# What has changed on purpose, and what it must now be. The released choice is still there, and means the same.
+# What has changed on purpose, and what it must now be. The released choice remains, and means the same.
 CHANGED = {"radio sim --preset": "takes 1, default ad936x"}
 
 

@@ -8,6 +8,7 @@ import shlex
 from typing import Any
 
 from ..dsp.banks.waveforms import MODULATIONS
+from ..dsp.clutter.moving import MAX_PULSES as CANCELLED_PULSES
 from ..io.atomic import check_writable
 from ..io.bank_file import save_bank
 from ..sim.planning import DEFAULT_RESOLUTION_MPS, DEFAULT_VELOCITY_MPS, PD, PREFERENCES, Plan, plan
@@ -22,6 +23,7 @@ _LINES = {
     "velocity_resolution_mps": ("Doppler bin", "{:.3g} m/s"),
     "cpi_s": ("a report every", "{:.3g} s"),
     "bit_rate_bps": ("payload bit rate", "{:,.0f} bit/s"),
+    "leakage_db": ("leakage over the noise", "{:.1f} dB"),
 }
 
 
@@ -50,6 +52,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     number(group, "--gain", "gain_dbi", "DBI", "each antenna's")
     number(group, "--noise-figure", "noise_figure_db", "DB", "the receiver's")
     number(group, "--rcs", "rcs_m2", "M2", "the target's cross-section")
+    number(group, "--isolation", "isolation_db", "DB", "between the antennas")
+    text = "RMS, of each of the radio's two PLLs (default: 0.4 at 2.45 GHz, rising to 0.7 at 5.8 GHz)"
+    number(group, "--phase-noise", "phase_noise_deg", "DEG", text)
+    number(group, "--pll-bandwidth", "pll_bandwidth_hz", "HZ", "their loops'")
 
     parser.add_argument("-o", "--output", required=True, metavar="BANK.npz", help="the bank file to write")
     parser.add_argument("--json", action="store_true", help="print the plan as JSON")
@@ -64,6 +70,8 @@ def run(args: argparse.Namespace) -> int:
         f"dfrc radio uhd --bank {shlex.quote(path)} --sample-rate {args.sample_rate_hz:.12g} "
         f"--carrier {args.carrier_hz:.12g} --pulses {result.pulses}"
     )
+    if result.pulses <= CANCELLED_PULSES:  # what stands still is then not reported
+        command += f" --clutter-band-mps {result.velocity_resolution_mps:.2g}"
     if args.json:
         print_json(_as_json(result) | {"command": command})
     else:
@@ -88,7 +96,7 @@ def _print(result: Plan) -> None:
     )
     for term, decibels in (*result.budget, ("margin", result.margin_db)):
         print(f"  {term:<40}{round(decibels, 1) + 0:+7.1f}")
-    print("\nIn thermal noise, this gives")
+    print("\nThis gives")
     for key, (label, form) in _LINES.items():
         print(f"  {label:<40}{form.format(getattr(result, key))}")
     if result.detection_range_m > result.max_range_m:

@@ -21,17 +21,25 @@ from ..dsp.maps.doppler import MAX_MAP_CELLS, MAX_PULSES, MapFormat
 from ..dsp.packet.file_transfer import payload_share
 from ..dsp.units import Units
 from .echoes import pulse_power
+from .leakage_budget import MOST_LEAKAGE_DB, Margins, Synthesisers
+from .pll import typical_phase_noise_deg
+from .radio_settings import Radio
 from .scene import REFERENCE_TEMPERATURE_K, Radar
 
 PREFERENCES = ("range", "rate")
 DEFAULT_VELOCITY_MPS, DEFAULT_RESOLUTION_MPS = 40.0, 1.0
 PD, PFA = 0.9, 1e-6
 
+# Two patches 30 cm apart at 2.45 GHz: 30 dB of free space, and each has about −5 dBi towards the other.
+_USUAL_ISOLATION_DB = 40.0
+
 _LEAST_PULSES = 32
 _SHORTEST_PULSE, _LONGEST_PULSE = 24, 1536  # samples; a longer one takes too long to design
 _MAX_DUTY = 2 / 3  # leaves quiet samples, on which the canceller measures the noise
 _USUAL_PRI, _USUAL_PULSES = 540, 1024
 _RATE_PULSE, _RATE_PRI = 48, 64  # the least in which 256 waveforms are still easy to tell apart
+_MOST_PHASE_NOISE_DEG = 10.0  # the canceller, and so its model, takes the phase to be small
+_LEAST_SPARE_DB = 3.0  # cancelling costs this much at any isolation that can be had
 _USUAL_NEED_DB = 19.0  # the SNR that detection takes with all losses, before a bank shows its own
 
 
@@ -53,6 +61,7 @@ class Plan:
     bit_rate_bps: float  # of a long file's payload, after framing and error correction
     margin_db: float
     budget: tuple[tuple[str, float], ...]
+    leakage_db: float = -math.inf  # at the pulse's peak, over the noise in a sample
 
 
 def plan(
@@ -70,6 +79,9 @@ def plan(
     seed: int = 0,
     *,
     progress: Callable[[float], None] = ignore_progress,
+    isolation_db: float = _USUAL_ISOLATION_DB,
+    phase_noise_deg: float | None = None,
+    pll_bandwidth_hz: float = Radio.pll_bandwidth_hz,
 ) -> Plan:
     """Design a radar that meets these requirements, or raise `InputError` with what would fit.
 
@@ -82,9 +94,12 @@ def plan(
         gain_dbi: each antenna's.
         rcs_m2: the cross-section of the steady target whose detection range is given.
         modulation: None is "dpsk" for range, and "fm" for rate.
+        isolation_db: from the transmitter's connector to the receiver's.
+        phase_noise_deg: the RMS of each of the radio's two PLLs. None is an AD936x's at this carrier.
+        pll_bandwidth_hz: their loops'.
 
     Example:
-        >>> plan(20e6, 2.45e9, 900, velocity_resolution_mps=5, power_w=2).max_range_m >= 900
+        >>> plan(20e6, 2.45e9, 900, velocity_resolution_mps=5, power_w=2, isolation_db=80).max_range_m > 900
         True
     """
     rate, carrier = as_float("the sample rate", sample_rate_hz, 1, 1e11), as_float("the carrier", carrier_hz)
@@ -96,6 +111,13 @@ def plan(
     gain_dbi = as_float("the gain", gain_dbi, -100, 100)
     noise_figure_db = as_float("the noise figure", noise_figure_db, 0, 100)
     radar = Radar(as_float("the power", power_w, 1e-20, 1e20), gain_dbi, gain_dbi, noise_figure_db)
+    isolation_db = as_float("the isolation", isolation_db, 0, 300)
+    if phase_noise_deg is None:
+        phase_noise_deg = typical_phase_noise_deg(carrier)
+    plls = Synthesisers(
+        as_float("the phase noise", phase_noise_deg, 0, _MOST_PHASE_NOISE_DEG),
+        as_float("the PLLs' bandwidth", pll_bandwidth_hz, 1, 1e9) / rate,
+    )
     limits = _Limits(rate, carrier, max_range_m, max_velocity_mps, velocity_resolution_mps)
     echo_db = float(radar.snr_db(rcs_m2, max_range_m, rate, carrier))
     if prefer == "rate":
@@ -110,21 +132,31 @@ def plan(
 
     budget = _echo_budget(radar, rcs_m2, max_range_m, rate, carrier)
     budget += _receiver_budget(bank, form, limits.velocity / mps)
-    margin_db = sum(decibels for _, decibels in budget)
+    noise_w = Boltzmann * REFERENCE_TEMPERATURE_K * rate
+    leakage_db = 10 * math.log10(radar.peak_power_w / noise_w) - noise_figure_db - isolation_db
+    margins = Margins(bank, plls, leakage_db, max_range_m / metres, sum(decibels for _, decibels in budget))
+    if plls.rms_deg:
+        budget.append(("phase noise on the leakage, cancelled", margins.kept_db()))
     result = Plan(
         bank,
         form.pulses,
-        detection_range_m=max_range_m * 10 ** (margin_db / 40),
+        detection_range_m=margins.detection_delay() * metres,
         max_range_m=bank.max_range_bin * metres,
         max_velocity_mps=mps / 2,
         range_resolution_m=resolution_bins(bank.responses, bank.delay) * metres,
         velocity_resolution_mps=mps / form.pulses,
         cpi_s=form.cells / rate,
         bit_rate_bps=payload_share(symbols) * math.log2(symbols) * rate / pri,
-        margin_db=margin_db,
+        margin_db=sum(decibels for _, decibels in budget),
         budget=tuple(budget),
+        leakage_db=leakage_db,
     )
-    _warn_of_shortfalls(result, max_range_m, power_w, limits.velocity)
+    if result.detection_range_m < max_range_m:
+        warn(
+            f"the target is detected out to {result.detection_range_m:.4g} m only. {max_range_m:g} m takes "
+            + _remedy(margins, radar.peak_power_w, isolation_db)
+        )
+    _warn_of_limits(result, isolation_db, limits.velocity)
     return result
 
 
@@ -240,12 +272,38 @@ def _receiver_budget(bank: Bank, form: MapFormat, doppler: float) -> list[tuple[
     ]
 
 
-def _warn_of_shortfalls(result: Plan, range_m: float, power_w: float, velocity: float) -> None:
-    if result.margin_db < 0:
+def _remedy(margins: Margins, power_w: float, isolation_db: float) -> str:
+    """What closes a shortfall. Power does only while each dB of it gains at least half a dB."""
+    short_db = -margins.least_db()
+    if margins.with_power(2 * short_db).least_db() >= 0:
+        more_db = brentq(lambda db: margins.with_power(db).least_db(), 0, 2 * short_db, xtol=1e-3)
+        needed_db = math.ceil(isolation_db + margins.leakage_db + more_db - MOST_LEAKAGE_DB)
+        power = f"{power_w * 10 ** (more_db / 10):.3g} W"
+        if needed_db > isolation_db:
+            power += f" with {needed_db} dB of isolation"
+        return f"{more_db:.1f} dB more: {power}, better antennas or a finer velocity resolution"
+
+    advice = f"{short_db:.1f} dB more, and the leakage's phase noise sets the floor: "
+    advice += "raise the isolation between the antennas to"
+    excess_db = max(margins.leakage_db - MOST_LEAKAGE_DB, 0)
+    if margins.thermal_db > _LEAST_SPARE_DB:
+        no_leakage_db = margins.leakage_db + 50
+        more_db = brentq(lambda db: margins.with_isolation(db).least_db(), 0, no_leakage_db, xtol=0.01)
+        return f"{advice} {math.ceil(isolation_db + max(more_db, excess_db))} dB"
+    # Thermal noise would hide it too. A larger echo with the same leakage gains in full.
+    more_db = -margins.with_isolation(excess_db).least_db()
+    return (
+        f"{advice} {math.ceil(isolation_db + excess_db + more_db)} dB. "
+        f"Only then will {power_w * 10 ** (more_db / 10):.3g} W reach it"
+    )
+
+
+def _warn_of_limits(result: Plan, isolation_db: float, velocity: float) -> None:
+    if (excess_db := result.leakage_db - MOST_LEAKAGE_DB) > 0:
         warn(
-            f"the target is detected out to {result.detection_range_m:.4g} m only. {range_m:g} m takes "
-            f"{-result.margin_db:.1f} dB more: {power_w * 10 ** (-result.margin_db / 10):.3g} W, better "
-            "antennas or a finer velocity resolution"
+            f"the leakage is {result.leakage_db:.1f} dB over the noise, and an ADC and the canceller hold "
+            f"about {MOST_LEAKAGE_DB:g}: this plan needs {math.ceil(isolation_db + excess_db)} dB of "
+            "isolation between the antennas, or less power"
         )
     if velocity * result.cpi_s > result.range_resolution_m:
         warn(

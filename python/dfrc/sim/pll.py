@@ -3,7 +3,7 @@
     S(f) = σ² / (π·B) / (1 + (f / B)²)        radians² a hertz, two-sided
 
 It is made at the oversampled rate F, from white noise. A pole alone would give the samples of that process,
-in which all that lies beyond F / 2 has folded back. A pole and a zero give S(f) itself: with s = sin(π·f / F),
+in which all that lies beyond F / 2 has folded back. A pole and a zero give S itself: with s = sin(π·f / F),
 (π·f / F)² is close to s² / (1 − s²/3). That holds S to 0.1 dB up to 0.6 of the sample rate.
 """
 
