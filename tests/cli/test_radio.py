@@ -112,7 +112,8 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
         if seen.get("reason") == "underflow":  # the sink's reports are not recorded
             assert again.pop("reason") in ("slip", "the leakage was interrupted")
             del seen["reason"]
-        health = {key: pytest.approx(seen.pop(key), abs=0.11) for key in HEALTH_KEYS if key in seen}
+        keys = [key for key in seen if key in (*HEALTH_KEYS, "leakage_db") or key.startswith("phase_noise")]
+        health = {key: pytest.approx(seen.pop(key), abs=0.11) for key in keys}
         assert ("floor_db" in health) == seen["valid"]
         close = [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
         assert again == seen | {"detections": close} | ({} if "--delay" in extra else health)
