@@ -55,8 +55,8 @@ def make_workload(kind: str, bank: Bank, pulses: int, samples: int, path: Path) 
 
     ``echoes``: five moving targets in noise. ``maps``: their complex maps. ``link``: the pulses themselves.
     ``radio``: the targets, a room and 55 dB of leakage, through the AD936x radio with a carrier offset.
-    The other `RAW` ones add to that: ``clutter``, 70 dB that moves; ``interference``, a tone and bursts;
-    ``array``, a second channel; and ``pair``, a transmitter with its own clock.
+    The other `RAW` ones add to that: ``clutter``, 70 dB that moves, with no phase noise; ``interference``, a
+    tone and bursts; ``array``, a second channel; and ``pair``, a transmitter with its own clock.
     """
     unit, random = pulses * bank.pri, np.random.default_rng(0)
     cpis = max(1, min(_DISTINCT_SAMPLES, samples) // unit)
@@ -102,7 +102,8 @@ def _from_radio(kind: str, bank: Bank, scene: Scene, symbols: np.ndarray) -> np.
     walls, count = [Target(range_bin, 0, snr_db) for range_bin, snr_db in _WALLS], len(symbols) * bank.pri
     scene = replace(scene, targets=[*scene.targets, *walls], array=Array(2) if kind == "array" else None)
     steady = {"offset_drift_hz_per_s": 0, "gain_drift_db_per_s": 0, "phase_drift_deg_per_s": 0}
-    radio = Radio.ad936x(latency=_LATENCY % 1, leakage_db=55, sample_rate_hz=RATE_HZ, **steady)
+    preset = Radio.ordinary if kind == "clutter" else Radio.ad936x  # PLLs would smear that clutter for good
+    radio = preset(latency=_LATENCY % 1, leakage_db=55, sample_rate_hz=RATE_HZ, **steady)
     offset, before = _OFFSET / bank.pri, 8 * bank.pri
     if kind == "clutter":
         scene = replace(scene, clutter=[Clutter(70, CLUTTER_BAND, start_bin=40)])

@@ -14,7 +14,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from ..banks.bank import Bank
-from ..core.spectrum import hann, peak_frequency
+from ..core.spectrum import hann, median, peak_frequency
 from ..core.stream_window import Shifter, StreamWindow
 from ..interference.tones import Tone, find_strong_tones, subtract_tones
 from ..settings import Settings
@@ -190,6 +190,8 @@ class LeakageSearch:
             is_target = abs(reading.frequency) >= _MAX_OFFSET and level <= _STRONG * quietest
             if reading.first_fault(reading.scatter) is not None or (is_target and not view.offsets):
                 continue
+            if _is_constant(view.frames(start, pulses, fraction), symbols, reading):
+                continue
             # Symbols that repeat are placed by time, so they are placed again now that the leakage is known.
             pulse = self._find_in_sent(view, symbols, start, expected)
             number = self._expected_pulse(view, start, expected) if pulse is None else pulse
@@ -206,9 +208,15 @@ class LeakageSearch:
         decoder, pulses, rise = self._decoder, len(frames), position + _steepest_rise(power)
         few = min(pulses, 9 if self._bank.num_symbols <= 16 else 4)
         strongest = position + decoder.strongest_path(frames[:few].ravel())
-        yield strongest, rise, decoder.by_path(view.frames(strongest, pulses))  # where one path stands out
-        yield rise, rise, decoder.by_spectrum(view.frames(rise, pulses))  # where clutter starts
-        if sent := expected.sent:  # no single pulse can be decoded, but all of them together still match
+        symbols = decoder.by_path(view.frames(strongest, pulses))
+        yield strongest, rise, symbols  # where one path stands out
+        by_spectrum = decoder.by_spectrum(view.frames(rise, pulses))
+        yield rise, rise, by_spectrum  # where clutter starts
+        decoded = (strongest, symbols), (rise, by_spectrum)
+        if (sent := expected.sent) and all(
+            self._find_in_sent(view, s, at, expected) is None for at, s in decoded
+        ):
+            # No single pulse can be decoded, but all of them together may still match those sent.
             end = min(expected.latest_pulse + 2 * pulses, sent.end)
             first = max(end - 2 * pulses - _MATCHED_SAMPLES // view.pri, sent.start)
             listed = sent.read(first, max(end - first, 0))
@@ -276,8 +284,6 @@ class LeakageSearch:
     def _may_be_steady(self, view: View, start: int, symbols: np.ndarray) -> bool:
         """A glance at the path near ``start``. It rules out the many that distant clutter seems to bring."""
         frames = view.frames(start, len(symbols))
-        # What is left of DC would read as a steady path, with symbols that were decoded to suit it.
-        frames -= frames.mean(axis=1, keepdims=True)
         return any(
             read_leakage(probe, frames, symbols).unsteadiness < 2 * _AMBIGUOUS for probe in self._probes
         )
@@ -295,6 +301,15 @@ class LeakageSearch:
             late += float(np.clip(reading.timing.error, -probe.spacing / 2, probe.spacing / 2))
             reading = read_leakage(probe, view.frames(start, len(symbols), late), symbols)
         return start + round(late), late - round(late), reading
+
+
+def _is_constant(frames: np.ndarray, symbols: np.ndarray, reading: Reading) -> bool:
+    """Whether the path is only what is left of DC, which reads as steady with symbols decoded to suit it."""
+    gates, varying = (
+        np.abs(reading.probe.gates(each, symbols)[reading.pulses, PROMPT])
+        for each in (frames, frames - frames.mean(axis=1, keepdims=True))
+    )
+    return median(varying) < 0.6 * median(gates)
 
 
 def _longest_lead(view: View, strongest: int, power: float, last_lead: int | None) -> int:

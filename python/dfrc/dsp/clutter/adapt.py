@@ -138,6 +138,13 @@ def _converge(
         left_power = float(np.sum(last.residual.level + last.residual.movers))
         settled = model.iq_dc.settled and knew_phase_noise == bool(model.mirror_model)
         converged = settled and progress < worthwhile and last_power <= 2 * left_power
+        if (
+            converged and not knew_phase_noise
+        ):  # any sooner, an echo not yet learnt could pass for phase noise
+            model = _learn_phase_noise(
+                prior, model, last.rest, parts.weights, cpi.symbols, last.residual.noise
+            )
+            converged = not model.mirror_model
         if converged or not model.spare_rounds:
             return model, interference, last
         worthwhile, last_power = _PROGRESS, left_power
@@ -150,18 +157,22 @@ def _separate(
     gain_filter, explained = model.setup.gain_filter, _explained(model, senders)
     known, fitted = _enough(explained & interference.clear_pulses), _enough(explained)
     templates = model.templates.look_up(senders)
-    if cpi.leakage:
+    finer = model.needs_finer_gain
+    if cpi.leakage and not finer:
         gates = _gates(model, cpi.leakage.probe, interference.frames, cpi.symbols, templates)
         model = model._replace(gain=gain_filter.update(prior.gain, model.gain, gates, known).gain)
     model, parts = _split(prior, model, cpi.symbols, interference.frames, templates, known, fitted)
-    if cpi.leakage and model.motion and model.needs_finer_gain:
-        seen = (1 - np.average(model.motion.clutter.leverage, weights=parts.weights)) * power(templates).sum(
-            axis=1
-        )
-        errors = np.sum(parts.rest * templates.conj(), axis=1) / seen
-        model = model._replace(gain=gain_filter.refine(model.gain, errors, known))
-        model, parts = _split(prior, model, cpi.symbols, interference.frames, templates, known, fitted)
-    return model, parts
+    if not (cpi.leakage and finer and model.motion):
+        return model, parts
+    distant = templates - model.templates.tables()[0][cpi.symbols]
+    visible = 1 - model.motion.clutter.leverage  # of an error, after the moving clutter's fit
+    errors = np.sum(parts.rest * distant.conj(), axis=1) / (power(distant).sum(axis=1) + 1e-30)
+    gain = gain_filter.refine(
+        prior.gain, model.gain, errors / np.average(visible, weights=parts.weights), known
+    )
+    return _split(
+        prior, model._replace(gain=gain), cpi.symbols, interference.frames, templates, known, fitted
+    )
 
 
 def _split(
@@ -222,11 +233,10 @@ def _learn(
             np.pad(levelling**2, (0, rest.shape[1] - len(levelling)), constant_values=1)
         )
     residual = measure_residual(rest, movers.frames, weights, freedom, clutter_power)
-    with_phase_noise = rest
     if model.mirror_model:  # it is measured as it came, since the filter takes some of all else with it
-        with_phase_noise = heard * weights[:, None]
-        with_phase_noise -= setup.mover_filter(with_phase_noise, symbols, weights, band).frames
-    model = _learn_phase_noise(prior, model, with_phase_noise, weights, symbols, residual.noise)
+        weighted = heard * weights[:, None]
+        weighted -= setup.mover_filter(weighted, symbols, weights, band).frames
+        model = _learn_phase_noise(prior, model, weighted, weights, symbols, residual.noise)
     idle = residual.is_noise and model.adaptations > IDLE_INTERVAL
 
     # The waveforms that were really sent, which only moving clutter shows.

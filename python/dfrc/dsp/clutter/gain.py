@@ -106,11 +106,11 @@ class GainFilter:
         coefficients = np.array([np.log(leakage.gain) - slope * self._slow_time[0], slope, 0])
         return self._gain(coefficients, predicted.covariance, predicted.noise, predicted.number, None)
 
-    def refine(self, gain: Gain, errors: np.ndarray, known: np.ndarray) -> Gain:
-        """Correct a ``gain`` by a second reading: the relative error left in each ``known`` pulse."""
+    def refine(self, predicted: Gain, used: Gain, errors: np.ndarray, known: np.ndarray) -> Gain:
+        """`update` from a better reading than the gates: the relative error of ``used`` in each pulse."""
         gates = np.outer(1 + errors, np.ones(3))
-        refined = self.update(gain._replace(noise=_LEAST_NOISE), gain, gates, known).gain
-        return refined._replace(noise=gain.noise)
+        refined = self.update(predicted._replace(noise=_LEAST_NOISE), used, gates, known).gain
+        return refined._replace(noise=used.noise)
 
     def update(
         self, predicted: Gain, used: Gain, gates: np.ndarray, known: np.ndarray | None = None

@@ -31,7 +31,6 @@ from .residual import MoverFilter
 from .schedule import Schedule
 from .templates import Templates
 
-_GAIN_ERROR = 0.01  # that clutter 15 dB under the leakage leaves, in the leakage's own range bin
 MAX_ROUNDS = 100  # of learning, in one adaptation
 
 
@@ -115,14 +114,15 @@ class Model(NamedTuple):
 
     @property
     def needs_finer_gain(self) -> bool:
-        """Whether the templates are too strong for g to be read from the leakage, under moving clutter.
+        """Whether distant echoes are too strong for g to be read from the leakage, under moving clutter.
 
-        They are then the better reference for g, since they depend on the symbols and clutter does not.
+        Their templates are then the better reference, since they go with earlier symbols.
         """
         if not self.motion:
             return False
-        templates = sum(float(np.mean(lag.power * lag.wiener_gain)) for lag in self.templates.lags.values())
-        return templates * _GAIN_ERROR**2 > self.noise.power / self.gain.level**2
+        distant = (lag for number, lag in self.templates.lags.items() if number > 0)
+        power = sum(float(np.mean(lag.power * lag.wiener_gain)) for lag in distant) * self.gain.level**2
+        return power * self.gain.noise > 0.1 * self.noise.power
 
     @property
     def holds_static(self) -> bool:

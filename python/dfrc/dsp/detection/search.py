@@ -207,6 +207,17 @@ def place(shape: Shape, target: np.ndarray) -> tuple[float, float]:
 
 
 @inner_kernel
+def _ridge_under(s: Search, targets: np.ndarray, target: np.ndarray) -> float:
+    """The level of a ridge at this target's range; 0 if there is none, or a strong target explains it."""
+    level = ridge_level(s.residual, target[RANGE], s.ridges)
+    for other in targets:
+        beside = abs(other[RANGE] - target[RANGE]) < 2 * s.shape.range_width
+        if beside and level < _FLICKER * (other[REAL] ** 2 + other[IMAG] ** 2):
+            return 0.0
+    return level
+
+
+@inner_kernel
 def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
     shape, table, count = s.shape, s.table[: int(s.numbers[COUNT])], 0
     rsm_power, sizes = 0.0, np.empty(len(table))
@@ -219,10 +230,12 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         report[0], report[DOPPLER] = place(shape, target)
         if not kept or (s.band and abs(report[DOPPLER]) <= s.band):
             continue
-        peak, ridge = target[REAL] ** 2 + target[IMAG] ** 2, ridge_level(s.residual, target[RANGE], s.ridges)
-        if ridge:  # the fits have taken the ridge's highest peaks, so it is tested as it was
+        peak, ridge = target[REAL] ** 2 + target[IMAG] ** 2, _ridge_under(s, targets, target)
+        if ridge:
+            # The fits have taken the ridge's highest peaks. Unless RSM hides it, it is tested as it was.
+            level = ridge if len(subtracted) else max(ridge, ridge_level(cells, target[RANGE], s.ridges))
             cell = cells[round(target[ROW]) % shape.rows, round(target[RANGE]) % shape.pri]
-            if abs(cell) ** 2 < s.ridges.factor * max(ridge, ridge_level(cells, target[RANGE], s.ridges)):
+            if abs(cell) ** 2 < s.ridges.factor * level:
                 continue
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.
@@ -234,8 +247,7 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         ]
         beyond = max(min(a, b), min(max(a, b), c))
         noise = min(around, max(around - _DISTORTION * peak - rsm_power, beyond)) + s.numbers[FLOOR] / 10
-        noise = max(noise, ridge - _FLICKER * peak)
-        report[SNR_DB], report[INDEX] = 10 * math.log10(peak / noise), order[t]
+        report[SNR_DB], report[INDEX] = 10 * math.log10(peak / max(noise, ridge)), order[t]
         report[REPORTED_RATE] = target[DOPPLER_RATE] / shape.pulses**2
         count += 1
     s.numbers[REPORTED] = count

@@ -44,9 +44,10 @@ def mark_directions(found: Extraction, health: Mapping[str, Any], bank: Bank, fo
     targets, left = found.detections, 10 ** (-health["phase_noise_cancelled_db"] / 10)
     shown, kept = 4 * left / (1 + left) ** 2, []
     for target in targets:
-        delay = _delay(target, bank)
-        share = shown + (1 - shown) * np.interp(delay, *contrast(bank))
-        if delay >= bank.pulse_length or 10 ** (target.snr_db / 10) * share >= _SURE:
+        delay, snr = _delay(target, bank), 10 ** (target.snr_db / 10)
+        nearest = delay - bank.samples_per_chip / np.sqrt(snr)  # less about twice the range's error
+        share = shown + (1 - shown) * np.interp(nearest, *contrast(bank))
+        if delay >= bank.pulse_length or snr * share >= _SURE:
             kept.append(target)
         elif not any(_is_mirror(target, other, bank, form) for other in targets):
             kept.append(target._replace(direction_known=False))

@@ -13,12 +13,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from ..core.rows import sum_rows
 from ..core.spectrum import hann
 from ..maps.doppler import power
 
 _CORNERS = np.geomspace(1e-6, 0.5, 160)  # that are tried, in cycles per sample
 _HIGHEST = 0.25  # frequency that is read. A radio's filters cut into the sidebands beyond it
 _MEMORY = 256  # pulses, that earlier CPIs count for at most
+_LEAST_FREEDOM = 0.01  # with less, hardly a symbol comes twice in the CPI
 _LEAST_PULSES = 8  # over fewer, a target does not turn far enough to be as strong in phase as in quadrature
 _SIGNIFICANT = 16  # a log-likelihood ratio that chance reaches about once in 10⁸ fits
 _REWEIGHTINGS = 6
@@ -57,11 +59,13 @@ def measure(
     if not energy:
         return PhaseNoise()
     probes /= np.float32(math.sqrt(energy / 2))  # so that noise of power 1 reads 1
-    turned = rest[:, :length] * probes[symbols]
+    turned, freedom = _varying(rest[:, :length] * probes[symbols], weights, symbols, len(reference))
+    if freedom < _LEAST_FREEDOM:
+        return prior
     spectra = scipy.fft.rfft([turned.real, turned.imag], size)[..., : int(_HIGHEST * size) + 1]
-    seen = power(spectra).sum(axis=1) / float(weights @ weights)
+    seen = power(spectra).sum(axis=1) / (freedom * float(weights @ weights))
 
-    fresh, past = float((weights @ weights) ** 2 / np.sum(weights**4)), min(prior.pulses, _MEMORY)
+    fresh, past = freedom * float((weights @ weights) ** 2 / np.sum(weights**4)), min(prior.pulses, _MEMORY)
     periodograms = (fresh * seen + past * prior.periodograms) / (fresh + past) + 1e-30
     in_phase, quadrature = periodograms[0], periodograms[1]
     lag_window = scipy.fft.irfft(shares @ power(scipy.fft.rfft((reference * probes).real, size)))
@@ -71,6 +75,16 @@ def measure(
         variance = 0.0
     added = variance * shares @ power(reference)
     return PhaseNoise(variance, corner, float(np.median(in_phase)), periodograms, fresh + past, added)
+
+
+def _varying(
+    rows: np.ndarray, weights: np.ndarray, symbols: np.ndarray, count: int
+) -> tuple[np.ndarray, float]:
+    """(weighted rows less each symbol's mean, which is an error in s; the share of noise that is left)"""
+    totals = np.bincount(symbols, weights**2, count) + 1e-30
+    means = sum_rows(rows.astype(np.complex64), symbols, weights, count) / totals[:, None].astype(np.float32)
+    taken = np.sum(np.bincount(symbols, weights**4, count) / totals) / totals.sum()
+    return rows - means[symbols] * weights[:, None], 1 - float(taken)
 
 
 def _fit(in_phase: np.ndarray, quadrature: np.ndarray, lag_window: np.ndarray) -> tuple[float, float, float]:
