@@ -284,7 +284,7 @@ def test_a_stream_without_noise(rng, default_bank, delay):
         assert literal.match([max(found, key=lambda d: d.snr_db)], [target], bins=0.25) == (1, 0)
 
 
-@pytest.mark.parametrize("lead_in", [15, 20, 30])
+@pytest.mark.parametrize("lead_in", [7, 10, 15, 20, 30, 44])
 def test_a_signal_that_starts_inside_the_first_look_is_locked_to_at_once(default_bank, lead_in):
     rng = np.random.default_rng(lead_in)
     symbols = rng.integers(4, size=130)

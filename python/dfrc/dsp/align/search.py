@@ -14,7 +14,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from ..banks.bank import Bank
-from ..core.spectrum import hann, median, peak_frequency
+from ..core.spectrum import hann, peak_frequency
 from ..core.stream_window import Shifter, StreamWindow
 from ..interference.tones import Tone, find_strong_tones, subtract_tones
 from ..settings import Settings
@@ -34,6 +34,7 @@ _SIDELOBES, _SKIRT = 1e-3, 1e-2  # of a path's power: a radio's distortion far f
 _AMBIGUOUS = 0.6  # a path less steady than this is another pulse's echo, which fits where a symbol repeats
 _CLEAN = 0.03  # in a short look, moving clutter can be steadier than usual, but not this steady
 _GLANCES, _CANDIDATES = 64, 8  # the earliest paths that are read once, and those of them that are measured
+_LOUD = 4  # times the echoes' usual amplitude
 _MAX_OFFSET = 0.15  # cycles per pulse. A path with more is a target, unless it is as strong as
 _STRONG = 100  # this, in power over the quietest part of the PRI
 
@@ -155,9 +156,13 @@ class LeakageSearch:
             if settings.remove_tones:
                 raw = stream.read(position, pulses * pri).reshape(-1, pri)
                 view = view._replace(tones=find_strong_tones(raw))
+            levels = np.abs(view.frames(position, pulses))
+            if (
+                levels[-2:].max(axis=1).min() > _LOUD * levels[0].max()
+            ):  # the transmission starts in this look
+                return None
             if settings.blank_bursts:
-                echoes = np.quantile(np.abs(view.frames(position, pulses)), 0.25, axis=0)
-                view = view._replace(loudest=4 * echoes.max())
+                view = view._replace(loudest=_LOUD * np.quantile(levels, 0.25, axis=0).max())
             return self._look(view, position, pulses, expected)
 
         fix = look(pulses)
@@ -189,8 +194,6 @@ class LeakageSearch:
             level = abs(reading.gain) ** 2 * np.mean(np.abs(self._bank.waveforms) ** 2)
             is_target = abs(reading.frequency) >= _MAX_OFFSET and level <= _STRONG * quietest
             if reading.first_fault(reading.scatter) is not None or (is_target and not view.offsets):
-                continue
-            if _is_constant(view.frames(start, pulses, fraction), symbols, reading):
                 continue
             # Symbols that repeat are placed by time, so they are placed again now that the leakage is known.
             pulse = self._find_in_sent(view, symbols, start, expected)
@@ -301,15 +304,6 @@ class LeakageSearch:
             late += float(np.clip(reading.timing.error, -probe.spacing / 2, probe.spacing / 2))
             reading = read_leakage(probe, view.frames(start, len(symbols), late), symbols)
         return start + round(late), late - round(late), reading
-
-
-def _is_constant(frames: np.ndarray, symbols: np.ndarray, reading: Reading) -> bool:
-    """Whether the path is only what is left of DC, which reads as steady with symbols decoded to suit it."""
-    gates, varying = (
-        np.abs(reading.probe.gates(each, symbols)[reading.pulses, PROMPT])
-        for each in (frames, frames - frames.mean(axis=1, keepdims=True))
-    )
-    return median(varying) < 0.6 * median(gates)
 
 
 def _longest_lead(view: View, strongest: int, power: float, last_lead: int | None) -> int:
