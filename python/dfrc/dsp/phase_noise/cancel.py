@@ -13,17 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..core.spectrum import hann, median
+from ..core.spectrum import hann
 from ..maps.doppler import power
 from .echo_model import MirrorModel
 from .pursuit import NEIGHBOURS, THRESHOLD, Atoms, columns, pursue
 
 _MOST_PASSES = 5
-_FAINT = 0.3  # of the noise's power: an echo with less in a sample smears too little to spoil a fit
+_FAINT = 1.0  # of the noise's power: an echo with less in a sample smears too little to spoil a fit
 _LEAST_WEIGHT = 0.03  # of the window: the echoes are not known in pulses that have less
-_FLOOR_ROWS = 128
+_FLOOR_ROWS, _FLOOR_BINS = 32, 15  # whose median, and then mean, gives the floor
 
 
 class Split(NamedTuple):
@@ -68,26 +68,31 @@ def _fit_echoes(
     model: MirrorModel, weighted: np.ndarray, window: np.ndarray, symbols: np.ndarray
 ) -> tuple[Atoms, np.ndarray]:
     """(the atoms, their frames times the ``window``). A strong echo's own smear takes more than one pass."""
-    grid, pulses, atoms = model.grid, len(weighted), Atoms()
-    echoes = np.zeros_like(weighted)
+    grid, pulses, atoms, echoes = model.grid, len(weighted), Atoms(), np.zeros_like(weighted)
     for _ in range(_MOST_PASSES):
-        spectra = scipy.fft.fft(grid.matched(model.wiener(weighted - echoes, symbols)[0], symbols), axis=0)
-        cells = power(scipy.fft.ifft(spectra)[:, : grid.width])
-        sample = cells[:: -(-pulses // _FLOOR_ROWS)]
-        floor = np.sort(sample, axis=0)[len(sample) // 2] / np.float32(np.log(2))
-        floor = np.maximum(floor, median(floor[: grid.overlap]) / 2) + np.float32(1e-30)
-        pairs = _pairs((cells > THRESHOLD * floor)[:, : grid.overlap].any(axis=1), atoms)
-        if not len(pairs):
+        spectra = grid.matched(model.wiener(weighted - echoes, symbols)[0], symbols)
+        cells = power(scipy.fft.fft(scipy.fft.ifft(spectra)[:, : grid.overlap], axis=0))
+        floor = _floor(cells)
+        if not len(pairs := _pairs((cells > THRESHOLD * floor).any(axis=1), atoms)):
             break
-        matches = np.hstack([grid.profiles(spectra[pairs]), grid.profiles(spectra[-pairs]).conj()])
+        dft = np.exp(-2j * np.pi / pulses * np.outer(pairs, np.arange(pulses))).astype(np.complex64)
+        matches = np.hstack([grid.profiles(dft @ spectra), grid.profiles(dft.conj() @ spectra).conj()])
         if len(atoms.pairs):  # each pass chooses afresh
-            own = columns(model, atoms.numbers) * atoms.amplitudes[:, None]
-            np.add.at(matches, np.searchsorted(pairs, atoms.pairs), own)
-        atoms = pursue(model, pairs, matches, np.tile(floor[np.abs(grid.delays).astype(int) % grid.width], 2))
+            matches += ((pairs[:, None] == atoms.pairs) * atoms.amplitudes) @ columns(model, atoms.numbers)
+        noise = floor.take(np.abs(grid.delays).astype(int), mode="clip")
+        atoms = pursue(model, pairs, matches, np.tile(noise, 2))
         before, echoes = echoes, _echoes(model, atoms, symbols)
-        if power(echoes - before).sum() < _FAINT * model.wiener.noise * grid.overlap * (window @ window):
+        change = power((echoes - before)[:, : grid.overlap]).mean() / np.mean(window**2)
+        if change < _FAINT * model.wiener.noise:
             break
     return atoms, echoes
+
+
+def _floor(cells: np.ndarray) -> np.ndarray:
+    """The mean power of the noise in each range bin of a map, from the median of some of its rows."""
+    sample = cells[:: -(-len(cells) // _FLOOR_ROWS)]
+    medians = uniform_filter1d(np.sort(sample, axis=0)[len(sample) // 2], _FLOOR_BINS)
+    return medians / np.float32(np.log(2)) + np.float32(1e-30)
 
 
 def _pairs(rows: np.ndarray, known: Atoms) -> np.ndarray:
@@ -104,7 +109,7 @@ def _echoes(model: MirrorModel, atoms: Atoms, symbols: np.ndarray) -> np.ndarray
     rows = np.where(receding, -atoms.pairs, atoms.pairs)
     amplitudes = np.where(receding, atoms.amplitudes.conj(), atoms.amplitudes)
     amplitudes[2 * atoms.pairs % pulses == 0] /= 2  # there +f is −f, and each has been given all
-    used, index = np.unique(delays, return_inverse=True)
-    cells = np.zeros((pulses, len(used)), np.complex64)
-    np.add.at(cells, (rows, index), amplitudes)
-    return grid.moving_frames(cells, used, symbols)
+    (used_rows, row_index), (used, index) = (np.unique(each, return_inverse=True) for each in (rows, delays))
+    cells = np.zeros((len(used_rows), len(used)), np.complex64)
+    np.add.at(cells, (row_index, index), amplitudes)
+    return grid.moving_frames(used_rows, cells @ grid.ramps(used), symbols)

@@ -15,6 +15,7 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..detection.echo import pulse_time
+from ..maps.compression import multiply_rows
 from ..maps.doppler import power
 from .wiener import WienerFilter
 
@@ -44,18 +45,22 @@ class DelayGrid:
         self.delays = self._steps / _FINE
         self.spectra = scipy.fft.fft(bank.waveforms, size).astype(np.complex64)
         time = pulse_time(bank)
-        taylor = [bank.waveforms * time**p / math.factorial(p) for p in range(1, _MOTION_TERMS + 1)]
-        self._motion_spectra = scipy.fft.fft(taylor, size).astype(np.complex64)
+        taylor = [bank.waveforms * time**p / math.factorial(p) for p in range(_MOTION_TERMS + 1)]
+        self._taylor = scipy.fft.fft(taylor, size).astype(np.complex64)
+        self._matched_filters = self.spectra.conj()
         self._frequencies = scipy.fft.fftfreq(size)
         self._fine_bins = np.rint(self._frequencies * size).astype(int)
 
     def ramps(self, delays: np.ndarray) -> np.ndarray:
         """The spectrum of each of these delays, by their places on the grid."""
-        return np.exp(-2j * np.pi * np.outer(self.delays[delays], self._frequencies)).astype(np.complex64)
+        cycles = np.outer(self.delays[delays], self._frequencies)
+        return np.exp((cycles - np.rint(cycles)).astype(np.float32) * np.complex64(-2j * np.pi))
 
     def matched(self, frames: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         """The frames' spectra behind their matched filters."""
-        return scipy.fft.fft(frames, self.spectra.shape[1]) * self.spectra.conj()[symbols]
+        spectra = scipy.fft.fft(frames, self.spectra.shape[1])
+        multiply_rows(spectra, self._matched_filters, symbols.astype(np.int64), out := np.empty_like(spectra))
+        return out
 
     def profiles(self, spectra: np.ndarray) -> np.ndarray:
         """What `matched` spectra hold at each delay of the grid."""
@@ -67,13 +72,19 @@ class DelayGrid:
         """What each of the ``symbols`` brings through its row of ``channels``, which are spectra."""
         return scipy.fft.ifft(channels * self.spectra[symbols], overwrite_x=True)[:, : self.width]
 
-    def moving_frames(self, cells: np.ndarray, delays: np.ndarray, symbols: np.ndarray) -> np.ndarray:
-        """Those of echoes with these amplitudes at each Doppler and delay. They turn during the pulse too."""
-        rates = (2j * np.pi * scipy.fft.fftfreq(len(cells))).astype(np.complex64)[:, None]
-        ramps, spectra = self.ramps(delays), np.zeros((len(cells), self.spectra.shape[1]), np.complex64)
-        for order, terms in enumerate((self.spectra, *self._motion_spectra)):
-            spectra += scipy.fft.ifft(cells * rates**order, axis=0) @ ramps * terms[symbols]
-        return scipy.fft.ifft(spectra, overwrite_x=True)[:, : self.width]
+    def moving_frames(self, rows: np.ndarray, channels: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """The inverse Doppler FFT of echoes in these ``rows``, each through its own of the ``channels``.
+
+        They turn during the pulse too.
+        """
+        pulses, frames = len(symbols), np.empty((len(symbols), self.width), np.complex64)
+        rates = (2j * np.pi * scipy.fft.fftfreq(pulses)[rows]).astype(np.complex64)
+        series = rates[:, None] ** np.arange(len(self._taylor), dtype=np.float32)
+        phasors = np.exp(np.outer(np.arange(pulses, dtype=np.float32), rates)) / np.float32(pulses)
+        for symbol in np.unique(symbols):
+            echoes = scipy.fft.ifft(series @ self._taylor[:, symbol] * channels, overwrite_x=True)
+            frames[symbols == symbol] = phasors[symbols == symbol] @ echoes[:, : self.width]
+        return frames
 
 
 class Energies(NamedTuple):
