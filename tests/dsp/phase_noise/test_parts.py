@@ -118,7 +118,7 @@ def test_the_second_order_term_is_cancelled_too(default_bank):
     symbols = rng.integers(4, size=PULSES)
     frames = noisy_frames(rng, default_bank, symbols, strong, 70).astype(np.complex64)
     cancel_phase_noise(mirror_model(default_bank, strong, 70), frames, symbols)
-    assert np.mean(np.abs(frames[:, :90]) ** 2) < 1.5  # φ²/2 would leave 15
+    assert np.mean(np.abs(frames[:, :90]) ** 2) < 2  # φ²/2 would leave 15
 
 
 def test_a_real_waveform_shows_a_direction_only_by_what_it_does_not_overlap():

@@ -79,9 +79,14 @@ class Residual(NamedTuple):
         """How many observations the past may count for: few where it leaves far more than noise."""
         return np.clip(2 * MEMORY * self.noise / self.variance, 1, MEMORY)
 
-    def progress(self, rest: np.ndarray, weights: np.ndarray) -> float:
-        """The greatest ratio by which a later ``rest``, weighted likewise, has lowered a segment's level."""
-        return float(np.max(by_segment(self.level) / (by_segment(mean_power(rest, weights)) + self.slack)))
+    @property
+    def power(self) -> float:
+        """That of a frame, movers included."""
+        return float(np.sum(self.level + self.movers))
+
+    def progress(self, later: np.ndarray) -> float:
+        """The greatest ratio by which a segment's level has fallen, to a ``later`` level at each sample."""
+        return float(np.max(by_segment(self.level) / (by_segment(later) + self.slack)))
 
 
 def measure_residual(

@@ -22,7 +22,7 @@ def contrast(bank: Bank) -> tuple[np.ndarray, np.ndarray]:
     """
     length, size = bank.pulse_length, 4 * bank.pulse_length
     delays = np.append(np.arange(0, 2, 1 / 8), np.unique(np.rint(np.geomspace(2, max(length, 2), 24))))
-    ramps = np.exp(-2j * np.pi * np.outer(delays, np.fft.fftfreq(size)))
+    ramps = np.exp(-2j * np.pi * np.outer(delays, np.fft.fftfreq(size, 1)))
     direct = np.zeros(len(delays))
     mirror: np.ndarray = np.zeros((len(delays), len(delays)), complex)
     for waveform in bank.waveforms:

@@ -132,6 +132,10 @@ class MirrorModel:
         )
         return Energies(energy, kept, gain, levelling.astype(np.float32))
 
+    def noise_kept(self, pri: int) -> np.ndarray:
+        """The share of the noise's power that W leaves, at each sample of a frame."""
+        return np.pad(self.energies.levelling**-2, (0, pri - self.grid.width), constant_values=1)
+
     def column(self, atom: int) -> np.ndarray:
         """The correlation of every atom with what W makes of this one."""
         grid, symbols = self.grid, self._symbols

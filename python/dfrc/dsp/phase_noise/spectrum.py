@@ -58,7 +58,7 @@ def measure(
     energy = float(shares @ power(probes).sum(axis=1))
     if not energy:
         return PhaseNoise()
-    probes /= np.float32(math.sqrt(energy / 2))  # so that noise of power 1 reads 1
+    probes = probes / np.float32(math.sqrt(energy / 2))  # so that noise of power 1 reads 1
     turned, freedom = _varying(rest[:, :length] * probes[symbols], weights, symbols, len(reference))
     if freedom < _LEAST_FREEDOM:
         return prior
