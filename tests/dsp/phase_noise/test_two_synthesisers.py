@@ -145,7 +145,7 @@ def test_with_separate_clocks_the_direct_path_is_the_reference(default_bank):
     lags = np.floor(times)[:, None] + np.arange(-15, 17)
     taps = np.sinc(lags - times[:, None]) * np.cos(np.pi * (lags - times[:, None]) / 32) ** 2
     slid = np.sum((samples - (12 - 9j))[lags.astype(int)] * taps, axis=1) * np.exp(0.03j * times)
-    reports, _ = receive(default_bank, slid, None, separate_clocks=True)
+    reports, _ = receive(default_bank, slid, None, clutter_band=0.012, separate_clocks=True)
     assert score(reports[-3:], NEAR) == [(3, 0)] * 3
     assert reports[-1]["phase_noise_cancelled_db"] > 15
 

@@ -123,7 +123,8 @@ def _is_last(latest: Round, before: Residual | None) -> bool:
     if before is None:
         return progress < _FIRST_PROGRESS
     # Two parts of the model can pass an error to and fro, so that what a round gains is lost by the next.
-    return min(progress, before.progress(residual.level)) < _PROGRESS and before.power <= 2 * residual.power
+    stalled = before.progress(residual.level) < _PROGRESS and residual.power < _PROGRESS * before.power
+    return (progress < _PROGRESS or stalled) and before.power <= 2 * residual.power
 
 
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
