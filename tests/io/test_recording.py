@@ -274,6 +274,35 @@ def test_bad_paths_and_arguments(tmp_path):
             open_recording(tmp_path / name, **options)
 
 
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [
+        ({"dfrc:health": 3}, "dfrc:health is wrong: 3 is not of type 'object'"),
+        ({"dfrc:health": {"leakage_db": "loud"}}, "leakage_db in dfrc:health is wrong: 'loud' is not"),
+        ({"dfrc:health": {"leakage_db": np.nan}}, "leakage_db in dfrc:health must be a finite number"),
+        ({"dfrc:health": {"leakage_db": 4000}}, "4000 is greater than the maximum of 1000"),
+        ({"dfrc:health": {"phase_noise_cancelled_db": -4000}}, "cancelled_db in dfrc:health is wrong: -4000"),
+        ({"dfrc:health": {}, "core:sample_start": -1}, "core:sample_start is wrong"),
+    ],
+)
+def test_bad_health_is_refused_by_name(tmp_path, fields, cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
+        open_recording(write_pair(tmp_path, noise(9), annotations=[{"core:sample_start": 0} | fields]))
+
+
+def test_health_is_laid_on_the_timeline_without_unknown_keys(tmp_path):
+    captures = [{"core:sample_start": 100}, {"core:sample_start": 104, "core:global_index": 114}]
+    annotations = [
+        {"core:sample_start": 106, "dfrc:health": {"leakage_db": -7, "valid": False}},
+        {"core:sample_start": 100, "dfrc:health": {"leakage_db": -9}},
+    ]
+    with pytest.warns(DfrcWarning, match="lost 10 samples"):
+        recording = open_recording(write_pair(tmp_path, noise(9), captures, annotations, offset=100))
+    assert recording.health == [(range(16), {"leakage_db": -9}), (range(16, 19), {"leakage_db": -7})]
+    with pytest.raises(InputError, match="dfrc:health has no core:sample_start"):
+        open_recording(write_pair(tmp_path, noise(9), annotations=[{"dfrc:health": {}}]))
+
+
 def test_a_recording_of_version_1_still_opens():
     path = Path(__file__).parent / "data" / "recording-v1.sigmf"
     with tarfile.open(path) as archive:

@@ -27,6 +27,7 @@ def test_the_sigmf_package_validates_and_reads_what_we_write(tmp_path, default_b
     with write_recording(tmp_path / name, **options) as writer:
         writer.mark_time(0, 1_700_000_000, 0.9999)
         writer.mark_invalid(3, "overflow")
+        writer.mark_health(9, {"leakage_db": -20})
         writer.mark_time(40, 1_700_000_001, 0.000001)
         writer.write(noise(90))
         writer.write_symbols([3, 0, 2])
@@ -104,6 +105,33 @@ def test_tags_come_back_from_the_journal_and_from_the_metadata(tmp_path, seed):
     writer.close()
     for recording in (early, open_recording(tmp_path / "x")):
         assert [(sample, reason) for run, reason in recording.invalid for sample in run] == tags
+
+
+def test_only_changes_of_health_are_stored_in_the_journal_and_in_the_metadata(tmp_path):
+    writer = RecordingWriter(tmp_path / "x")
+    for sample in range(10):
+        writer.mark_health(sample, {"leakage_db": -20 + sample / 8})
+    both = {"leakage_db": -19, "phase_noise_cancelled_db": 30}
+    writer.mark_health(10, both)
+    writer.mark_invalid(11, "slip")
+    writer.mark_health(12, both)
+    writer.mark_health(13, {})
+    writer.mark_health(15, both)
+    with pytest.raises(InputError, match="leakage_db"):
+        writer.mark_health(16, {"leakage_db": np.nan})
+    writer.write(noise(20))
+    with pytest.warns(DfrcWarning, match="cut short"):
+        early = open_recording(tmp_path / "x")
+    writer.close()
+    for recording in (early, open_recording(tmp_path / "x")):
+        assert recording.invalid == [(range(11, 12), "slip")]
+        assert recording.health == [
+            (range(4), {"leakage_db": -20}),
+            (range(4, 8), {"leakage_db": -19.5}),
+            (range(8, 10), {"leakage_db": -19}),
+            (range(10, 13), both),
+            (range(15, 20), both),
+        ]
 
 
 def test_a_long_outage_takes_one_annotation(tmp_path):

@@ -219,7 +219,7 @@ FIELDS = {
     "core:sha512 core:extensions dfrc:complete dfrc:pulses dfrc:bank dfrc:symbols dfrc:symbols_crc32",
     "captures": "core:sample_start core:frequency core:global_index core:header_bytes core:datetime "
     "dfrc:rx_time dfrc:rx_rate",
-    "annotations": "core:sample_start core:sample_count dfrc:invalid dfrc:step",
+    "annotations": "core:sample_start core:sample_count dfrc:invalid dfrc:step dfrc:health",
 }
 
 

@@ -60,6 +60,7 @@ class Recording:
         self._segments = layout.segments
         self.num_samples: int = layout.segments[-1].samples.stop
         self.gaps, self.invalid, self.timestamps = layout.gaps, layout.invalid, layout.timestamps
+        self.health = layout.health
         self.sample_rate_hz = float(self._fields.get("core:sample_rate", 0))
         self.carrier_hz = layout.carrier_hz
         self.pulses: int | None = self._fields.get("dfrc:pulses")

@@ -1,6 +1,7 @@
 """Where a recording's samples lie in its file and in time, from its SigMF captures."""
 
 import bisect
+import itertools
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -28,6 +29,13 @@ class Invalid(NamedTuple):
     reason: str
 
 
+class Health(NamedTuple):
+    """Samples, and the keys of the health tag that hold for them."""
+
+    samples: range
+    levels: dict[str, float]
+
+
 class Timestamp(NamedTuple):
     """An ``rx_time`` tag, and the ``rx_rate`` that came with it or 0."""
 
@@ -44,6 +52,7 @@ class Layout:
     segments: list[Segment] = field(default_factory=list)
     gaps: list[range] = field(default_factory=list)
     invalid: list[Invalid] = field(default_factory=list)
+    health: list[Health] = field(default_factory=list)
     timestamps: list[Timestamp] = field(default_factory=list)
     carrier_hz: float = 0.0
 
@@ -90,7 +99,9 @@ def lay_out(name: str, metadata: Fields, size: int, stride: int) -> Layout:
         warn(f"{name}: core:global_index goes back at sample {restart.samples.start}; {_UNKNOWN_LOSS}")
     _check_clock(name, captures, layout, metadata["global"].get("core:sample_rate"))
     _find_retunes(name, captures, layout)
-    layout.invalid += [_invalid(annotation, shifts) for annotation in metadata["annotations"]]
+    annotations = metadata["annotations"]
+    layout.invalid += [_invalid(each, shifts) for each in annotations if "dfrc:invalid" in each]
+    layout.health = _health(annotations, shifts, layout.segments[-1].samples.stop)
     return layout
 
 
@@ -165,10 +176,30 @@ def _find_retunes(name: str, captures: list[Fields], layout: Layout) -> None:
         )
 
 
-def _invalid(annotation: Fields, shifts: list[tuple[int, int]]) -> Invalid:
+def _start(annotation: Fields, key: str, shifts: list[tuple[int, int]]) -> int:
+    """Where an annotation, which has the field ``key``, starts on the timeline."""
     if "core:sample_start" not in annotation:
-        raise InputError("an annotation with dfrc:invalid has no core:sample_start")
-    start = annotation["core:sample_start"]
-    start += shifts[max(0, bisect.bisect_right(shifts, start, key=lambda shift: shift[0]) - 1)][1]
+        raise InputError(f"an annotation with {key} has no core:sample_start")
+    start: int = annotation["core:sample_start"]
+    return start + shifts[max(0, bisect.bisect_right(shifts, start, key=lambda shift: shift[0]) - 1)][1]
+
+
+def _health(annotations: list[Fields], shifts: list[tuple[int, int]], end: int) -> list[Health]:
+    """Each ``dfrc:health`` holds until the next, and the last until the ``end``."""
+    changes = [
+        (_start(each, "dfrc:health", shifts), each["dfrc:health"])
+        for each in annotations
+        if "dfrc:health" in each
+    ]
+    changes.sort(key=lambda change: change[0])
+    return [
+        Health(range(start, stop), levels)
+        for (start, levels), (stop, _) in itertools.pairwise([*changes, (end, {})])
+        if levels
+    ]
+
+
+def _invalid(annotation: Fields, shifts: list[tuple[int, int]]) -> Invalid:
+    start = _start(annotation, "dfrc:invalid", shifts)
     stop = start + annotation.get("core:sample_count", 1)
     return Invalid(range(start, stop, annotation.get("dfrc:step", 1)), annotation["dfrc:invalid"])

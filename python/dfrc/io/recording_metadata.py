@@ -14,6 +14,9 @@ Fields = dict[str, Any]
 FORMAT_VERSION = 1
 EXTENSION = {"name": "dfrc", "version": f"{FORMAT_VERSION}.0.0", "optional": True}
 MAX_METADATA_BYTES = 256 << 20
+#: The keys of a CPI's health that the detector reads. A replay cannot measure them: the leakage has gone.
+STORED_HEALTH = ("leakage_db", "phase_noise_cancelled_db")
+MAX_LEVEL_DB = 1000  # beyond any ratio of float32 powers, and short of overflowing a double
 
 _POSITIVE = {"type": "integer", "minimum": 1, "maximum": 2**63 - 1}
 _NAME = {"type": "string", "minLength": 1}
@@ -23,6 +26,8 @@ _TIME = {
     "maxItems": 2,
     "prefixItems": [{"type": "integer", "minimum": 0, "maximum": 2**64 - 1}, {"type": "number"}],
 }
+_LEVEL = {"type": "number", "minimum": -MAX_LEVEL_DB, "maximum": MAX_LEVEL_DB}
+_HEALTH = {"type": "object", "properties": dict.fromkeys(STORED_HEALTH, _LEVEL)}
 # The fields that we read: SigMF's by name, and ours with their JSON schemas.
 _CORE_FIELDS = {
     "global": ("datatype", "sample_rate", "num_channels", "offset", "trailing_bytes", "dataset", "sha512"),
@@ -39,15 +44,17 @@ _OUR_FIELDS: dict[str, Fields] = {
         "dfrc:symbols_crc32": {"type": "integer"},
     },
     "captures": {"dfrc:rx_time": _TIME, "dfrc:rx_rate": {"type": "number", "minimum": 0}},
-    "annotations": {"dfrc:invalid": _NAME, "dfrc:step": _POSITIVE},
+    "annotations": {"dfrc:invalid": _NAME, "dfrc:step": _POSITIVE, "dfrc:health": _HEALTH},
 }
 
 
 def add_entry(metadata: Fields, entry: Fields) -> None:
-    """Add a line of the journal: an invalid tag or a capture. Captures that start together are merged."""
+    """Add a line of the journal: an annotation or a capture. Captures that start together are merged."""
     captures = metadata["captures"]
     if "dfrc:invalid" in entry:
         _add_invalid(metadata["annotations"], entry["core:sample_start"], entry["dfrc:invalid"])
+    elif "dfrc:health" in entry:
+        metadata["annotations"].append(entry | {"core:sample_count": 1, "core:label": "health"})
     elif captures and captures[-1].get("core:sample_start") == entry["core:sample_start"]:
         captures[-1].update(entry)
     else:
@@ -119,7 +126,9 @@ def check_metadata(metadata: Fields) -> Fields:
     sections = {
         "global": [metadata["global"]],
         "captures": metadata["captures"] or [{}],
-        "annotations": [item for item in metadata["annotations"] if "dfrc:invalid" in item],
+        "annotations": [
+            item for item in metadata["annotations"] if "dfrc:invalid" in item or "dfrc:health" in item
+        ],
     }
     checked: Fields = {}
     for section, items in sections.items():
@@ -140,6 +149,12 @@ def check_metadata(metadata: Fields) -> Fields:
 
 
 def _checked(key: str, value: Any, validator: Any) -> Any:
+    if isinstance(value, dict) and (known := validator.schema.get("properties")):
+        return {
+            name: _checked(f"{name} in {key}", value[name], validator.evolve(schema=schema))
+            for name, schema in known.items()
+            if name in value
+        }
     for item in value if isinstance(value, list) else [value]:
         if isinstance(item, int | float) and not abs(item) <= sys.float_info.max:
             raise InputError(f"{key} must be a finite number, not {item!s:.40}")

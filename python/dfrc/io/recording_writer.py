@@ -6,7 +6,7 @@ import os
 import tarfile
 import threading
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,12 +20,13 @@ from ..dsp.checks import InputError, as_float, as_int, as_symbols
 from . import recording_files as files
 from .atomic import Replacement, atomic_write, check_writable, replacing
 from .bank_file import save_bank
-from .recording_metadata import EXTENSION, Fields, add_entry
+from .recording_metadata import EXTENSION, MAX_LEVEL_DB, Fields, add_entry
 from .recording_samples import RAW_SUFFIXES
 
 _SIGMF_VERSION = "1.2.0"
 _SAMPLE = np.dtype("<c8")
 _MAX_HZ = 1e12  # SigMF's limit
+_HEALTH_STEP_DB = 0.5  # less than the noise moves the SNR of a target near the detector's thresholds
 _PARTS = (files.DATA, files.SYMBOLS, files.BANK, files.JOURNAL, files.META)
 
 
@@ -75,6 +76,7 @@ class RecordingWriter:
             "dfrc:aligned": bool(aligned),
         } | {key: value for key, value in optional.items() if value}
         self._tags: Fields = {"captures": [{"core:sample_start": 0} | self._tuning], "annotations": []}
+        self._health: dict[str, float] = {}  # as it was last stored
         self._symbols_crc = 0
         self._streams: dict[str, BinaryIO] = {}
         self._lock = threading.RLock()
@@ -161,6 +163,14 @@ class RecordingWriter:
     def mark_invalid(self, sample: int, reason: str) -> None:
         """Store an invalid tag. Give tags in order, and before their samples."""
         self._note({"core:sample_start": int(sample), "dfrc:invalid": reason})
+
+    def mark_health(self, sample: int, levels: Mapping[str, float]) -> None:
+        """Store the ``levels`` of a health tag, in dB, unless those last stored are nearly the same."""
+        new = {key: as_float(key, level, -MAX_LEVEL_DB, MAX_LEVEL_DB) for key, level in levels.items()}
+        old = self._health
+        if new.keys() != old.keys() or any(abs(new[key] - old[key]) >= _HEALTH_STEP_DB for key in new):
+            self._note({"core:sample_start": int(sample), "dfrc:health": new})
+            self._health = new
 
     def mark_time(self, sample: int, seconds: int, fraction: float, rate_hz: float = 0.0) -> None:
         """Store ``rx_time`` and ``rx_rate`` tags as a capture, whose ``core:global_index`` shows any loss."""
