@@ -45,6 +45,28 @@ def test_the_separate_blocks_report_each_near_target_once_and_flag_the_nearest(d
         assert dopplers == pytest.approx([0.2, -0.33, 0.42], abs=0.01)
 
 
+@pytest.mark.parametrize(("pulses", "skipped"), [(PULSES, 0), (PULSES // 2, 7), (2 * PULSES, 3 * PULSES + 7)])
+def test_a_replay_of_the_aligners_frames_keeps_the_flag(default_bank, tmp_path, pulses, skipped):
+    graph, source, aligner, _ = radar(default_bank, "pulse_aligner")
+    symbols = np.random.default_rng(0).integers(4, size=10 * PULSES + 2)
+    graph.connect(blocks.vector_source_b(symbols.tolist()), source)
+    recorder = dfrc.recorder(default_bank, tmp_path / "x", pulses=PULSES)
+    graph.connect(aligner, recorder)
+    graph.connect((aligner, 1), (recorder, 1))
+    graph.run()
+
+    graph, replay = gr.top_block(), dfrc.recording_source(tmp_path / "x", with_symbols=True)
+    receiver, reports = dfrc.radar_receiver(default_bank, pulses, pfa=1e-9), []
+    graph.connect(replay, blocks.skiphead(gr.sizeof_gr_complex, skipped * default_bank.pri), receiver)
+    graph.connect((replay, 1), blocks.skiphead(gr.sizeof_char, skipped), (receiver, 1))
+    receiver.subscribe("detections", reports.append)
+    graph.run()
+    assert len(reports) == (10 * PULSES - skipped) // pulses
+    for report in reports:
+        if skipped + report["cpi"] * pulses >= 2 * PULSES:
+            assert [each.get("direction_known") for each in report["detections"]] == [False, None, None]
+
+
 @pytest.mark.parametrize("kind", ["radar_receiver", "pulse_aligner"])
 def test_the_switch_works_in_a_run_and_costs_no_cpi(default_bank, kind):
     graph, source, canceller, detector = radar(default_bank, kind, cancel_phase_noise=False)

@@ -2,7 +2,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
-from gnuradio.dfrc.blocks.messages import INVALID_TAG
+from gnuradio.dfrc.blocks.messages import HEALTH_TAG, INVALID_TAG, to_message
 from gnuradio.dfrc.cli.flowgraph import run_flowgraph
 from gnuradio.dfrc.io.recording import open_recording
 from gnuradio.dfrc.io.recording_writer import write_recording
@@ -72,6 +72,22 @@ def test_each_frame_of_a_gap_is_tagged_and_no_other(tmp_path, default_bank, with
     assert_array_equal(sink.data(), np.insert(noise(3000), 1000, np.zeros(199_000)))
     frames = {t.offset // 540 for t in sink.tags() if pmt.eq(t.key, INVALID_TAG) and str(t.value) == "gap"}
     assert frames == set(range(1000 // 540, 199_999 // 540 + 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "warnings"),
+    [
+        ("x.cf32", "phase_noise_cancelled_db", 1),
+        ("x.cf32", "leakage_db", 0),
+        ("x", "phase_noise_cancelled_db", 0),
+    ],
+)
+def test_a_raw_file_warns_once_of_cancelled_phase_noise(tmp_path, default_bank, capsys, name, key, warnings):
+    tags = [tag(0, INVALID_TAG, pmt.intern("slip"))]
+    tags += [tag(540 * n, HEALTH_TAG, to_message({key: 10.0 * n})) for n in (1, 2)]
+    recorder = dfrc.recorder(default_bank, tmp_path / name, with_symbols=False)
+    recording_graph(recorder, noise(1620), tags=tags)[0].run()
+    assert capsys.readouterr().err.count("cannot say that phase noise was cancelled") == warnings
 
 
 def test_an_endless_source_of_symbols_does_not_keep_the_recorder_going(tmp_path, default_bank):

@@ -116,7 +116,10 @@ def test_a_recording_replays_to_the_live_reports_and_holds_the_text(run_here, df
         health = {key: pytest.approx(seen.pop(key), abs=0.11) for key in keys}
         assert ("floor_db" in health) == seen["valid"]
         close = [pytest.approx(found, rel=1e-4) for found in seen["detections"]]
-        assert again == seen | {"detections": close} | ({} if "--delay" in extra else health)
+        if "--delay" in extra:  # recorded behind the aligner
+            stored = health.keys() & {"leakage_db", "phase_noise_cancelled_db"}
+            health = {key: pytest.approx(health[key].expected, abs=0.5) for key in stored}
+        assert again == seen | {"detections": close} | health
     assert encode_packet(b"hello", 4).tobytes() in open_recording(path).symbols.tobytes()
 
 

@@ -5,19 +5,25 @@ import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.units import DEFAULT_PULSES
+from ..io.recording_metadata import STORED_HEALTH
 from ..io.recording_writer import RecordingWriter
 from .base import WORK_DONE, Block, HierBlock, stream_types
-from .messages import INVALID_TAG
+from .messages import HEALTH_TAG, INVALID_TAG
 from .radio_messages import RX_RATE, RX_TIME, read_time
 
 _BUFFER_SAMPLES = 1 << 18
 _SPARE_SYMBOLS = 1 << 20
+_RAW_PHASE_NOISE = (
+    "a raw file cannot say that phase noise was cancelled, so its replay may give a near target "
+    "the wrong direction with no flag: record as SigMF"
+)
 
 
 class recorder(HierBlock):
@@ -121,6 +127,11 @@ class _Samples(_Sink):
                 if writer.raw:
                     self.warn("a raw file cannot mark the frames that are invalid: record as SigMF", "raw")
                 writer.mark_invalid(tag.offset, str(tag.value))
+            elif pmt.eq(tag.key, HEALTH_TAG):
+                levels = _stored_levels(tag.value)
+                if writer.raw and "phase_noise_cancelled_db" in levels:
+                    self.warn(_RAW_PHASE_NOISE, once="raw phase noise")
+                writer.mark_health(tag.offset, levels)
             elif pmt.eq(tag.key, RX_RATE) and pmt.is_real(tag.value):
                 self._rate_hz = pmt.to_double(tag.value)
             elif pmt.eq(tag.key, RX_TIME):
@@ -135,6 +146,14 @@ class _Samples(_Sink):
     def on_stop(self) -> None:
         self._take.samples_ended = True
         super().on_stop()
+
+
+def _stored_levels(health: Any) -> dict[str, float]:
+    """Those keys of a health tag that a recording keeps."""
+    if not pmt.is_dict(health):
+        return {}
+    values = {key: pmt.dict_ref(health, pmt.intern(key), pmt.PMT_NIL) for key in STORED_HEALTH}
+    return {key: pmt.to_double(value) for key, value in values.items() if not pmt.is_null(value)}
 
 
 class _Symbols(_Sink):

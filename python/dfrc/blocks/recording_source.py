@@ -9,12 +9,12 @@ from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError
 from ..io.recording import Recording, open_recording
 from .base import WORK_DONE, Block, HierBlock, stream_types
-from .messages import INVALID_TAG
+from .messages import HEALTH_TAG, INVALID_TAG, to_message
 from .radio_messages import RX_RATE, RX_TIME, time_value
 from .symbol_list import SymbolList
 
 _BATCH = 1 << 16
-_GAP_TAG_SPACING = 64  # without a bank: closer than the frames of any practical one
+_TAG_SPACING = 64  # without a bank: closer than the frames of any practical one
 
 
 class recording_source(HierBlock):
@@ -22,6 +22,7 @@ class recording_source(HierBlock):
 
     ``path`` names a recording, as for `open_recording` with its options, or is an open one.
     Lost samples come out as zeros with an invalid tag in each frame of ``bank``.
+    A stored health tag is repeated in each frame, so that a CPI of any length and start has one.
     With ``channel="all"`` there is an output for each of the ``channels``, and then the symbols.
     """
 
@@ -48,7 +49,9 @@ class recording_source(HierBlock):
             raise InputError(f"{recording.name} has {count} channel(s), not {channels}")
         super().__init__("recording_source", [], stream_types(count, with_symbols))
         self.recording = recording
-        self._samples = _Samples(recording, bank.pri if bank else _GAP_TAG_SPACING)
+        if recording.health and not bank:
+            bank = recording.bank
+        self._samples = _Samples(recording, bank.pri if bank else _TAG_SPACING)
         for port in range(count):
             self.connect((self._samples, port), (self, port))
         if symbols is not None:
@@ -69,6 +72,7 @@ class _Samples(Block):
         for gap in recording.gaps:
             invalid += [(gap[:-1:pri], "gap"), (gap[-1:], "gap")]
         self._tags = [(samples, INVALID_TAG, pmt.intern(reason)) for samples, reason in invalid]
+        self._tags += [(run[::pri], HEALTH_TAG, to_message(levels)) for run, levels in recording.health]
         for sample, seconds, fraction, rate_hz in recording.timestamps:
             self._tags.append((range(sample, sample + 1), RX_TIME, time_value(seconds, fraction)))
             if rate_hz:
