@@ -26,6 +26,7 @@ from .templates import Senders, senders_in
 
 _ROUNDS_AN_ADAPTATION = 2  # those that an adaptation does not use are saved up
 _FIRST_PROGRESS, _PROGRESS = 1.1, 1.03  # a round that lowers the residual by more is followed by another
+_STALLED = 1.01  # unless it began no lower than the round before, by this ratio
 _MAX_PASSES = 7  # over a CPI, for its interference
 _TRAINED, _CAN_FREEZE = 4, 120  # observations of a symbol: enough to clean a CPI, and to hold the model fixed
 
@@ -123,7 +124,7 @@ def _is_last(latest: Round, before: Residual | None) -> bool:
     if before is None:
         return progress < _FIRST_PROGRESS
     # Two parts of the model can pass an error to and fro, so that what a round gains is lost by the next.
-    stalled = before.progress(residual.level) < _PROGRESS and residual.power < _PROGRESS * before.power
+    stalled = before.progress(residual.level) < _STALLED and residual.power < _PROGRESS * before.power
     return (progress < _PROGRESS or stalled) and before.power <= 2 * residual.power
 
 

@@ -31,6 +31,7 @@ _SMALLEST_TERM = 2e-5  # of the clutter's amplitude
 _MAX_ORDER = 5
 _FAST_CONVERGENCE = 0.14  # the largest motion term, relative to the frozen one, that iteration copes with
 _PHASE_A_STEP = 0.035  # radians within a pulse, for each of which the fit takes one more step and term
+_LOADING = 1e-3  # of those bins' solve, which would otherwise amplify the noise in a wide band
 _DIVERGED = 8  # times the usual bin's power
 _WORTH_A_STEP = 1.1  # in the power that is left
 _RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
@@ -75,10 +76,12 @@ def _adjoint(matrices: np.ndarray) -> np.ndarray:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def _least_squares(models: np.ndarray, data: np.ndarray) -> np.ndarray:
+def _least_squares(models: np.ndarray, data: np.ndarray, loading: float = 1e-12) -> np.ndarray:
     """In each bin, the coefficients of the ``models``' columns that fit the ``data``'s columns best."""
     gram = _adjoint(models) @ models
-    return np.linalg.solve(gram + 1e-12 * np.abs(gram).max() * np.eye(gram.shape[1]), _adjoint(models) @ data)
+    return np.linalg.solve(
+        gram + loading * np.abs(gram).max() * np.eye(gram.shape[1]), _adjoint(models) @ data
+    )
 
 
 class BandMeter:
@@ -237,7 +240,9 @@ class MovingClutter:
             levels = known @ power(rest)
             if len(failed := np.flatnonzero(levels > _DIVERGED * median(levels))):
                 models = _bin_models(np.ascontiguousarray(series[:, :, failed]), index, self._basis)
-                step = _least_squares(models * known[:, None], (rest[:, failed].T * known)[..., None])
+                step = _least_squares(
+                    models * known[:, None], (rest[:, failed].T * known)[..., None], _LOADING
+                )
                 coefficients[:, failed] += step[..., 0].T
                 rest[:, failed] -= (models @ step)[..., 0].T
         gains, scale = _times(self._basis[0], coefficients), np.float32(1 / frames.shape[1])
