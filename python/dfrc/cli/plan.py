@@ -76,7 +76,8 @@ def run(args: argparse.Namespace) -> int:
         print_json(_as_json(result) | {"command": command})
     else:
         _print(result)
-        print(f"\nSaved {args.output}. To run it, with pluto, soapy or sim in place of uhd as needed:")
+        print(f"\nFor this leakage in dfrc radio sim, add --flaw leakage_db={result.leakage_db:.0f}.")
+        print(f"Saved {args.output}. To run it, with pluto, soapy or sim in place of uhd as needed:")
         print(f"  {command}")
     return 0
 

@@ -183,3 +183,26 @@ def test_with_no_band_the_leakage_is_not_reported_and_a_wall_beside_it_is(plls):
     symbols = np.random.default_rng(0).integers(4, size=PULSES * 8 + 2)
     samples = literal_radio(np.random.default_rng(1), bank, symbols, [wall], 50, 30, plls=plls)
     assert score(receive(bank, samples, symbols, clutter_band=0)[0], [wall]) == [(1, 0)] * 8
+
+
+def test_a_direction_is_marked_if_only_one_channel_of_an_array_is_cancelled(default_bank):
+    channels = [record(default_bank, [(0, 0.2, -13)], 6, leakage_db=db, seed=db) for db in (60, 25)]
+    reports, _ = receive(default_bank, [samples for samples, _ in channels], channels[0][1], channels=2)
+    assert all(report["phase_noise_cancelled_db"] > 25 for report in reports)
+    for target in (target for report in reports for target in report["detections"]):
+        assert target["doppler"] > 0 or target["direction_known"] is False
+
+
+@pytest.mark.parametrize(("pulses", "first"), [(8, 10), (16, 0)])
+def test_short_cpis_have_no_mirror(default_bank, pulses, first):
+    target = 3, 0.3, 0
+    reports, _ = receive(default_bank, *record(default_bank, [target], 20, pulses=pulses), pulses, 1e-8, 0.05)
+    assert score(reports[first:], [target], pulses) == [(1, 0)] * (20 - first)
+
+
+def test_a_slow_mover_beside_the_leakage_is_not_taken_for_its_remains(default_bank):
+    slow, symbols = (8, 0.6 / PULSES, 0), np.random.default_rng(0).integers(4, size=PULSES * 3 + 2)
+    samples = literal_radio(np.random.default_rng(1), default_bank, symbols, [slow], 55)
+    assert [
+        found for found, _ in score(receive(default_bank, samples, symbols, clutter_band=0)[0], [slow])
+    ] == [1] * 3

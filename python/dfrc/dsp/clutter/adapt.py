@@ -21,7 +21,7 @@ from .learn import Round, learn, learn_phase_noise
 from .model import MAX_ROUNDS, Model, Outcome, Setup
 from .residual import Residual, by_sample, mean_power
 from .schedule import Schedule
-from .separate import enough, explained_pulses, leakage_gates, separate, static_channel, undone
+from .separate import explained_pulses, leakage_gates, separate, static_channel, usable_pulses, without_radio
 from .templates import Senders, senders_in
 
 _ROUNDS_AN_ADAPTATION = 2  # those that an adaptation does not use are saved up
@@ -40,7 +40,10 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     model = prior._replace(gain=gain)
     interference = first_estimate(cpi.frames[model.channel], model.tones, gain.slow)
     if cpi.leakage:
-        templates, explained = model.templates.look_up(senders), enough(explained_pulses(model, senders))
+        templates, explained = (
+            model.templates.look_up(senders),
+            usable_pulses(explained_pulses(model, senders)),
+        )
         gates = leakage_gates(model, cpi.leakage.probe, interference.frames, cpi.symbols, templates)
         if has_step(gates[explained]):  # sought first, since learning would take it for clutter or a burst
             return Outcome(None, cpi.frames[model.channel], {}, Fault.GAIN_STEP)
@@ -130,7 +133,7 @@ def _is_last(latest: Round, before: Residual | None) -> bool:
 
 def _cancel(model: Model, cpi: Cpi, senders: Senders, interference: Interference, last: Round) -> np.ndarray:
     """The frames divided by g, less all that is neither coherent clutter, a target nor noise."""
-    frames = undone(model, interference.frames, model.templates.look_up(senders))
+    frames = without_radio(model, interference.frames, model.templates.look_up(senders))
     if model.motion:
         frames -= last.parts.motion
     if (unexplained := model.templates.unexplained(senders)).any():

@@ -109,7 +109,7 @@ def refine_interference(
 ) -> tuple[Interference, np.ndarray, bool]:
     """`refine` an estimate on ``rest``, which is what the model leaves of frames divided by ``gain``."""
     spread = round(1 / model.band) if model.motion else 0  # pulses that the clutter's fit smears a burst over
-    usual = Background(model.noise.power, model.phase_noise.power * gain.level**2, spread, trained)
+    usual = Background(model.noise.power, model.phase_noise.added_power * gain.level**2, spread, trained)
     return refine(last, rest, (gain.slow, gain.fast), model.setup.settings, usual)
 
 

@@ -62,6 +62,9 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
     """The CPI with its channels' ``outcomes``. Its health and fault are those of the worst."""
     worst = max(outcomes, key=_severity)
     frames, health = [outcome.frames for outcome in outcomes], _merged(cpi.health, worst.health)
+    # A mirror in any channel is in their sum, so the phase noise is that of the one that is cancelled most.
+    deepest = max(outcomes, key=lambda outcome: outcome.health.get("phase_noise_cancelled_db", 0)).health
+    health |= {key: value for key, value in deepest.items() if key.startswith("phase_noise")}
     if worst.fault and settings.align == "leakage":  # as the frame synchroniser's invalid CPIs are
         frames = [np.zeros_like(own) for own in frames]
     cpi = cpi._replace(frames=frames, fault=worst.fault, health=health, cancelled_band=settings.band)

@@ -18,6 +18,7 @@ from .residual import IDLE_INTERVAL, Movers, Residual, by_segment, measure_resid
 from .separate import Parts, static_channel
 from .templates import Senders, learn_lag
 
+_LEAST_NOISE = 1e-4  # of the phase noise's power: the model of it is no more exact
 _WORTH_CANCELLING_DB = 6.0  # the Wiener filter's depth, under which weaker phase noise is better left alone
 
 
@@ -114,7 +115,10 @@ def _without_phase_noise(
 def learn_phase_noise(
     prior: Model, model: Model, rest: np.ndarray, weights: np.ndarray, symbols: np.ndarray, noise: float
 ) -> Model:
-    """Its spectrum and its filter. ``rest`` holds it, and no mover, in frames times ``weights``."""
+    """The model with the phase noise's spectrum, and a `MirrorModel` only if it is worth cancelling.
+
+    ``rest`` holds the phase noise and no mover, in frames times ``weights``.
+    """
     grid = model.setup.delay_grid
     static_return = (model.setup.echoes(model.static) + model.templates.tables()[0])[:, : grid.overlap]
     found = spectrum.measure(prior.phase_noise, rest, weights, symbols, static_return)
@@ -124,5 +128,6 @@ def learn_phase_noise(
     if WienerFilter(found, found.in_phase, static_return).depth_db < _WORTH_CANCELLING_DB:
         return model
     # A long pulse leaves no quiet samples to read the noise on, and a strong target no quiet pulse.
-    wiener = WienerFilter(found, min(noise, found.in_phase), static_return)
+    noise = max(min(noise, found.in_phase), _LEAST_NOISE * found.added_power.max())
+    wiener = WienerFilter(found, noise, static_return)
     return model._replace(mirror_model=MirrorModel(grid, wiener))

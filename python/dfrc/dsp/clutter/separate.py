@@ -34,7 +34,7 @@ def separate(
 ) -> tuple[Model, Parts]:
     """Read g again, and split the frames into their parts."""
     gain_filter, explained = model.setup.gain_filter, explained_pulses(model, senders)
-    known, fitted = enough(explained & interference.clear_pulses), enough(explained)
+    known, fitted = usable_pulses(explained & interference.clear_pulses), usable_pulses(explained)
     templates = model.templates.look_up(senders)
     finer = model.needs_finer_gain
     if cpi.leakage and not finer:
@@ -61,7 +61,7 @@ def _split(
 ) -> tuple[Model, Parts]:
     """Read C on the ``known`` pulses, and fit any moving clutter to the ``fitted`` ones."""
     setup, weights = model.setup, model.setup.window * known
-    frames = undone(model, heard, templates)
+    frames = without_radio(model, heard, templates)
     static = model.static  # under phase noise, it is read only once that is out
     if not model.mirror_model:
         static = static_channel(setup, frames, symbols, weights)
@@ -85,7 +85,7 @@ def _split(
     return model, Parts(weights, templates, coherent, rest, motion, moving_gains=gains)
 
 
-def undone(model: Model, frames: np.ndarray, templates: np.ndarray) -> np.ndarray:
+def without_radio(model: Model, frames: np.ndarray, templates: np.ndarray) -> np.ndarray:
     """The frames without the receiver's image and DC, divided by g, less the ``templates``."""
     dc, image = np.complex64(model.iq_dc.dc), np.complex64(model.iq_dc.image)
     return iq_dc.undo_radio(frames, dc, image, model.gain.slow, model.gain.fast, templates)
@@ -103,9 +103,9 @@ def static_channel(setup: Setup, frames: np.ndarray, symbols: np.ndarray, weight
 def leakage_gates(
     model: Model, probe: Probe, frames: np.ndarray, symbols: np.ndarray, templates: np.ndarray
 ) -> np.ndarray:
-    """The probe's gates on `undone` frames, without the sidelobes that each waveform has from C."""
+    """The probe's gates on `without_radio` frames, without the sidelobes that each waveform has from C."""
     own = probe.static_gates(model.static)
-    return probe.gates(undone(model, frames, templates), symbols) - (own - own.mean(axis=0))[symbols]
+    return probe.gates(without_radio(model, frames, templates), symbols) - (own - own.mean(axis=0))[symbols]
 
 
 def explained_pulses(model: Model, senders: Senders) -> np.ndarray:
@@ -113,6 +113,6 @@ def explained_pulses(model: Model, senders: Senders) -> np.ndarray:
     return np.invert(model.templates.unexplained(senders).any(axis=1))
 
 
-def enough(pulses: np.ndarray) -> np.ndarray:
+def usable_pulses(pulses: np.ndarray) -> np.ndarray:
     """These pulses, or all if they are too few to learn from."""
     return pulses if pulses.sum() >= len(pulses) / 3 else np.ones_like(pulses)

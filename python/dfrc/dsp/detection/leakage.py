@@ -14,6 +14,7 @@ from ..maps.doppler import MapFormat
 from .extraction import Detection, Extraction
 
 _LEFT = 1e-5  # of the leakage's peak power. Behind the modelled radios the most that stays is 6 dB less
+_STILL = 0.15  # Doppler bins
 _RINGING = 16  # range bins on each side
 
 
@@ -25,10 +26,9 @@ def without_leakage(
         return found
 
     def is_leakage(target: Detection) -> bool:
-        if (
-            abs(target.doppler) * form.pulses > 1
-            or min(target.range_bin, form.pri - target.range_bin) > _RINGING
-        ):
+        rows = min(_STILL + 4 * 10 ** (-target.snr_db / 20), 1)  # a weak peak's Doppler is less sure
+        delay = min(target.range_bin, form.pri - target.range_bin)
+        if abs(target.doppler) * form.pulses > rows or delay > _RINGING:
             return False
         energy = np.sum(np.abs(bank.waveforms) ** 2) / bank.num_symbols / np.abs(bank.waveforms).max() ** 2
         peak = 10 ** (health["leakage_db"] / 10) * energy * form.taper.sum() ** 2

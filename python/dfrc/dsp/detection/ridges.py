@@ -16,7 +16,8 @@ from ..maps.doppler import MapFormat
 from .cfar import Cfar
 
 _MOST_ROWS = 512
-_LEAST_CELLS = 20  # independent ones, with fewer of which a ridge cannot be told from a target that flickers
+_LEAST_CELLS = 6  # independent ones, that a median needs
+_NARROW_CELLS = 20  # with fewer, a ridge in one bin cannot be told from a target that flickers
 _SIGMAS = 2.8  # a level floor passes for a ridge at about one peak in 200
 _TRAINING = 16  # of each side's cells, that are read
 _BESIDE = 2  # bins on each side, a guard's length apart, that show a wide and low ridge
@@ -42,6 +43,8 @@ def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
     side = cfar.guard + np.unique(np.linspace(1, cfar.train, _TRAINING).astype(np.int64))
     # Phase noise is real, so its spectrum is the same at ±f, and half of its cells say nothing new.
     factor = _median_factor(max(round(cells / 2), 2), cfar.pfa) * math.log(2)
+    if cells < _NARROW_CELLS:
+        limits = math.inf, limits[1]
     rows = rows if cells >= _LEAST_CELLS else rows[:0]
     return RidgeTest(rows, np.append(-side, side), cfar.guard, cfar.test.flatten, limits, factor)
 

@@ -23,6 +23,7 @@ from .pursuit import NEIGHBOURS, THRESHOLD, Atoms, columns, pursue
 _MOST_PASSES = 5
 _FAINT = 1.0  # of the noise's power: an echo with less in a sample smears too little to spoil a fit
 _LEAST_WEIGHT = 0.03  # of the window: the echoes are not known in pulses that have less
+_LEAST_ROWS = 12  # an echo and its mirror fill most of fewer, so the floor is then taken to be the noise's
 _FLOOR_ROWS, _FLOOR_BINS = 32, 15  # whose median, and then mean, gives the floor
 
 
@@ -38,7 +39,7 @@ def split(model: MirrorModel, rest: np.ndarray, symbols: np.ndarray) -> Split:
     """Tell the phase noise from the near echoes in ``rest``, which is frames less all of their clutter."""
     near, window = rest[:, : model.grid.width], _window(len(rest))
     atoms, weighted = _fit_echoes(model, near * window[:, None], window, symbols)
-    echoes = _unweighted(weighted) if len(atoms.pairs) else 0.0
+    echoes = _unweighted(weighted) if len(atoms.bins) else 0.0
     left, phase = model.wiener(without := near - echoes, symbols)
     squares = phase**2 / 2  # the next term of exp(jφ), whose mean has been learnt as static
     left[:, : phase.shape[1]] += model.wiener.reference[symbols] * (squares - squares.mean())
@@ -50,7 +51,7 @@ def cancel_phase_noise(model: MirrorModel, rest: np.ndarray, symbols: np.ndarray
     near, (phase_noise, echoes, atoms) = rest[:, : model.grid.width], split(model, rest, symbols)
     near -= phase_noise + echoes
     near *= model.energies.levelling
-    if len(atoms.pairs):
+    if len(atoms.bins):
         gains = np.tile(model.energies.gain, 2)[atoms.numbers]
         near += _unweighted(_echoes(model, atoms._replace(amplitudes=gains * atoms.amplitudes), symbols))
 
@@ -72,13 +73,18 @@ def _fit_echoes(
     for _ in range(_MOST_PASSES):
         spectra = grid.matched(model.wiener(weighted - echoes, symbols)[0], symbols)
         cells = power(scipy.fft.fft(scipy.fft.ifft(spectra)[:, : grid.overlap], axis=0))
-        floor = _floor(cells)
+        if pulses >= _LEAST_ROWS:
+            floor = _floor(cells)
+        else:
+            floor = np.full(
+                grid.overlap, model.wiener.noise * model.energies.direct.max() * (window @ window)
+            )
         if not len(pairs := _pairs((cells > THRESHOLD * floor).any(axis=1), atoms)):
             break
         dft = np.exp(-2j * np.pi / pulses * np.outer(pairs, np.arange(pulses))).astype(np.complex64)
         matches = np.hstack([grid.profiles(dft @ spectra), grid.profiles(dft.conj() @ spectra).conj()])
-        if len(atoms.pairs):  # each pass chooses afresh
-            matches += ((pairs[:, None] == atoms.pairs) * atoms.amplitudes) @ columns(model, atoms.numbers)
+        if len(atoms.bins):  # each pass chooses afresh
+            matches += ((pairs[:, None] == atoms.bins) * atoms.amplitudes) @ columns(model, atoms.numbers)
         noise = floor.take(np.abs(grid.delays).astype(int), mode="clip")
         atoms = pursue(model, pairs, matches, np.tile(noise, 2))
         before, echoes = echoes, _echoes(model, atoms, symbols)
@@ -98,17 +104,17 @@ def _floor(cells: np.ndarray) -> np.ndarray:
 def _pairs(rows: np.ndarray, known: Atoms) -> np.ndarray:
     """The bins +f where +f or −f is at or beside one of these Doppler ``rows``, or has a ``known`` atom."""
     wanted = maximum_filter1d(rows | np.roll(rows[::-1], 1), 2 * NEIGHBOURS + 1, mode="wrap")
-    wanted[known.pairs] = True
+    wanted[known.bins] = True
     return np.flatnonzero(wanted[: len(rows) // 2 + 1])
 
 
 def _echoes(model: MirrorModel, atoms: Atoms, symbols: np.ndarray) -> np.ndarray:
     """The atoms' frames."""
     grid, pulses = model.grid, len(symbols)
-    receding, delays = np.divmod(atoms.numbers, len(grid.delays))
-    rows = np.where(receding, -atoms.pairs, atoms.pairs)
-    amplitudes = np.where(receding, atoms.amplitudes.conj(), atoms.amplitudes)
-    amplitudes[2 * atoms.pairs % pulses == 0] /= 2  # there +f is −f, and each has been given all
+    negative, delays = np.divmod(atoms.numbers, len(grid.delays))
+    rows = np.where(negative, -atoms.bins, atoms.bins)
+    amplitudes = np.where(negative, atoms.amplitudes.conj(), atoms.amplitudes)
+    amplitudes[2 * atoms.bins % pulses == 0] /= 2  # there +f is −f, and each has been given all
     (used_rows, row_index), (used, index) = (np.unique(each, return_inverse=True) for each in (rows, delays))
     cells = np.zeros((len(used_rows), len(used)), np.complex64)
     np.add.at(cells, (row_index, index), amplitudes)

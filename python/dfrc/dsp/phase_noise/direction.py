@@ -42,6 +42,7 @@ def mark_directions(found: Extraction, health: Mapping[str, Any], bank: Bank, fo
     if "phase_noise_cancelled_db" not in health:
         return found
     targets, left = found.detections, 10 ** (-health["phase_noise_cancelled_db"] / 10)
+    # At range 0 the filter leaves (1 + left) / 2 of an echo, and a mirror of (1 − left) / 2. They differ by:
     shown, kept = 4 * left / (1 + left) ** 2, []
     for target in targets:
         delay, snr = _delay(target, bank), 10 ** (target.snr_db / 10)

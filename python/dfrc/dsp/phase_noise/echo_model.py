@@ -139,11 +139,11 @@ class MirrorModel:
     def column(self, atom: int) -> np.ndarray:
         """The correlation of every atom with what W makes of this one."""
         grid, symbols = self.grid, self._symbols
-        receding, delay = divmod(atom, len(grid.delays))
+        negative, delay = divmod(atom, len(grid.delays))
         if delay not in self._columns:
             parts = self._split(grid.frames(grid.ramps(np.array([delay])), symbols), symbols)
             self._columns[delay] = grid.profiles(
                 np.array([grid.matched(p, symbols).mean(axis=0) for p in parts])
             )
         direct, mirror = self._columns[delay]
-        return np.append(mirror, direct.conj()) if receding else np.append(direct, mirror.conj())
+        return np.append(mirror, direct.conj()) if negative else np.append(direct, mirror.conj())

@@ -22,12 +22,13 @@ _LOADING = 1e-4  # of an atom's energy: more than round-off leaves of one that h
 class Atoms(NamedTuple):
     """Those that were taken, with one entry for each."""
 
-    pairs: np.ndarray = np.zeros(0, int)  # the Doppler bin +f
-    numbers: np.ndarray = np.zeros(0, int)
+    bins: np.ndarray = np.zeros(0, int)  # the Doppler bin +f of its pair
+    numbers: np.ndarray = np.zeros(0, int)  # its place among the delays, plus their count if it is at −f
     amplitudes: np.ndarray = np.zeros(0, np.complex64)
 
 
 def columns(model: MirrorModel, numbers: np.ndarray) -> np.ndarray:
+    """A row for each of these atoms: its `MirrorModel.column`."""
     used, index = np.unique(numbers, return_inverse=True)
     return np.array([model.column(number) for number in used.tolist()])[index]
 
@@ -75,8 +76,8 @@ def _with_prior(scores: np.ndarray, taken: np.ndarray, delays: np.ndarray) -> np
     against = np.tile(np.where(delays < 0, np.inf, 0), 2).astype(np.float32)
     if not taken.shape[1]:
         return scores - against
-    receding = np.arange(scores.shape[1]) >= len(delays)
-    return np.where(receding == receding[taken[:, :1]], scores, scores - against - _SHARED)
+    negative = np.arange(scores.shape[1]) >= len(delays)
+    return np.where(negative == negative[taken[:, :1]], scores, scores - against - _SHARED)
 
 
 def _choose(pairs: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

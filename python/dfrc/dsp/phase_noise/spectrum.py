@@ -21,7 +21,7 @@ _CORNERS = np.geomspace(1e-6, 0.5, 160)  # that are tried, in cycles per sample
 _HIGHEST = 0.25  # frequency that is read. A radio's filters cut into the sidebands beyond it
 _MEMORY = 256  # pulses, that earlier CPIs count for at most
 _LEAST_FREEDOM = 0.01  # with less, hardly a symbol comes twice in the CPI
-_LEAST_PULSES = 8  # over fewer, a target does not turn far enough to be as strong in phase as in quadrature
+_LEAST_PULSES = 4  # over fewer, a target does not turn far enough to be as strong in phase as in quadrature
 _SIGNIFICANT = 16  # a log-likelihood ratio that chance reaches about once in 10⁸ fits
 _REWEIGHTINGS = 6
 
@@ -34,7 +34,7 @@ class PhaseNoise(NamedTuple):
     in_phase: float = 0.0  # the power that all else would have in a sample of the pulse, were it white
     periodograms: np.ndarray | float = 0.0  # in phase, and in quadrature
     pulses: float = 0.0  # that they are the means of
-    power: np.ndarray = np.zeros(0)  # that it adds to each sample of the pulse
+    added_power: np.ndarray = np.zeros(0)  # at each sample of the pulse
 
     @property
     def status(self) -> dict[str, float]:
