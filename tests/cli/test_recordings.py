@@ -100,8 +100,10 @@ def test_replay_gives_the_detections_of_the_live_run(dfrc_command, tmp_path, def
     for replayed, report in zip(process(dfrc_command, tmp_path / "run")[0], live, strict=True):
         # FFTW may plan differently in another process, which changes the rounding.
         close = [pytest.approx(detection, rel=1e-4) for detection in report["detections"]]
-        health = {key: report.pop(key) for key in HEALTH_KEYS if key in report}
+        health = {key: report.pop(key) for key in (*HEALTH_KEYS, "leakage_db") if key in report}
         assert ("floor_db" in health) == report["valid"]
         # Only the raw samples show what the radio was like.
         again = {key: pytest.approx(value, abs=0.11) for key, value in health.items() if not aligned}
+        if aligned and report["valid"]:  # the detector needs this one, so it is stored
+            again["leakage_db"] = pytest.approx(health["leakage_db"], abs=0.5)
         assert replayed == report | {"detections": close} | again

@@ -53,3 +53,14 @@ def test_the_level_is_the_columns_mean_and_noise_or_clutter_seldom_has_one(defau
         cells[40:90] *= 1000
         levels += [ridge_level(cells, float(column), test) for column in range(0, 540, 4)]
     assert np.count_nonzero(levels) < 0.015 * len(levels)
+
+
+def test_a_strong_swerling_2_target_is_no_ridge(default_bank):
+    radar, rng, found = RadarProcessor(default_bank, 50), np.random.default_rng(4), 0
+    for _ in range(40):
+        symbols, fading = rng.integers(4, size=50), np.abs(literal.noise(rng, (50, 1)))
+        frames = literal.echoes(default_bank, symbols, [(200.4, 0.13, 1)]) * fading
+        found += literal.match(
+            radar.process(frames + literal.noise(rng, frames.shape), symbols), [(200.4, 0.13)]
+        )[0]
+    assert found >= 39

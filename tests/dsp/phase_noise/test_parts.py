@@ -66,7 +66,7 @@ def test_the_spectrum_is_measured_under_a_target_that_is_left_in(default_bank, d
     assert found.status["phase_noise_bandwidth"] == pytest.approx(corner, rel=0.3)
 
 
-@pytest.mark.parametrize("pulses", [2, 16, 256])
+@pytest.mark.parametrize("pulses", [2, 32, 256])
 def test_noise_and_targets_are_no_phase_noise(default_bank, pulses):
     rng, weights = np.random.default_rng(pulses), np.hanning(pulses + 2)[1:-1].astype(np.float32)
     for _ in range(30):
@@ -136,4 +136,6 @@ def test_only_weak_targets_at_range_0_are_of_unknown_direction_and_lose_their_mi
     found, form = Extraction([weak, mirror, *sure]), MapFormat(540, PULSES)
     marked = mark_directions(found, {"phase_noise_cancelled_db": 25}, default_bank, form)
     assert marked.detections == [weak._replace(direction_known=False), *sure]
+    short = mark_directions(found, {"phase_noise_cancelled_db": 25}, default_bank, MapFormat(540, 8))
+    assert [target.range_bin for target in short.detections if target.direction_known is None] == [300]
     assert mark_directions(found, {"phase_noise_deg": 1}, default_bank, form) == found

@@ -121,7 +121,8 @@ class ArrayExtractor:
         weak = weak[np.abs(dopplers) > self._band] if self._band else weak
         # A ridge of phase noise is the same in every channel, so their sum does not average it.
         ridges = np.array([ridge_level(residuals[0], place, self._ridges) for place in weak[:, RANGE]])
-        weak = weak[weak[:, REAL] ** 2 >= self._ridges.factor * ridges * abs(scale[0]) ** 2]
+        factors = self._ridges.factors.take(np.rint(weak[:, RANGE]).astype(int), mode="wrap")
+        weak = weak[weak[:, REAL] ** 2 >= factors * ridges * abs(scale[0]) ** 2]
 
         detections, gains_db = [], (20 * np.log10(sizes / (np.abs(peaks[:, 0]) + 1e-30) + 1e-30)).tolist()
         for detection, index in zip(found.detections, lead.reported, strict=True):

@@ -29,7 +29,7 @@ class RidgeTest(NamedTuple):
     spacing: int  # of the bins beside the peak's
     flatten: np.ndarray  # as in the test along range
     limits: tuple[float, float]  # over the training cells: for one bin, and for it with those beside it
-    factor: float  # on a ridge's level
+    factors: np.ndarray  # on a ridge's level, for each range bin
 
 
 def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
@@ -41,12 +41,14 @@ def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
     deviation = 1 / (math.log(2) * math.sqrt(cells))  # of the log of a median
     limits = math.exp(_SIGMAS * deviation), math.exp(_SIGMAS * deviation / math.sqrt(2 * _BESIDE + 1))
     side = cfar.guard + np.unique(np.linspace(1, cfar.train, _TRAINING).astype(np.int64))
-    # Phase noise is real, so its spectrum is the same at ±f, and half of its cells say nothing new.
-    factor = _median_factor(max(round(cells / 2), 2), cfar.pfa) * math.log(2)
+    # Beside range 0, phase noise has the same spectrum at ±f, so half of the cells say nothing new.
+    usual, mirrored = (_median_factor(max(round(n), 2), cfar.pfa) * math.log(2) for n in (cells, cells / 2))
+    distance = np.minimum(np.arange(form.pri), np.arange(form.pri, 0, -1))
+    factors = np.where(distance <= cfar.guard, mirrored, usual)
     if cells < _NARROW_CELLS:
         limits = math.inf, limits[1]
     rows = rows if cells >= _LEAST_CELLS else rows[:0]
-    return RidgeTest(rows, np.append(-side, side), cfar.guard, cfar.test.flatten, limits, factor)
+    return RidgeTest(rows, np.append(-side, side), cfar.guard, cfar.test.flatten, limits, factors)
 
 
 def _median_factor(cells: int, pfa: float) -> float:

@@ -234,8 +234,8 @@ def _report(s: Search, cells: np.ndarray, subtracted: np.ndarray) -> None:
         if ridge:
             # The fits have taken the ridge's highest peaks. Unless RSM hides it, it is tested as it was.
             level = ridge if len(subtracted) else max(ridge, ridge_level(cells, target[RANGE], s.ridges))
-            cell = cells[round(target[ROW]) % shape.rows, round(target[RANGE]) % shape.pri]
-            if abs(cell) ** 2 < s.ridges.factor * level:
+            row, column = round(target[ROW]) % shape.rows, round(target[RANGE]) % shape.pri
+            if abs(cells[row, column]) ** 2 < s.ridges.factors[column] * level:
                 continue
         # A target's own residue is not noise. For what that may explain, the cells half a frame away speak:
         # those of its row, or of the rows to either side if its distortion fills that.

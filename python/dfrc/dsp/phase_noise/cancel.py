@@ -23,7 +23,6 @@ from .pursuit import NEIGHBOURS, THRESHOLD, Atoms, columns, pursue
 _MOST_PASSES = 5
 _FAINT = 1.0  # of the noise's power: an echo with less in a sample smears too little to spoil a fit
 _LEAST_WEIGHT = 0.03  # of the window: the echoes are not known in pulses that have less
-_LEAST_ROWS = 12  # an echo and its mirror fill most of fewer, so the floor is then taken to be the noise's
 _FLOOR_ROWS, _FLOOR_BINS = 32, 15  # whose median, and then mean, gives the floor
 
 
@@ -73,12 +72,7 @@ def _fit_echoes(
     for _ in range(_MOST_PASSES):
         spectra = grid.matched(model.wiener(weighted - echoes, symbols)[0], symbols)
         cells = power(scipy.fft.fft(scipy.fft.ifft(spectra)[:, : grid.overlap], axis=0))
-        if pulses >= _LEAST_ROWS:
-            floor = _floor(cells)
-        else:
-            floor = np.full(
-                grid.overlap, model.wiener.noise * model.energies.direct.max() * (window @ window)
-            )
+        floor = _floor(cells)
         if not len(pairs := _pairs((cells > THRESHOLD * floor).any(axis=1), atoms)):
             break
         dft = np.exp(-2j * np.pi / pulses * np.outer(pairs, np.arange(pulses))).astype(np.complex64)

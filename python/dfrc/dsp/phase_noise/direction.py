@@ -11,6 +11,7 @@ from ..detection.extraction import Detection, Extraction
 from ..maps.doppler import MapFormat, power
 
 _SURE = 12.0  # the mean log-likelihood ratio at which the wrong direction wins in one CPI of 100 or fewer
+_LEAST_PULSES = 10  # an echo and its mirror fill all Dopplers of fewer, so neither stands out to be fitted
 _SAME_ROWS = 1.5  # Doppler bins
 
 
@@ -48,7 +49,7 @@ def mark_directions(found: Extraction, health: Mapping[str, Any], bank: Bank, fo
         delay, snr = _delay(target, bank), 10 ** (target.snr_db / 10)
         nearest = delay - bank.samples_per_chip / np.sqrt(snr)  # less about twice the range's error
         share = shown + (1 - shown) * np.interp(nearest, *contrast(bank))
-        if delay >= bank.pulse_length or snr * share >= _SURE:
+        if delay >= bank.pulse_length or (snr * share >= _SURE and form.pulses >= _LEAST_PULSES):
             kept.append(target)
         elif not any(_is_mirror(target, other, bank, form) for other in targets):
             kept.append(target._replace(direction_known=False))

@@ -53,7 +53,8 @@ def measure(
     ``reference`` is s for each symbol, over the samples that are read.
     """
     length = reference.shape[1]
-    size, probes = 2 * scipy.fft.next_fast_len(length), reference.conj() * hann(length).astype(np.float32)
+    size = 2 * scipy.fft.next_fast_len(length)
+    probes: np.ndarray = reference.conj() * hann(length).astype(np.float32)
     shares = np.bincount(symbols, weights**2, len(reference)) / (weights @ weights)
     energy = float(shares @ power(probes).sum(axis=1))
     if not energy:
