@@ -6,7 +6,7 @@ import pytest
 from flawed_radio import DELAY, RATE_HZ, literal_radio
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp import Receiver
-from gnuradio.dfrc.dsp.clutter.gain import has_step
+from gnuradio.dfrc.dsp.clutter.gain import GainFilter, has_step
 
 PULSES = 128
 WALLS = [(0.4, 0, 28), (1.5, 0, 20), (5.6, 0, 12)]
@@ -206,3 +206,14 @@ def test_a_slow_mover_beside_the_leakage_is_not_taken_for_its_remains(default_ba
     assert [
         found for found, _ in score(receive(default_bank, samples, symbols, clutter_band=0)[0], [slow])
     ] == [1] * 3
+
+
+@pytest.mark.parametrize("swaying", [True, False])
+def test_the_gain_follows_a_sway_but_not_a_slow_target(default_bank, swaying):
+    time, kalman = np.arange(256) / 256, GainFilter(default_bank, 256)
+    cycle = np.exp(2j * np.pi * (0.6 if swaying else 2) * time)
+    gain = np.exp(0.14j * cycle.imag) if swaying else np.exp(0.1j * time**2) * (1 + 0.01 * cycle)
+    gates = np.outer(gain, [0.5, 1, 0.5]) + 1e-5 * literal.noise(np.random.default_rng(0), (256, 3))
+    found = kalman.update(kalman.unity, kalman.unity, gates).gain
+    left = np.std((gain * found.slow)[50:-50])
+    assert left < 2e-4 if swaying else left > 5e-3

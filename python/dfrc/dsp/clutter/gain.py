@@ -3,6 +3,7 @@
 In each CPI, log g is a parabola in time. Following it pulse by pulse would take near targets for changes of
 gain. A Kalman filter joins each CPI's parabola to those before it, and holds still until it is contradicted.
 So where clutter makes the readings noisy it averages many CPIs, and otherwise it follows each one.
+An antenna that sways bends the phase more than a parabola can, and that is added where it is seen.
 """
 
 import cmath
@@ -23,6 +24,7 @@ _NOISE_BINS = slice(3, 9)  # the Doppler bins next to those that a parabola fill
 _STEP = 80  # times a median: 6 standard deviations of noise that is in the phase alone
 _LEAST_STEP = 1e-5  # round-off
 _LEAST_NOISE = 1e-16  # the variance of a reading, from round-off
+_SWAY_ORDER, _SWAY_PULSES = 5, 16  # of the polynomial in phase, and the fewest that it is fitted to
 _NEXT = np.array([[1, 1, 1], [0, 1, 2], [0, 0, 1.0]])  # a parabola's coefficients, one CPI later
 _FORGOTTEN = 64  # CPIs, after which a parabola says nothing
 
@@ -46,6 +48,7 @@ class Gain(NamedTuple):
     noise: float = 0.0  # the usual variance of a reading; 0 before the first
     number: int = 0
     regression: Regression | None = None  # by which it was read; None if it was not
+    sway: np.ndarray | None = None  # the phase in each pulse beyond the parabola, if there is any
 
     @property
     def level(self) -> float:
@@ -78,6 +81,9 @@ class GainFilter:
         self._slow_time = (np.arange(pulses) - (pulses - 1) / 2) / pulses
         self._fast_time = (np.arange(bank.pri) - (bank.pulse_length - 1) / 2) / (bank.pri * pulses)
         self._usual = self._regression(hann(pulses))
+        root = np.sqrt(hann(pulses))[:, None]
+        polynomials = np.linalg.qr(np.vander(self._slow_time, _SWAY_ORDER + 1, increasing=True) * root)[0]
+        self._sway_shapes = polynomials[:, 3:] / root  # orthonormal under the window, and to any parabola
         self.unity = Gain(np.ones(pulses, np.complex64), np.ones(bank.pri, np.complex64))
 
     def _regression(self, weights: np.ndarray) -> Regression:
@@ -90,7 +96,7 @@ class GainFilter:
 
     def _gain(self, coefficients: np.ndarray, *state: object) -> Gain:
         slow, fast = _inverse_gain(coefficients, self._slow_time, self._fast_time)
-        return Gain._make((slow, fast, coefficients, *state))
+        return Gain._make((slow, fast, coefficients, *state, None))
 
     def predict(self, last: Gain, number: int) -> Gain:
         """The gain of CPI ``number``, going by the parabola of an earlier one."""
@@ -130,7 +136,25 @@ class GainFilter:
         )
         usual_noise = 0.75 * predicted.noise + 0.25 * noise if predicted.noise else noise
         gain = self._gain(coefficients, covariances, usual_noise, predicted.number, regression)
-        return Update(gain, moved, poor_fit=noise > 4 * predicted.noise)
+        curved = coefficients[2].imag != 0 and regression is self._usual and self._pulses >= _SWAY_PULSES
+        if curved and (sway := self._sway(gates, used)) is not None:
+            gain = gain._replace(slow=gain.slow * np.exp(-1j * sway).astype(np.complex64), sway=sway)
+        return Update(gain, moved or gain.sway is not None, poor_fit=noise > 4 * predicted.noise)
+
+    def _sway(self, gates: np.ndarray, used: Gain) -> np.ndarray | None:
+        """The leakage's phase beyond a parabola; None if noise or a slow target could explain it.
+
+        Sway is in the phase alone, while a target changes the level as much.
+        """
+        readings = np.log(gates[:, PROMPT] + 1e-30)
+        if used.sway is not None:
+            readings += 1j * used.sway
+        terms = (readings * hann(self._pulses)) @ self._sway_shapes
+        left = readings - self._sway_shapes @ terms
+        noise = np.mean(np.abs(self._usual.beside @ left) ** 2)
+        if terms.imag @ terms.imag <= _CONTRADICTION * (terms.real @ terms.real + len(terms) * noise):
+            return None
+        return self._sway_shapes @ terms.imag
 
 
 @brief_kernel
