@@ -9,6 +9,7 @@ from .detection.leakage import without_leakage
 from .maps.compression import PulseCompressor
 from .maps.doppler import DopplerProcessor
 from .phase_noise.direction import mark_directions
+from .phase_noise.uncancelled import above_ridge
 from .settings import Settings
 
 
@@ -46,4 +47,5 @@ class Detector:
 def beside_leakage(found: Extraction, cells: np.ndarray, cpi: Cpi, settings: Settings) -> Extraction:
     """What was ``found`` on a map, allowing for what cancelling the leakage and its phase noise has left."""
     found = without_leakage(found, cells, cpi.health, settings.bank, settings.form)
+    found = above_ridge(found, cells, cpi.health, settings)
     return mark_directions(found, cpi.health, settings.bank, settings.form)

@@ -217,3 +217,14 @@ def test_the_gain_follows_a_sway_but_not_a_slow_target(default_bank, swaying):
     found = kalman.update(kalman.unity, kalman.unity, gates).gain
     left = np.std((gain * found.slow)[50:-50])
     assert left < 2e-4 if swaying else left > 5e-3
+
+
+def test_a_high_and_narrow_ridge_that_is_left_in_gives_no_reports_but_a_strong_target_on_it_does(
+    default_bank,
+):
+    target = 0.2, 0.3, 28
+    recording = record(default_bank, [target], 12, (0.7, 20e3, 2), 60, pulses=50)
+    reports, _ = receive(default_bank, *recording, 50, 1e-6, 0.02, cancel_phase_noise=False)
+    found, strays = np.sum(score(reports, [target], 50), axis=0)
+    assert found == 12
+    assert strays <= 2
