@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from .checks import InputError, as_float, as_int
-from .extras import WithExtras
-from .units import DEFAULT_PULSES
+from ..checks import InputError, as_float, as_int
+from ..extras import WithExtras
+from ..units import DEFAULT_PULSES
 
 MAX_TRACKS = 512
 MAX_BLIND_CPIS = 100  # invalid or missing CPIs in a row that a track outlives

@@ -1,0 +1,5 @@
+"""From each CPI's peaks to one numbered track for each object. Start at `tracker`."""
+
+from .tracker import MAX_BLIND_CPIS, MAX_TRACKS, Track, Tracker
+
+__all__ = ["MAX_BLIND_CPIS", "MAX_TRACKS", "Track", "Tracker"]
