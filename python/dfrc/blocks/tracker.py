@@ -24,7 +24,12 @@ class tracker(MessageConsumer, Rebuilt):
         coast: int = 8,
         agility: float = 0.01,
     ) -> None:
-        rules = {"confirm_hits": confirm_hits, "confirm_cpis": confirm_cpis, "coast": coast, "agility": agility}
+        rules = {
+            "confirm_hits": confirm_hits,
+            "confirm_cpis": confirm_cpis,
+            "coast": coast,
+            "agility": agility,
+        }
         tracks_of = ReportTracker(bank, pulses, sample_rate_hz, carrier_hz, **rules)
         super().__init__("tracker")
         self._tracks_of, self._settings = tracks_of, rules
