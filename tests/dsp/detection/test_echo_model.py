@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from chance import most_events, most_failures
 from gnuradio import dfrc
-from gnuradio.dfrc.dsp.detection import echo, search
+from gnuradio.dfrc.dsp.detection import echo
 from gnuradio.dfrc.dsp.detection.cfar import Cfar
 from gnuradio.dfrc.dsp.detection.echo import EchoModel
 from gnuradio.dfrc.dsp.detection.extraction import Extractor
@@ -127,12 +127,11 @@ def test_rsm_made_where_it_lies_equals_a_pass_through_the_receiver(default_bank,
 @pytest.mark.parametrize("symbols", [np.arange(50) % 4, np.random.default_rng(0).integers(4, size=50)])
 def test_the_row_share_is_the_peak_of_the_symbols_spectrum(default_bank, symbols):
     radar = RadarProcessor(default_bank)
-    radar.process(literal.echoes(default_bank, symbols, [(100, 0.2, 1)]), symbols)
     weights = radar.form.taper / radar.form.taper.sum()
     spectra = np.fft.fft(((symbols == np.arange(4)[:, None]) - 1 / 4) * weights, 100)
     expected = max(np.sum(np.abs(spectra) ** 2, axis=0).max() / 3, weights @ weights)
-    (detector,) = radar._receiver.stages.detectors
-    assert detector._extract._search.numbers[search.ROW_SHARE] == pytest.approx(expected)
+    shape = EchoModel(default_bank, radar.form).shape
+    assert echo.row_share(shape, symbols.astype(np.uint8)) == pytest.approx(expected)
 
 
 def test_a_slow_target_beside_a_wall_is_found_though_the_wall_is_not_reported(default_bank):
@@ -143,4 +142,4 @@ def test_a_slow_target_beside_a_wall_is_found_though_the_wall_is_not_reported(de
     )
     extract = Extractor(default_bank, MapFormat(540, 128), Cfar(default_bank, 1e-9), 0.01)
     assert literal.match(extract(cells, symbols).detections, targets[1:2], doppler=0.003) == (1, 0)
-    assert len(extract.targets) == 2  # the other wall needed no fit
+    assert len(extract.fits(cells, symbols).targets) == 2  # the other wall needed no fit

@@ -11,12 +11,15 @@ from ..banks.bank import Bank
 from ..core.spectrum import median
 from ..jit import kernel, with_fixed
 from ..maps.doppler import MapFormat, empty_map, power
-from . import residue, search
+from . import residue
 from .cfar import Cfar, noise_correlation
 from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW, Shape
-from .extraction import MAX_TARGETS, Detection, Extraction, Extractor
+from .extraction import MAX_TARGETS, Detection, Extraction, Extractor, as_detection
+from .reporting import place
 from .response import distance, unit_response
 from .ridges import ridge_level, ridge_test
+from .screening import Setup, is_clutter
+from .search import Fits
 
 _ALONE = 0.1  # the share of the false alarms that channel 0 may have by itself
 _ROWS = 9  # of the patch on which a peak is measured
@@ -61,20 +64,36 @@ def _add_maxima(
     return count
 
 
+@kernel
+def _is_clutter(setup: Setup, cells: np.ndarray, target: np.ndarray) -> bool:
+    """Whether a target is clutter, by its cell on the map of one channel."""
+    row, column = round(target[ROW]) % setup.shape.rows, round(target[RANGE]) % setup.shape.pri
+    return is_clutter(setup, cells, target[ROW], column, float(abs(cells[row, column])) ** 2)
+
+
 class ArrayExtractor:
     """An instance belongs to one thread."""
 
-    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float, channels: int) -> None:
+    def __init__(
+        self,
+        bank: Bank,
+        form: MapFormat,
+        cfar: Cfar,
+        clutter_band: float,
+        channels: int,
+        clutter_centre: float = 0.0,
+    ) -> None:
         alone = Cfar(bank, max(_ALONE * cfar.pfa, 1e-15), cfar.kind, cfar.train, cfar.guard)
         self._form = form
-        self._channels = [Extractor(bank, form, alone, clutter_band) for _ in range(channels)]
+        self._channels = [Extractor(bank, form, alone, clutter_band, clutter_centre) for _ in range(channels)]
         self._single, self._summed = (
             Cfar(bank, max((1 - _ALONE) * cfar.pfa, 1e-15), "ca", cfar.train, cfar.guard, looks=looks)
             for looks in (1, channels)
         )
-        self._shape = shape = self._channels[0].shape
+        self._setup = self._channels[0].search.setup
+        self._shape = shape = self._setup.shape
         self._step = form.rows // _SAMPLED[0] + 1, form.pri // _SAMPLED[1] + 1
-        self._band, self._ridges = clutter_band, ridge_test(form, self._single)
+        self._ridges, self._is_clutter = ridge_test(form, self._single), with_fixed(_is_clutter, self._setup)
         self._sum = empty_map(form)
         self._add_maxima = with_fixed(_add_maxima, shape)
         self._unit_response = with_fixed(unit_response, shape)
@@ -104,36 +123,33 @@ class ArrayExtractor:
             clutter = median(power(maps[0][form.rows // 2] * scale[0]))
             scale *= np.exp(-1j * np.angle(leakage)) if power(leakage).max() > _STRONG + 100 * clutter else 1
 
-        found = lead(maps[0], symbols)
-        if not found.finite:
-            return found
-        strong = lead.targets.copy()
+        if (fits := lead.fits(maps[0], symbols)) is None:
+            return Extraction([], finite=False)
+        reports, strong = lead.search.reports(fits).tolist(), fits.targets
         peaks = self._peaks(maps, strong, noise[0])
-        residuals = [lead.residual(maps[0])]
+        residuals = [fits.residual]
         for channel, cells, own in zip(self._channels[1:], maps[1:], peaks[1:], strict=True):
-            residuals.append(channel.subtract(cells, symbols, lead, own))
+            residuals.append(_without_targets(channel, cells, symbols, fits, own))
         peaks = peaks.T * scale
         sizes = np.sqrt(power(peaks).mean(axis=1))
-        weak = self._weak_targets(residuals, np.abs(scale) ** 2, strong, sizes)
+        weak = self._weak_targets(residuals, np.abs(scale) ** 2, fits, sizes)
         if weak is None:
             return Extraction([], finite=False)
-        dopplers = ((weak[:, ROW] - form.rows // 2) / form.rows + 0.5) % 1 - 0.5
-        weak = weak[np.abs(dopplers) > self._band] if self._band else weak
+        weak = weak[np.array([not self._is_clutter(fits.cells, target) for target in weak], bool)]
         # A ridge of phase noise is the same in every channel, so their sum does not average it.
-        ridges = np.array([ridge_level(residuals[0], place, self._ridges) for place in weak[:, RANGE]])
+        ridges = np.array([ridge_level(residuals[0], delay, self._ridges) for delay in weak[:, RANGE]])
         factors = self._ridges.factors.take(np.rint(weak[:, RANGE]).astype(int), mode="wrap")
         weak = weak[weak[:, REAL] ** 2 >= factors * ridges * abs(scale[0]) ** 2]
 
         detections, gains_db = [], (20 * np.log10(sizes / (np.abs(peaks[:, 0]) + 1e-30) + 1e-30)).tolist()
-        for detection, index in zip(found.detections, lead.reported, strict=True):
+        for report in reports:
+            detection, index = as_detection(report), report[-1]
             snr_db = detection.snr_db + gains_db[index]
             detections.append(detection._replace(snr_db=snr_db, peaks=peaks[index]))
         for target, own in zip(weak, self._peaks(residuals, weak, noise[0]).T * scale, strict=True):
             snr_db = 20 * np.log10(target[REAL] / target[NOISE])
-            detections.append(Detection(*search.place(self._shape, target), float(snr_db), peaks=own))
-        return Extraction(
-            sorted(detections), complete=found.complete and len(strong) + len(weak) < MAX_TARGETS
-        )
+            detections.append(Detection(*place(self._shape, target), float(snr_db), peaks=own))
+        return Extraction(sorted(detections), complete=len(strong) + len(weak) < MAX_TARGETS)
 
     def _peaks(self, maps: list[np.ndarray], targets: np.ndarray, noise: float) -> np.ndarray:
         """Channels × targets, by generalised least squares on a patch around each.
@@ -174,7 +190,7 @@ class ArrayExtractor:
         return np.hypot(apart[..., RANGE] / shape.range_width, rows / shape.doppler_width)
 
     def _weak_targets(
-        self, residuals: list[np.ndarray], weights: np.ndarray, strong: np.ndarray, sizes: np.ndarray
+        self, residuals: list[np.ndarray], weights: np.ndarray, fits: Fits, sizes: np.ndarray
     ) -> np.ndarray | None:
         """Their table, on the map of the channels' RMS, whose thermal noise is 1. None if it holds NaN."""
         for n, (cells, weight) in enumerate(zip(residuals, weights / len(weights), strict=True)):
@@ -182,16 +198,27 @@ class ArrayExtractor:
         crossings = self._summed.scan(self._sum, peaks_only=True)
         if not np.isfinite(crossings.total_power):
             return None
-        peaks = crossings.table[:MAX_TARGETS].copy()
+        peaks, strong = crossings.table[:MAX_TARGETS], fits.targets
         # What stands above the thermal noise may be the same in every channel, and then does not average.
-        shared = np.maximum(1 - 1 / np.maximum(peaks[:, 3], 1e-30), 0) ** 2
-        peaks[:, 2] *= 1 + shared * (self._single.factor / self._summed.factor - 1)
-        peaks[:, 2:] = np.sqrt(peaks[:, 2:])
+        shared = np.maximum(1 - 1 / np.maximum(peaks["noise"], 1e-30), 0) ** 2
+        peaks["threshold"] *= 1 + shared * (self._single.factor / self._summed.factor - 1)
         table = np.zeros((len(strong) + len(peaks) + 1, FIELDS))
         table[: len(strong)] = strong
         table[: len(strong), REAL], table[: len(strong), IMAG] = sizes, 0
-        rsm_power = float(self._channels[0].rsm_power * weights[0]) if len(peaks) else 0.0
+        rsm_power = float(self._channels[0].search.rsm_left(fits).max(initial=0) * weights[0])
         return table[len(strong) : self._add_maxima(self._sum, table, len(strong), peaks, rsm_power)]
+
+
+def _without_targets(
+    channel: Extractor, cells: np.ndarray, symbols: np.ndarray, lead: Fits, peaks: np.ndarray
+) -> np.ndarray:
+    """A channel's map without the targets of channel 0, which have these ``peaks`` in it."""
+    if not len(lead.targets):
+        return cells
+    own = lead._replace(targets=lead.targets.copy())
+    own.targets[:, REAL], own.targets[:, IMAG] = peaks.real + 1e-30, peaks.imag
+    removed = channel.search.rsm_left(lead) < channel.search.whole_rsm(lead)
+    return channel.search.subtract(cells, symbols, own, np.where(removed, 0, np.inf)).residual
 
 
 def absent_channel(detections: list[Detection]) -> int | None:

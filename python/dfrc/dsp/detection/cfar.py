@@ -23,6 +23,7 @@ _CA, _GO, _SO, _OS = range(4)
 _INDEPENDENT_CELLS = 32  # on each side, by default
 _OS_QUANTILE = 0.75
 _BLOCK = 16
+_USUAL_CROSSINGS = 2048  # more take a second scan
 
 
 class Test(NamedTuple):
@@ -34,23 +35,30 @@ class Test(NamedTuple):
     usual: float  # the factor if the noise were known
 
 
-class Crossings(NamedTuple):
-    """The cells that cross their thresholds, strongest first, and the summed power of the rows scanned.
+#: A cell that crosses its threshold. The last four are powers: its own, its threshold, the noise that this
+#: stands for, and the noise in its row's quietest stretch.
+CROSSING = np.dtype(
+    [
+        ("row", np.int64),
+        ("column", np.int64),
+        *((name, float) for name in ("power", "threshold", "noise", "quiet")),
+    ]
+)
 
-    ``table`` has a row for each: its row, its column, its threshold, the noise that this stands
-    for, the noise in its row's quietest stretch, and its power.
-    """
+
+class Crossings(NamedTuple):
+    """A `CROSSING` for each cell that crosses, strongest first, and the summed power of the rows scanned."""
 
     table: np.ndarray
     total_power: float
 
     @property
     def rows(self) -> np.ndarray:
-        return self.table[:, 0].astype(np.int64)
+        return self.table["row"]
 
     @property
     def columns(self) -> np.ndarray:
-        return self.table[:, 1].astype(np.int64)
+        return self.table["column"]
 
 
 @inner_kernel
@@ -121,10 +129,11 @@ def _least_run(sums: np.ndarray, run: int) -> float:
     return max(least, 0.0)
 
 
-@inner_kernel
+@kernel
 def _scan(
-    cells: np.ndarray, rows: np.ndarray, test: Test, peaks_only: bool, found: np.ndarray
+    test: Test, cells: np.ndarray, rows: np.ndarray, peaks_only: bool, found: np.ndarray
 ) -> tuple[int, float]:
+    """Fill ``found`` with the crossings in the marked ``rows``. Returns how many there are, and the power."""
     flatten, (train, guard, kind, rank), factors, usual = test
     size, reach, factor = cells.shape[1], train + guard, factors[0]
     line = np.zeros(size + 2 * reach + _BLOCK, np.float32)  # a row's powers, with the wrap at both ends
@@ -166,24 +175,15 @@ def _scan(
                 if cell > threshold:
                     if count < len(found):
                         noise = min(threshold / usual, (_mean(near) + _mean(far)) / 2)
-                        found[count, 0], found[count, 1], found[count, 2] = row, r, threshold / flatten[r]
-                        found[count, 3], found[count, 4] = noise / flatten[r], min(noise, quiet) / flatten[r]
-                        found[count, 5] = cell / flatten[r]
+                        crossing = found[count]
+                        crossing["row"], crossing["column"] = row, r
+                        crossing["power"], crossing["threshold"] = cell / flatten[r], threshold / flatten[r]
+                        crossing["noise"], crossing["quiet"] = (
+                            noise / flatten[r],
+                            min(noise, quiet) / flatten[r],
+                        )
                     count += 1
     return count, total
-
-
-@kernel
-def crossings_of(
-    cells: np.ndarray, rows: np.ndarray, test: Test, peaks_only: bool
-) -> tuple[np.ndarray, float]:
-    """The fields of `Crossings`, for the ``rows`` that are marked."""
-    found = np.empty((0, 6))
-    count, total = 256, 0.0
-    while count > len(found):
-        found = np.empty((count, 6))
-        count, total = _scan(cells, rows, test, peaks_only, found)
-    return found[np.argsort(-found[:count, 5])], total
 
 
 @inner_kernel
@@ -253,4 +253,9 @@ class Cfar:
         """Test every cell of a complex64 map, or those of ``rows``; or only the maxima along range."""
         marked = np.zeros(len(cells), bool)
         marked[slice(None) if rows is None else rows] = True
-        return Crossings(*crossings_of(cells, marked, self.test, peaks_only))
+        found = np.empty(_USUAL_CROSSINGS, CROSSING)
+        count, total_power = _scan(self.test, cells, marked, peaks_only, found)
+        if count > len(found):
+            found = np.empty(count, CROSSING)
+            _scan(self.test, cells, marked, peaks_only, found)
+        return Crossings(found[np.argsort(-found["power"][:count])], total_power)

@@ -15,7 +15,7 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..core.interpolation import HALF_TAPS, delay_taps
-from ..jit import inner_kernel, kernel
+from ..jit import kernel
 from ..maps.compression import filter_spectra
 from ..maps.doppler import MapFormat, map_scale, mean_peak
 
@@ -24,11 +24,13 @@ _MAX_LAG = 4096
 _NODES = 128
 
 # The columns of a table of targets. The first six are fitted: the place on the map, the Doppler rate (in bins
-# of 1 / pulses per CPI), the range walk (in bins per CPI), and the complex peak. Three are amplitudes: the
-# CFAR threshold there, the noise there, and the noise in the row's quietest stretch. CERTAIN is 1 if neither
-# noise nor clutter could have made the peak: only then may it manoeuvre. SETTLED is 1 while its fit is good,
-# and nothing near it has changed.
-RANGE, ROW, DOPPLER_RATE, WALK, REAL, IMAG, THRESHOLD, NOISE, QUIET, CERTAIN, SETTLED, FIELDS = range(12)
+# of 1 / pulses per CPI), the range walk (in bins per CPI), and the complex peak.
+RANGE, ROW, DOPPLER_RATE, WALK, REAL, IMAG = range(6)
+# Three amplitudes: the CFAR threshold there, the noise there, and the noise in the row's quietest stretch.
+THRESHOLD, NOISE, QUIET = range(6, 9)
+# Three flags. CERTAIN: neither noise nor clutter could have made the peak, so it may manoeuvre. FITTED: by least
+# squares, and not just read off the map. SETTLED: nothing near it has changed since.
+CERTAIN, FITTED, SETTLED, FIELDS = range(9, 13)
 
 
 class Shape(NamedTuple):
@@ -96,7 +98,7 @@ def _half_power_width(magnitude: np.ndarray) -> float:
     return float(np.argmax(low[centre:]) + np.argmax(np.append(low[centre::-1], True))) / PHASES
 
 
-@inner_kernel
+@kernel
 def row_share(shape: Shape, symbols: np.ndarray) -> float:
     """How much of a power that varies with these symbols falls in one row: most, if they repeat.
 

@@ -6,21 +6,16 @@ separates targets whose main lobes merge, uncovers weak ones beside strong ones,
 sidelobe modulation (RSM) out of the report.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..banks.bank import Bank
-from ..checks import as_float
 from ..extras import WithExtras
-from ..jit import with_fixed
 from ..maps.doppler import MapFormat, empty_map
-from . import residue, search
+from . import band
 from .cfar import Cfar
-from .echo import FIELDS, IMAG, QUIET, REAL, SETTLED, EchoModel
-from .ridges import ridge_test
-from .rsm import MAX_RSM_TARGETS, RsmRemover
-from .search import MAX_TARGETS
+from .search import MAX_TARGETS, Fits, Search
 
 _UNKNOWN = np.zeros(0, np.uint8)
 
@@ -72,84 +67,27 @@ class Extraction(NamedTuple):
 class Extractor:
     """Finds the targets on complex maps. An instance belongs to one thread."""
 
-    def __init__(self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float = 0.0) -> None:
-        model, band = EchoModel(bank, form), as_float("clutter_band", clutter_band, 0, 0.45)
-        self.shape = model.shape
-        self._remove_rsm = RsmRemover(bank, form, model)
+    def __init__(
+        self, bank: Bank, form: MapFormat, cfar: Cfar, clutter_band: float = 0.0, clutter_centre: float = 0.0
+    ) -> None:
+        self.search = Search(bank, form, cfar, band.clutter_band(form, clutter_band, clutter_centre))
         self._own = empty_map(form)
-        tables = (
-            np.empty((MAX_TARGETS, FIELDS)),
-            np.zeros(search.NUMBERS),
-            np.empty((MAX_TARGETS, search.INDEX + 1)),
-        )
-        self._search = search.Search(
-            self.shape,
-            cfar.test,
-            ridge_test(form, cfar),
-            band,
-            empty_map(form),
-            np.zeros(form.rows, bool),
-            *tables,
-        )
-        self._none = np.zeros((0, FIELDS))
-        self._subtracted: np.ndarray = self._none  # targets, as they were when their RSM was subtracted
-        self._run = with_fixed(search.search, self._search)
-        self._remake = with_fixed(search.remake, self._search)
-        #: For each of the last detections, its row in `targets`.
-        self.reported: list[int] = []
 
     def __call__(self, cells: np.ndarray, symbols: np.ndarray | None = None) -> Extraction:
         """Extract from one map. Without the CPI's ``symbols``, RSM counts as noise and is not subtracted."""
+        if (fits := self.fits(cells, symbols)) is None:
+            return Extraction([], finite=False)
+        detections = sorted(map(as_detection, self.search.reports(fits).tolist()))
+        return Extraction(detections, complete=len(fits.targets) < MAX_TARGETS)
+
+    def fits(self, cells: np.ndarray, symbols: np.ndarray | None) -> Fits | None:
+        """The `Search` of a map in any layout."""
         if cells.strides != self._own.strides or not cells.flags.writeable:
             self._own[...], cells = cells, self._own
-        s, symbols = self._search, _UNKNOWN if symbols is None else np.array(symbols, np.uint8)
-        self._subtracted = self._none
-        outcome = self._run(cells, symbols, self._none, False)
-        while outcome == search.REMOVE_RSM:
-            quiet = np.minimum(self.targets[:, QUIET] ** 2, s.numbers[search.QUIETEST])
-            self._subtract(cells, symbols, search.FAINT / 4 * quiet)
-            outcome = self._run(cells, symbols, self._subtracted, True)
-        reports: Any = s.reports[: int(s.numbers[search.REPORTED])].tolist()
-        reports.sort()
-        detections = [Detection(*place, doppler_rate=rate or None) for *place, rate, _ in reports]
-        self.reported = [int(report[search.INDEX]) for report in reports]
-        return Extraction(detections, outcome != search.NOT_FINITE, outcome != search.FULL)
+        return self.search(cells, _UNKNOWN if symbols is None else np.array(symbols, np.uint8))
 
-    @property
-    def targets(self) -> np.ndarray:
-        """The table of the last map's fits, reported or not."""
-        return self._search.table[: int(self._search.numbers[search.COUNT])]
 
-    def residual(self, cells: np.ndarray) -> np.ndarray:
-        """The last map, which was ``cells``, with the `targets` subtracted."""
-        return self._search.residual if len(self.targets) else cells
-
-    @property
-    def rsm_power(self) -> float:
-        """The power of the RSM that is left in the `residual`, in the worst cell."""
-        return float(self._rsm_left(self._subtracted).max(initial=0))
-
-    def subtract(
-        self, cells: np.ndarray, symbols: np.ndarray, lead: "Extractor", peaks: np.ndarray
-    ) -> np.ndarray:
-        """Another channel's map without the ``lead``'s targets, which have these peaks in it."""
-        self._search.numbers[:] = lead._search.numbers
-        if len(targets := self.targets):
-            targets[:] = lead.targets
-            targets[:, REAL], targets[:, IMAG] = peaks.real + 1e-30, peaks.imag
-            removed = lead._rsm_left(lead._subtracted) < lead._rsm_left(self._none)
-            self._subtract(cells, symbols, np.where(removed, 0, np.inf))
-        return self.residual(cells)
-
-    def _rsm_left(self, subtracted: np.ndarray) -> np.ndarray:
-        s = self._search
-        return residue.rsm_powers(s.shape, self.targets, s.band, subtracted, s.numbers[search.ROW_SHARE])
-
-    def _subtract(self, cells: np.ndarray, symbols: np.ndarray, least: np.ndarray) -> None:
-        """Make the residual anew, without the RSM of each target whose power exceeds its ``least``."""
-        s, targets, powers = self._search, self.targets, self._rsm_left(self._none)
-        order = np.argsort(-powers)
-        self._subtracted, targets[:, SETTLED] = targets[order[powers[order] > least[order]]], 0
-        self._remake(cells)
-        if len(self._subtracted):
-            self._remove_rsm(s.residual, self._subtracted[:MAX_RSM_TARGETS], symbols, s.numbers[search.FLOOR])
+def as_detection(report: tuple[float, float, float, float, int]) -> Detection:
+    """From the fields of a `reporting.REPORT`."""
+    range_bin, doppler, snr_db, doppler_rate, _ = report
+    return Detection(range_bin, doppler, snr_db, doppler_rate=doppler_rate or None)

@@ -1,7 +1,8 @@
-"""Least-squares fits of targets' responses to a complex map, as compiled kernels.
+"""Which targets are fitted together and which may manoeuvre, as compiled kernels.
 
-A target is one row of a table with the columns that `echo` names. ``residual`` is always the map minus the
-response of every target in the table, and ``changed`` marks the rows altered.
+A target is one row of a table with the columns that `echo` names. A fit of one steady target is quick. One of
+several, or of a manoeuvre, takes up to a hundred times as long, and a walker or a wood would take them without
+end. So those are rationed, for each range cell and for the whole map.
 """
 
 import math
@@ -10,45 +11,61 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
-from .echo import CERTAIN, DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, SETTLED, THRESHOLD, WALK, Shape
-from .response import (
-    NEGLIGIBLE,
-    add_response,
-    amplitude,
-    distance,
-    fill_response,
-    manoeuvres,
-    nodes_if,
-    rows_apart,
+from .echo import (
+    CERTAIN,
+    DOPPLER_RATE,
+    FITTED,
+    IMAG,
+    NOISE,
+    QUIET,
+    RANGE,
+    REAL,
+    ROW,
+    SETTLED,
+    THRESHOLD,
+    WALK,
+    Shape,
 )
+from .least_squares import (
+    PARAMETERS,
+    clutter_power,
+    cut,
+    fit_simply,
+    free_to_manoeuvre,
+    is_poor,
+    may_manoeuvre,
+)
+from .residue import vertex
+from .response import NEGLIGIBLE, add_response, amplitude, distance, fill_response, manoeuvres
 
-_FITTED = IMAG + 1  # columns
 _GROUP = 6  # targets fitted together
-_CLOSEST = 0.25  # main-lobe widths: two fits nearer than this have no meaning
-_SIGMAS = 3.0  # by which a DOPPLER_RATE or a WALK must change the response, over the noise, to be kept
-_LEAST_MOTION = 0.005  # likewise, over the response itself, which is known no better
+_RATION_OF_CELL, _RATION_OF_MAP = 6, 64
+_FADED = 0.75  # of the threshold's amplitude
 
 
-class Patch(NamedTuple):
-    """Part of the residual with some targets put back, and each cell's weight."""
+class Work(NamedTuple):
+    """What the fits of one map change."""
 
-    row: int
-    bin: int
-    cells: np.ndarray
-    weights: np.ndarray
+    residual: np.ndarray  # always the map less the response of every target in the table
+    changed: np.ndarray  # marks the rows altered
+    cell_ration: np.ndarray  # the long fits that are left, at each range bin
+    map_ration: np.ndarray  # and in all: one number
+
+
+def full_ration(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    return np.full(shape.pri, _RATION_OF_CELL), np.full(1, _RATION_OF_MAP)
 
 
 @inner_kernel
-def _clutter_power(line: np.ndarray, first: int) -> float:
-    """The mean power of the quieter half of the 16 cells from ``first`` on: a target fills only one half."""
-    r, least = first % len(line), np.inf
-    for _ in range(2):
-        total = 0.0
-        for _ in range(8):
-            total += line[r].real * line[r].real + line[r].imag * line[r].imag
-            r = r + 1 if r + 1 < len(line) else 0
-        least = min(least, total)
-    return least / 8
+def take_ration(work: Work, shape: Shape, target: np.ndarray) -> bool:
+    """Whether a long fit may be made at this target's range. If so, it is counted."""
+    column, reach = round(target[RANGE]), round(shape.range_width)
+    if work.cell_ration[column % shape.pri] <= 0 or work.map_ration[0] <= 0:
+        return False
+    work.map_ration[0] -= 1
+    for other in range(column - reach, column + reach + 1):
+        work.cell_ration[other % shape.pri] -= 1
+    return True
 
 
 @inner_kernel
@@ -56,165 +73,28 @@ def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
     """Whether a peak is beyond the reach of noise and the clutter beside it."""
     line, column = cells[round(target[ROW]) % shape.rows], round(target[RANGE])
     clear = int(2 * shape.range_width + abs(target[WALK]) / 2 + 2)
-    clutter = max(_clutter_power(line, column - clear - 16), _clutter_power(line, column + clear))
+    clutter = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
     return amplitude(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
 
 
 @inner_kernel
-def _combine(p: complex, a: np.ndarray, q: complex, b: np.ndarray, out: np.ndarray) -> None:
-    """out = p·a + q·b"""
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            out[i, j] = p * a[i, j] + q * b[i, j]
-
-
-@inner_kernel
-def _cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int, roomy: bool) -> Patch:
-    """The patch around a group, with its first ``subtracted`` targets put back. Rows in clutter weigh less.
-
-    A ``roomy`` one leaves space for a target to turn out to manoeuvre.
-    """
-    rows, size = residual.shape
-    low_row = high_row = low_bin = high_bin = 0.0
-    for t in range(len(group)):
-        tall = (
-            max(0.8 * shape.doppler_width, 1.0)
-            + (abs(group[t, DOPPLER_RATE]) / 2 + 3 * roomy) * rows / shape.pulses
-        )
-        wide = shape.range_width + 1 + abs(group[t, WALK]) / 2 + roomy
-        row, column = rows_apart(shape, group[t, ROW], group[0, ROW]), group[t, RANGE] - group[0, RANGE]
-        low_row, high_row = min(low_row, row - tall), max(high_row, row + tall)
-        low_bin, high_bin = min(low_bin, column - wide), max(high_bin, column + wide)
-    top, first = round(group[0, ROW] + low_row), round(group[0, RANGE] + low_bin)
-    height = min(round(group[0, ROW] + high_row) + 1 - top, rows)
-    width = min(round(group[0, RANGE] + high_bin) + 1 - first, size)
-    cells, weights = np.empty((height, width), np.complex128), np.empty((height, width))
-    for i in range(height):
-        line = residual[(top + i) % rows]
-        clutter = max(_clutter_power(line, first - 18), _clutter_power(line, first + width + 2))
-        for j in range(width):
-            cells[i, j] = line[(first + j) % size]
-            weights[i, j] = (shape.circular or 0 <= first + j < size) / max(group[0, NOISE] ** 2, clutter / 3)
-    part = np.empty_like(cells)
-    for t in range(subtracted):
-        fill_response(shape, group[t], nodes_if(shape.coarse_nodes, manoeuvres(group[t])), top, first, part)
-        _combine(1 + 0j, cells, complex(group[t, REAL], group[t, IMAG]), part, cells)
-    return Patch(top, first, cells, weights)
-
-
-@inner_kernel
-def _inner(a: np.ndarray, b: np.ndarray, weights: np.ndarray) -> float:
-    total = 0.0
-    for i in range(a.shape[0]):
-        for j in range(a.shape[1]):
-            total += weights[i, j] * (a[i, j].real * b[i, j].real + a[i, j].imag * b[i, j].imag)
-    return total
-
-
-@inner_kernel
-def _damped_step(slopes: np.ndarray, error: np.ndarray, weights: np.ndarray, damping: float) -> np.ndarray:
-    """Solve the Levenberg-Marquardt normal equations by elimination."""
-    size = len(slopes)
-    normal, step = np.empty((size, size)), np.empty(size)
-    for p in range(size):
-        step[p] = _inner(slopes[p], error, weights)
-        for q in range(p + 1):
-            normal[p, q] = normal[q, p] = _inner(slopes[p], slopes[q], weights)
-        normal[p, p] = normal[p, p] * (1 + damping) + 1e-200
-    for p in range(size):
-        for q in range(size):
-            if q != p:
-                ratio = normal[q, p] / normal[p, p]
-                step[q] -= ratio * step[p]
-                for n in range(p, size):
-                    normal[q, n] -= ratio * normal[p, n]
-    for p in range(size):
-        step[p] /= normal[p, p]
-    return step
-
-
-@inner_kernel
-def _linearise(shape: Shape, patch: Patch, group: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """What the group leaves of the patch. ``slopes`` receives the derivative by each column of each target.
-
-    That by a DOPPLER_RATE or WALK of 0 is 0, so that it stays as it is.
-    """
-    error, unit = patch.cells.copy(), np.empty_like(patch.cells)
-    for t in range(len(group)):
-        target, peak = group[t].copy(), complex(group[t, REAL], group[t, IMAG])
-        nodes = nodes_if(shape.coarse_nodes, manoeuvres(target))
-        fill_response(shape, target, nodes, patch.row, patch.bin, unit)
-        for field in range(_FITTED):
-            slope, gain = slopes[_FITTED * t + field], 1j if field == IMAG else (field == REAL) + 0j
-            if field <= ROW or field <= WALK and target[field] != 0:
-                target[field] += 1e-3
-                fill_response(shape, target, nodes, patch.row, patch.bin, slope)
-                target[field], gain = group[t, field], 1e3 * peak
-                _combine(gain, slope, -gain, unit, slope)
-            else:
-                _combine(gain, unit, 0j, unit, slope)
-        _combine(1 + 0j, error, -peak, unit, error)
-    return error
-
-
-@inner_kernel
-def _fit(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """(the group that fits the patch best near ``start``, what it leaves in units of the noise)."""
-    slopes = np.empty((_FITTED * len(start), len(patch.cells), patch.cells.shape[1]), np.complex128)
-    best, trial, cost, damping = start.copy(), start.copy(), np.inf, 1e-3
-    for _ in range(80):
-        error = _linearise(shape, patch, trial, slopes)
-        now = _inner(error, error, patch.weights)
-        if not now <= cost * (1 + 1e-12):
-            if damping > 1e3 or now < cost + 0.02:
-                break
-            trial, cost, damping = best.copy(), np.inf, damping * 100
-            continue
-        best, gain, cost, damping = trial.copy(), cost - now, now, damping / 5
-        if gain < 0.02 + 1e-4 * cost:
-            break
-        step, stride = _damped_step(slopes, error, patch.weights, damping).reshape(-1, _FITTED), 0.5
-        for t in range(len(trial)):  # no step changes a response by more than about half
-            place = math.hypot(step[t, RANGE] / shape.range_width, step[t, ROW] / shape.doppler_width)
-            motion = math.hypot(step[t, DOPPLER_RATE] * shape.rate_effect, step[t, WALK] * shape.walk_effect)
-            stride = max(stride, place, motion)
-        if not math.isfinite(step.sum()):
-            break
-        for t in range(len(trial)):
-            for field in range(_FITTED):
-                trial[t, field] += 0.5 / stride * step[t, field]
-    error = _linearise(shape, patch, best, slopes) if cost == np.inf else error
-    return best, min(cost, _inner(error, error, patch.weights))
-
-
-@inner_kernel
-def _fit_simply(shape: Shape, patch: Patch, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """`_fit`, and again without a DOPPLER_RATE or WALK that noise could make. Nonsense costs infinity."""
-    group, cost = _fit(shape, patch, start)
-    again = False
-    for t in range(len(group)):
-        least = _least_motion(group[t])
-        for field, effect in ((DOPPLER_RATE, shape.rate_effect), (WALK, shape.walk_effect)):
-            if 0 < abs(group[t, field]) * effect < least:
-                group[t, field], again = 0, True
-    if again:
-        group, cost = _fit(shape, patch, group)
-    for t in range(len(group)):
-        lost = not distance(shape, group[t], start[t]) < 3 or not amplitude(group[t]) > 0
-        if lost or abs(group[t, DOPPLER_RATE]) > shape.pulses / 2 or abs(group[t, WALK]) > shape.pulse_length:
-            cost = np.inf
-        for other in range(t):
-            if distance(shape, group[t], group[other]) < _CLOSEST:
-                cost = np.inf
-    return group, cost
+def measure(residual: np.ndarray, shape: Shape, spot: np.ndarray) -> None:
+    """Read a steady target's place and peak off the cells around it, with no fit."""
+    row, column = round(spot[ROW]), round(spot[RANGE])
+    line, unit = residual[row % shape.rows], np.empty((1, 1), np.complex128)
+    spot[RANGE] = column + vertex(line, column % shape.pri)
+    spot[ROW] = row + vertex(residual[:, column % shape.pri], row % shape.rows)
+    fill_response(shape, spot, shape.coarse_nodes[:0], row, column, unit)
+    peak = line[column % shape.pri] / unit[0, 0]
+    spot[REAL], spot[IMAG] = peak.real, peak.imag
 
 
 @inner_kernel
 def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) -> np.ndarray:
-    """The targets within four main lobes of a spot, or of the Dopplers that they cross, nearest first."""
+    """The fitted targets within four main lobes of a spot, or of the Dopplers that they cross, nearest first."""
     near, distances, count = np.empty(most + 1, np.int64), np.empty(most + 1), 0
     for t in range(len(table)):
-        if abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
+        if table[t, FITTED] and abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
             apart, place = distance(shape, table[t], spot), count
             if apart < 4 + abs(table[t, DOPPLER_RATE]) / 4:
                 while place and distances[place - 1] > apart:
@@ -224,52 +104,21 @@ def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) ->
 
 
 @inner_kernel
-def _is_poor(shape: Shape, patch: Patch, cost: float) -> bool:
-    return cost > patch.cells.size + 6 * shape.range_width * shape.doppler_width
+def has_neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray) -> bool:
+    return len(_neighbours(shape, table, spot, _GROUP)) > 0
 
 
 @inner_kernel
-def _least_motion(target: np.ndarray) -> float:
-    return max(_SIGMAS * target[NOISE] / (amplitude(target) + 1e-300), _LEAST_MOTION)
+def _leads(group: np.ndarray) -> bool:
+    """Whether the first target is surely an echo, and the strongest. Only that one may begin to manoeuvre."""
+    for other in group[1:]:
+        if amplitude(other) > amplitude(group[0]) and not manoeuvres(group[0]):
+            return False
+    return group[0, CERTAIN] > 0
 
 
 @inner_kernel
-def _may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
-    """Whether one linear step would give the first target a DOPPLER_RATE or a WALK. A fit costs far more.
-
-    For a steady target those two slopes are second derivatives of its response, by ROW and by RANGE.
-    """
-    if manoeuvres(group[0]):
-        return True
-    slopes = np.empty((_FITTED * len(group), len(patch.cells), patch.cells.shape[1]), np.complex128)
-    error, moved, h = _linearise(shape, patch, group, slopes), group[0].copy(), 0.1
-    unit, rate = np.empty_like(error), 2 * math.pi * shape.pulses / shape.rows
-    peak = complex(moved[REAL], moved[IMAG]) / (h * h * rate)
-    for bins in (-1, 0, 1):
-        for rows in range(-1, 2, 1 + abs(bins)):
-            moved[RANGE], moved[ROW] = group[0, RANGE] + h * bins, group[0, ROW] + h * rows
-            fill_response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
-            slope = slopes[WALK if bins else DOPPLER_RATE]
-            weight = bins * rows / 4 if bins else math.pi / rate * (3 * rows**2 - 2)
-            _combine(1 + 0j, slope, -1j * peak * weight, unit, slope)
-    step = _damped_step(slopes, error, patch.weights, 1e-3)
-    motion = max(abs(step[DOPPLER_RATE]) * shape.rate_effect, abs(step[WALK]) * shape.walk_effect)
-    return not motion < 0.7 * _least_motion(group[0])
-
-
-@inner_kernel
-def _free_to_manoeuvre(group: np.ndarray) -> np.ndarray:
-    """A copy in which the first target's DOPPLER_RATE and WALK are fitted."""
-    free = group.copy()
-    for field in (DOPPLER_RATE, WALK):
-        free[0, field] += 1e-6 * (free[0, field] == 0)
-    return free
-
-
-@inner_kernel
-def _replace(
-    residual: np.ndarray, changed: np.ndarray, shape: Shape, old: np.ndarray, new: np.ndarray
-) -> None:
+def _replace(work: Work, shape: Shape, old: np.ndarray, new: np.ndarray) -> None:
     """Put a better fit of a target in the table and on the residual, unless it is much the same."""
     motion = math.hypot(
         (old[DOPPLER_RATE] - new[DOPPLER_RATE]) * shape.rate_effect,
@@ -277,29 +126,26 @@ def _replace(
     )
     shift = amplitude(old) * (2 * distance(shape, old, new) + motion)
     if shift + math.hypot(old[REAL] - new[REAL], old[IMAG] - new[IMAG]) > 2 * NEGLIGIBLE * old[QUIET]:
-        add_response(residual, changed, shape, old, 1.0)
-        for field in range(_FITTED):
+        add_response(work.residual, work.changed, shape, old, 1.0)
+        for field in range(PARAMETERS):
             old[field] = new[field]
-        add_response(residual, changed, shape, old, -1.0)
+        add_response(work.residual, work.changed, shape, old, -1.0)
 
 
 @inner_kernel
-def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.ndarray) -> bool:
-    """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
+def admit(work: Work, shape: Shape, table: np.ndarray) -> bool:
+    """Fit the peak in the table's last row, with its neighbours. Returns whether it is a new target.
 
     The other explanation is that the nearest target manoeuvres. A new one must be better by its threshold.
     """
-    spot, unit = table[-1], np.empty((1, 1), np.complex128)
-    fill_response(shape, spot, nodes_if(shape.coarse_nodes, False), int(spot[ROW]), int(spot[RANGE]), unit)
-    peak = residual[int(spot[ROW]), int(spot[RANGE])] / unit[0, 0]
-    spot[REAL], spot[IMAG] = peak.real, peak.imag
+    spot = table[-1]
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
     group, old = table[members], len(members) - 1
-    rival = old > 0 and group[0, CERTAIN] > 0
-    patch = _cut(residual, shape, group, old, rival)
-    best, cost = _fit_simply(shape, patch, group)
-    if rival and _may_manoeuvre(shape, patch, group[:old]):
-        without, other = _fit_simply(shape, patch, _free_to_manoeuvre(group[:old]))
+    rival = old > 0 and _leads(group[:old])
+    patch = cut(work.residual, shape, group, old, rival)
+    best, cost = fit_simply(shape, patch, group)
+    if rival and may_manoeuvre(shape, patch, group[:old]):
+        without, other = fit_simply(shape, patch, free_to_manoeuvre(group[:old]))
         area = shape.range_width * shape.doppler_width
         if other < cost + 0.5 * area * (spot[THRESHOLD] / group[0, NOISE]) ** 2:
             best, cost = without, other
@@ -307,45 +153,54 @@ def admit(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.nda
         return False
     for t in range(old):
         table[members[t], SETTLED] = 0
-        _replace(residual, changed, shape, table[members[t]], best[t])
+        _replace(work, shape, table[members[t]], best[t])
     if len(best) > old:
-        for field in range(_FITTED):
+        for field in range(PARAMETERS):
             spot[field] = best[old, field]
-        spot[SETTLED] = not old and not _is_poor(shape, patch, cost)
-        add_response(residual, changed, shape, spot, -1.0)
+        spot[FITTED], spot[SETTLED] = 1, not old and not is_poor(shape, patch, cost)
+        add_response(work.residual, work.changed, shape, spot, -1.0)
     return len(best) > old
 
 
 @inner_kernel
-def settle(residual: np.ndarray, changed: np.ndarray, shape: Shape, table: np.ndarray) -> int:
-    """Fit those targets again that need it, and drop the faded. Returns how many remain at the table's head.
+def _fit_again(work: Work, shape: Shape, table: np.ndarray, index: int) -> None:
+    """Fit a target with its neighbours. If that leaves more than noise, it is given the chance to manoeuvre."""
+    members = _neighbours(shape, table, table[index], _GROUP)
+    group = table[members]
+    patch = cut(work.residual, shape, group, len(group), False)
+    best, cost = fit_simply(shape, patch, group)
+    if is_poor(shape, patch, cost) and _leads(group) and not manoeuvres(group[0]):
+        patch = cut(work.residual, shape, group, len(group), True)
+        start = best if cost < np.inf else group
+        if may_manoeuvre(shape, patch, start) and take_ration(work, shape, group[0]):
+            free, other = fit_simply(shape, patch, free_to_manoeuvre(start))
+            if other < np.inf and manoeuvres(free[0]):
+                best, cost = free, other
+    for i, member in enumerate(members):
+        table[member, SETTLED] = 1
+        if cost < np.inf:
+            _replace(work, shape, table[member], best[i])
 
-    One that leaves more than noise around it is given the chance to manoeuvre.
-    """
-    count, t = len(table), 0
-    while t < count:
-        if table[t, SETTLED] and amplitude(table[t]) >= 0.75 * table[t, THRESHOLD]:
-            t += 1
+
+@inner_kernel
+def settle(work: Work, shape: Shape, table: np.ndarray) -> int:
+    """Fit those targets again that need it, and drop the faded. Returns how many remain at the table's head."""
+    for t, target in enumerate(table):
+        if target[SETTLED]:
             continue
-        members = _neighbours(shape, table[:count], table[t], _GROUP)
-        group = table[members]
-        patch = _cut(residual, shape, group, len(group), False)
-        best, cost = _fit_simply(shape, patch, group)
-        if _is_poor(shape, patch, cost) and table[t, CERTAIN]:
-            patch = _cut(residual, shape, group, len(group), True)
-            start = best if cost < np.inf else group
-            if _may_manoeuvre(shape, patch, start):
-                free, other = _fit_simply(shape, patch, _free_to_manoeuvre(start))
-                if other < np.inf and manoeuvres(free[0]):
-                    best, cost = free, other
-        table[t, SETTLED] = len(members) == 1
-        for i in range(len(members) if cost < np.inf else 0):
-            _replace(residual, changed, shape, table[members[i]], best[i])
-        if amplitude(table[t]) < 0.75 * table[t, THRESHOLD]:
-            add_response(residual, changed, shape, table[t], 1.0)
-            count -= 1
-            for field in range(table.shape[1]):
-                table[t, field] = table[count, field]
+        if target[FITTED]:
+            _fit_again(work, shape, table, t)
         else:
-            t += 1
+            add_response(work.residual, work.changed, shape, target, 1.0)
+            measure(work.residual, shape, target)
+            add_response(work.residual, work.changed, shape, target, -1.0)
+            target[SETTLED] = 1
+    count = 0
+    for target in table:
+        if amplitude(target) < _FADED * target[THRESHOLD]:
+            add_response(work.residual, work.changed, shape, target, 1.0)
+        else:
+            for field in range(table.shape[1]):
+                table[count, field] = target[field]
+            count += 1
     return count

@@ -6,21 +6,26 @@ foretold: there a peak must stand above the cells beside it. These are kernels o
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.interpolation import HALF_TAPS
 from ..jit import inner_kernel, kernel
+from .band import Band, in_band
 from .echo import DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, THRESHOLD, WALK, Shape
+from .response import amplitude, row_doppler
 
 MODEL_ERROR = 0.04  # the response is accurate to −28 dB
 RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
 _BESIDE = 16  # cells on each side
 
 
-@inner_kernel
-def _peak(target: np.ndarray) -> float:
-    return math.hypot(target[REAL], target[IMAG])
+class Rsm(NamedTuple):
+    """What is known of the range sidelobe modulation on a map."""
+
+    subtracted: np.ndarray  # targets, as they were when their RSM was subtracted
+    row_share: float  # of its power, in the worst row
 
 
 @inner_kernel
@@ -32,18 +37,14 @@ def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
 
 
 @kernel
-def rsm_powers(
-    shape: Shape, table: np.ndarray, band: float, subtracted: np.ndarray, share: float
-) -> np.ndarray:
-    """A ``share`` of the power of each target's RSM, less what was ``subtracted`` for an earlier fit.
+def rsm_powers(shape: Shape, band: Band, table: np.ndarray, rsm: Rsm) -> np.ndarray:
+    """The power of each target's RSM in the worst cell, less what was subtracted for an earlier fit.
 
     Inside the clutter ``band`` there is none: the canceller has removed it.
     """
     powers, last = np.zeros(len(table)), shape.pri - shape.pulse_length
     for t, target in enumerate(table):
-        doppler = abs(
-            (target[ROW] - shape.rows // 2) / shape.rows - round((target[ROW] - shape.rows // 2) / shape.rows)
-        )
+        doppler = row_doppler(shape, target[ROW])
         # Part of the echo may lie outside its frame: its end, or the ringing of a delay between two samples.
         margin = max(min(target[RANGE], last - target[RANGE]), 0.0)
         ringing = (
@@ -51,18 +52,18 @@ def rsm_powers(
         )
         spill = min((max(target[RANGE] - last, 0.0) + ringing) / shape.pulse_length, 1.0)
         chance = shape.chance * target[QUIET] ** 2  # a peak that noise could have made implies no RSM
-        whole = math.sqrt(max(_peak(target) ** 2 - chance, 0.0)) / max(
+        whole = math.sqrt(max(amplitude(target) ** 2 - chance, 0.0)) / max(
             1 - spill, 1 / max(shape.num_symbols, 4)
         )
-        stale = 1.0 * (doppler >= band)
-        for old in subtracted:
+        stale = 0.0 if in_band(band, doppler) else 1.0
+        for old in rsm.subtracted:
             bins, rows = _apart(shape, target, old)
             moved = 2 * math.hypot(bins / shape.range_width, rows / shape.doppler_width)
-            grown = math.hypot(target[REAL] - old[REAL], target[IMAG] - old[IMAG]) / _peak(old)
+            grown = math.hypot(target[REAL] - old[REAL], target[IMAG] - old[IMAG]) / amplitude(old)
             accelerated = abs(target[DOPPLER_RATE] - old[DOPPLER_RATE]) * shape.rate_effect
             stale = min(stale, moved + grown + accelerated)
         powers[t] = (
-            share
+            rsm.row_share
             * (stale * whole) ** 2
             * (shape.incoherence + doppler**2 * shape.doppler_incoherence + spill * shape.spilling)
         )
@@ -92,11 +93,11 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
         bins, rows = _apart(shape, target, spot)
         bins -= abs(target[WALK]) / 2 + shape.range_width
         rows -= (abs(target[DOPPLER_RATE]) * padding + shape.doppler_width) / 2
-        error_bound = MODEL_ERROR * _peak(target) * _envelope(shape.doppler_envelope, rows)
+        error_bound = MODEL_ERROR * amplitude(target) * _envelope(shape.doppler_envelope, rows)
         if size < error_bound * _envelope(shape.range_envelope, bins):
             return True
         in_row |= size < error_bound and bins < shape.pulse_length
-        in_column |= bins < shape.range_width and _peak(target) > 2 * spot[THRESHOLD]
+        in_column |= bins < shape.range_width and amplitude(target) > 2 * spot[THRESHOLD]
 
     if not (in_row or in_column):
         return False
@@ -112,7 +113,7 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
 
 
 @inner_kernel
-def _local_maximum(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
+def local_maximum(cells: np.ndarray, row: int, column: int) -> tuple[int, int]:
     """The local maximum that steepest ascent reaches from a cell."""
     rows, size = cells.shape
     for _ in range(8):
@@ -133,39 +134,41 @@ def next_peak(
 ) -> tuple[int, bool]:
     """Put in the table's last row the first of ``peaks`` that is still there, and is no target's residue.
 
-    ``peaks`` are rows of `Cfar.scan`, in amplitude. ``rsm_power`` adds to the noise in their tests.
+    ``peaks`` are from `Cfar.scan`. ``rsm_power`` adds to the noise in their tests.
     Returns that one's index, or their number if there is none; and whether the RSM masked any before it.
     """
     spot, masked = table[-1], False
-    for index in range(len(peaks)):
-        row, column = int(peaks[index, 0]), int(peaks[index, 1])
-        if abs(residual[row, column]) > peaks[index, 2]:
-            wrapped = shape.circular and column > shape.pri - 1 - shape.range_width
-            spot[:] = 0
-            spot[RANGE], spot[ROW] = column - shape.pri * wrapped, row
-            for field in range(3):
-                spot[THRESHOLD + field] = peaks[index, 2 + field]
-            if not _is_residue(residual, shape, table[:-1], spot, abs(residual[row, column])):
-                threshold = peaks[index, 2] * math.sqrt(1 + rsm_power / peaks[index, 3] ** 2)
-                if abs(residual[row, column]) > threshold:
-                    return index, masked
-                masked = True
+    for index, peak in enumerate(peaks):
+        row, column = peak["row"], peak["column"]
+        size = abs(residual[row, column])
+        if size**2 <= peak["threshold"]:
+            continue
+        spot[:] = 0
+        spot[RANGE], spot[ROW] = column, row
+        if shape.circular and column > shape.pri - 1 - shape.range_width:  # it lies just before range 0
+            spot[RANGE] -= shape.pri
+        spot[THRESHOLD] = math.sqrt(peak["threshold"])
+        spot[NOISE], spot[QUIET] = math.sqrt(peak["noise"]), math.sqrt(peak["quiet"])
+        if not _is_residue(residual, shape, table[:-1], spot, size):
+            if size**2 > peak["threshold"] * (1 + rsm_power / peak["noise"]):
+                return index, masked
+            masked = True
     return len(peaks), masked
 
 
 @inner_kernel
-def _vertex(line: np.ndarray, place: int) -> float:
-    """The top of the parabola through the magnitudes around a peak."""
+def vertex(line: np.ndarray, place: int) -> float:
+    """How far from a peak's cell the parabola through its magnitudes has its top."""
     before, top, after = abs(line[place - 1]), abs(line[place]), abs(line[(place + 1) % len(line)])
-    return place + (after - before) / (2 * (2 * top - before - after) + 1e-300)
+    return (after - before) / (2 * max(2 * top - before - after, abs(after - before)) + 1e-300)
 
 
 @kernel
 def move_to_maximum(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
     """Move a target to its local maximum, unless that is so high that it is another target's."""
-    row, column = _local_maximum(cells, round(target[ROW]), round(target[RANGE]))
+    row, column = local_maximum(cells, round(target[ROW]), round(target[RANGE]))
     if abs(cells[row, column]) < highest:
-        target[RANGE], target[ROW] = _vertex(cells[row], column), _vertex(cells[:, column], row)
+        target[RANGE], target[ROW] = column + vertex(cells[row], column), row + vertex(cells[:, column], row)
         target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
 
 
@@ -181,13 +184,13 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
             bins, rows = _apart(shape, table[t], table[other])
             if math.hypot(bins / shape.range_width, rows / shape.doppler_width) < RESOLVED:
                 keep[t], extended[other] = False, True
-        keep[t] &= not _is_residue(residual, shape, table[:t], table[t], _peak(table[t]))
+        keep[t] &= not _is_residue(residual, shape, table[:t], table[t], amplitude(table[t]))
         line = residual[round(table[t, ROW]) % shape.rows]
         for column in range(
             round(table[t, RANGE] - shape.range_width), round(table[t, RANGE] + shape.range_width) + 1
         ):
-            extended[t] |= abs(line[column % shape.pri]) > max(_peak(table[t]) / 4, table[t, THRESHOLD])
+            extended[t] |= abs(line[column % shape.pri]) > max(amplitude(table[t]) / 4, table[t, THRESHOLD])
     for t in range(len(table)):
         if keep[t] and extended[t]:
-            move_to_maximum(cells, table[t], 3 * _peak(table[t]))
+            move_to_maximum(cells, table[t], 3 * amplitude(table[t]))
     return keep

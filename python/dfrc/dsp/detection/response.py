@@ -25,6 +25,12 @@ def rows_apart(shape: Shape, a: float, b: float) -> float:
 
 
 @inner_kernel
+def row_doppler(shape: Shape, row: float) -> float:
+    """In cycles per pulse, from −0.5 up to 0.5."""
+    return rows_apart(shape, row, shape.rows // 2) / shape.rows
+
+
+@inner_kernel
 def distance(shape: Shape, a: np.ndarray, b: np.ndarray) -> float:
     """In main-lobe widths."""
     rows = rows_apart(shape, a[ROW], b[ROW])
@@ -76,7 +82,7 @@ def fill_response(
     With no nodes it is that of a steady target, for which the sum is the window's own response.
     """
     rows, (height, width) = shape.rows, out.shape
-    doppler = rows_apart(shape, target[ROW], rows // 2) / rows
+    doppler = row_doppler(shape, target[ROW])
     row += rows * math.floor((target[ROW] - row - (height - 1) / 2) / rows + 0.5)
     phase, onwards = _row_phase(shape, row + height - 1), _row_phase(shape, rows // 2 - 1)
     if not len(nodes):

@@ -1,0 +1,123 @@
+"""A CFAR test along Doppler, for clutter that lies in a few range bins and has no edge in Doppler.
+
+The spectrum of trees in the wind falls steadily from the clutter's centre, alike on both sides. Its *skirt*
+passes any band, and stands above training cells along range. A peak is taken for part of such a skirt unless
+
+- a valley parts it from the centre, or
+- it stands far above the skirt, whose level is read at the mirrored Doppler and nearer to the centre.
+
+On noise, and on clutter that is level along range, there is no skirt, and the test passes every peak.
+"""
+
+import math
+
+import numpy as np
+
+from ..jit import inner_kernel
+from .cfar import Test
+from .echo import Shape
+from .response import row_response, rows_apart
+
+# The levels come from a Monte Carlo of Billingsley's spectrum, for one false peak in 100 range cells of wood.
+_VALLEY = 0.1  # of the peak's power
+_LEAST_VALLEY = 3  # Doppler bins. It is also half as long as the peak is far from the centre
+_OVER_SKIRT = 60.0  # what a peak needs
+_ON_SHOULDER = 10.0  # times more, where the spectrum still rises towards the centre
+_LEVEL = 3.0  # over the row's background: a level spectrum stays under this
+_MIRROR_SPAN = 0.3  # on each side of the mirrored Doppler, as a share of its distance from the centre
+_MOST_ROWS = 17  # that give one level
+_SIDE = 16  # training cells on each side, that give a row's background
+
+
+@inner_kernel
+def _moving_amplitude(cells: np.ndarray, shape: Shape, row: int, column: int) -> float:
+    """A cell's amplitude, without the window's response to a still echo in its range bin."""
+    row, zero = row % shape.rows, shape.rows // 2
+    cell, still = cells[row, column], cells[zero, column]
+    if row == zero or abs(still) * shape.doppler_envelope[abs(row - zero)] < 0.1 * abs(cell):
+        return abs(cell)
+    return min(abs(cell), abs(cell - still * row_response(shape, zero, row)))
+
+
+@inner_kernel
+def _background(line: np.ndarray, column: int, test: Test) -> float:
+    """A row's mean power on the higher side of a bin. Clutter that fills under 60 % of a side is left out."""
+    train, guard = test.window[:2]
+    powers, level = np.empty(_SIDE), 1e-37
+    for side in (-1, 1):
+        for i in range(_SIDE):
+            cell = line[(column + side * (guard + 1 + i * train // _SIDE)) % len(line)]
+            powers[i] = cell.real * cell.real + cell.imag * cell.imag
+        for power in powers:
+            below = 0
+            for other in powers:
+                below += other < power
+            if below <= 0.4 * _SIDE:
+                level = max(level, power / -math.log(0.6))
+    return level
+
+
+@inner_kernel
+def _has_valley(cells: np.ndarray, shape: Shape, row: int, column: int, offset: float, power: float) -> bool:
+    """Whether some run of rows is low, between a peak and the centre, which is ``offset`` rows from it."""
+    inwards, first = -1 if offset > 0 else 1, math.ceil(shape.doppler_width)
+    length = max(_LEAST_VALLEY * shape.rows // shape.pulses, int(abs(offset) / 2))
+    powers, total = np.empty(max(length, int(abs(offset)) + 1 - first)), 0.0
+    for i in range(len(powers)):
+        powers[i] = min(
+            _moving_amplitude(cells, shape, row + inwards * (first + i), column) ** 2, 1e6 * power
+        )
+        total += powers[i]
+        if i >= length:
+            total -= powers[i - length]
+        if i >= length - 1 and total < _VALLEY * power * length:
+            return True
+    return False
+
+
+@inner_kernel
+def _excess(
+    cells: np.ndarray, shape: Shape, test: Test, row: int, column: int, power: float, start: float, end: float
+) -> float:
+    """How far the rows from ``start`` to ``end`` stand over their backgrounds, apart from the peak's own lobe.
+
+    It is the mean of the fourth roots: a few rows with another target hardly move it, nor does a fade.
+    """
+    count, total = min(round(abs(end - start)) + 1, _MOST_ROWS), 0.0
+    for i in range(count):
+        other = round(start + (end - start) * i / max(count - 1, 1))
+        apart = int(abs(rows_apart(shape, other, row)))
+        own = math.sqrt(power) * shape.doppler_envelope[max(apart - 1, 0)]
+        rest = max(_moving_amplitude(cells, shape, other, column) - own, 0.0)
+        total += max(rest**2 / _background(cells[other % shape.rows], column, test), 1.0) ** 0.25
+    return (total / count) ** 4 - _LEVEL
+
+
+@inner_kernel
+def is_summit(cells: np.ndarray, shape: Shape, centre: float, row: int, column: int) -> bool:
+    """Whether no cell between a peak and its mirror is more than 3 dB higher. ``centre`` is a row."""
+    offset = rows_apart(shape, row, centre)
+    for other in range(round(centre - abs(offset)), round(centre + abs(offset)) + 1):
+        if abs(cells[other % shape.rows, column]) > math.sqrt(2) * abs(cells[row, column]):
+            return False
+    return True
+
+
+@inner_kernel
+def clears_skirt(
+    cells: np.ndarray, shape: Shape, test: Test, centre: float, row: int, column: int, power: float
+) -> bool:
+    """Whether a peak of this ``power`` is no part of a skirt about the row ``centre``."""
+    offset = rows_apart(shape, row, centre)
+    if _has_valley(cells, shape, row, column, offset, power):
+        return True
+    outwards, padding = 1 if offset > 0 else -1, shape.rows // shape.pulses
+    span, mirror = min(max(_MIRROR_SPAN * abs(offset), padding), _MOST_ROWS // 2 * padding), centre - offset
+    skirt = _excess(cells, shape, test, row, column, power, mirror - span, mirror + span)
+    if skirt <= 0:
+        return True
+    inside = centre + outwards * max(abs(offset) - shape.doppler_width, 0.0)
+    skirt = min(skirt, _excess(cells, shape, test, row, column, power, centre, inside))
+    if _moving_amplitude(cells, shape, row - outwards * padding, column) ** 2 > power:
+        skirt *= _ON_SHOULDER
+    return power > _OVER_SKIRT * skirt * _background(cells[row], column, test)
