@@ -57,7 +57,7 @@ def test_a_file_from_notepad_with_single_tables_and_whole_floats(tmp_path):
     ("text", "cause"),
     [
         ("", "the scene is empty"),
-        ("format_version = 2\nnew_key = 1", "format_version 2 is newer"),
+        ("format_version = 3\nnew_key = 1", "format_version 3 is newer"),
         ("puses = 3", "unknown key 'puses': did you mean 'pulses'?"),
         ("SEED = 3", "did you mean 'seed'?"),
         ("[[targets]]", "did you mean 'target'?"),

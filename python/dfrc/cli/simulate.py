@@ -19,6 +19,7 @@ from ..io.scene_file import load_scene
 from ..io.symbol_file import load_symbols, save_symbols
 from ..sim.channel import Channel, check_scene, simulate, transmitted
 from ..sim.echoes import Draw, generator
+from ..sim.objects import kind_name
 from ..sim.scene import Scene
 from ..sim.trials import trial_scene
 from .common import Progress, print_json, size_text, whole
@@ -133,6 +134,8 @@ def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Pat
     truth = scene.targets_at(bank)
     if as_json:
         targets = [{key: getattr(target, key) for key in _TRUTH_KEYS} for target in truth]
+        for target, body in zip(targets[len(scene.targets) :], scene.objects, strict=True):
+            target["object"] = kind_name(body)
         sizes = {"samples": pulses * bank.pri, "cpis": pulses // scene.pulses, "pulses": scene.pulses}
         files = {"recording": str(recording), "sent": str(listing)}
         print_json(files | sizes | {"seed": scene.seed, "targets": targets})
@@ -143,5 +146,6 @@ def _report(bank: Bank, scene: Scene, pulses: int, recording: Path, listing: Pat
     print(f"The symbols sent are in {listing}.")
     if truth:
         print("Targets at the first pulse:\n  range_bin   doppler  snr_db (per sample)")
-    for target in truth:
-        print(f"  {target.range_bin:9.2f}  {target.doppler:8.4f}  {target.snr_db:6.1f}")
+    names = [""] * len(scene.targets) + [f"  {kind_name(body)}" for body in scene.objects]
+    for point, name in zip(truth, names, strict=True):
+        print(f"  {point.range_bin:9.2f}  {point.doppler:8.4f}  {point.snr_db:6.1f}{name}")

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..dsp.checks import InputError, as_int
+from ..sim.objects import KINDS
 from ..sim.scene import Array, Clutter, Radar, Replay, Scene, Target
+from ..sim.trees import Trees
 from .text import quoted, read_text
 
 if sys.version_info >= (3, 11):
@@ -21,7 +23,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 2 adds the tables of objects and trees, and changes nothing else
 MAX_BYTES = 1 << 20
 MAX_REPLAY_CELLS = 1 << 26
 _TYPOGRAPHY = str.maketrans("\xa0\u2212", " -")  # a no-break space or a minus sign, pasted from a page
@@ -32,8 +34,10 @@ def field_names(kind: type) -> list[str]:
 
 
 _TABLES = ("radar", "replay", "array")
-_SETTINGS = [name for name in field_names(Scene) if name not in ("targets", "clutter", *_TABLES)]
-_TOP_KEYS = ["format_version", *_SETTINGS, "target", "clutter", *_TABLES]
+_SETTINGS = [
+    name for name in field_names(Scene) if name not in ("targets", "clutter", "objects", "trees", *_TABLES)
+]
+_TOP_KEYS = ["format_version", *_SETTINGS, "target", "clutter", *KINDS, "trees", *_TABLES]
 _REPLAY_KEYS = ["path", "gain_db", "start_bin"]
 _KEYS = {
     "the top of the file, before any table": _TOP_KEYS,
@@ -42,11 +46,15 @@ _KEYS = {
     "the [radar] table": field_names(Radar),
     "the [replay] table": _REPLAY_KEYS,
     "the [array] table": field_names(Array),
+    **{f"a [[{name}]] table": field_names(kind.description) for name, kind in KINDS.items()},
+    "a [[trees]] table": field_names(Trees),
 }
 _REQUIRED: dict[type, list[tuple[str, ...]]] = {  # one key of each group
     Target: [("range_bin", "range_m"), ("snr_db", "rcs_m2")],
     Clutter: [("cnr_db",)],
     Radar: [("peak_power_w",)],
+    **{kind.description: [("range_m",)] for kind in KINDS.values()},
+    Trees: [("start_m",), ("stop_m",), ("rcs_m2",)],
 }
 
 
@@ -70,6 +78,12 @@ def load_scene(path: str | os.PathLike[str]) -> Scene:
         if "replay" in document:
             with _within("[replay]"):
                 settings["replay"] = _replay(document["replay"], Path(path).parent)
+        settings["objects"] = [
+            body
+            for name, kind in KINDS.items()
+            for body in _build_each(kind.description, name, document.get(name, []))
+        ]
+        settings["trees"] = _build_each(Trees, "trees", document.get("trees", []))
         targets = read_targets(document.get("target", []))
         return Scene(targets, _build_each(Clutter, "clutter", document.get("clutter", [])), **settings)
 

@@ -4,6 +4,8 @@ from .._lazy import lazy_names
 
 _MODULES = {
     **dict.fromkeys(("Array", "Clutter", "Radar", "Replay", "Scene", "Target", "paper_scene"), "scene"),
+    **dict.fromkeys(("Car", "Lamp", "Multirotor", "Vibrator", "Walker"), "objects"),
+    "Trees": "trees",
     **dict.fromkeys(("Channel", "simulate"), "channel"),
     **dict.fromkeys(("Radio", "RadioModel"), "radio"),
 }

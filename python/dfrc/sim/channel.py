@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 from ..dsp.banks.bank import Bank, check_bank
 from ..dsp.checks import InputError, as_int, as_symbols
-from .clutter import ClutterEchoes, ReplayEchoes
-from .echoes import Draw, EchoSum, Slice, generator
+from .clutter import ClutterEchoes, Patch, ReplayEchoes, clutter_patch, tree_patches
+from .echoes import Draw, EchoSource, EchoSum, Slice, generator
+from .object_echoes import ObjectEchoes, check_object
 from .scene import MAX_CLUTTER_GATES, MAX_TARGETS, Array, Scene, Target
 from .targets import TargetEchoes
 
@@ -25,10 +26,22 @@ def check_scene(bank: Bank, scene: Scene) -> None:
     for patch in scene.clutter:
         patch.band(units)
     gates = sum(len(patch.gates(bank, units)) for patch in scene.clutter)
+    for index, trees in enumerate(scene.trees):
+        gates += len(tree_patches(bank, scene, trees, index)[0].gates)
     if gates > MAX_CLUTTER_GATES:
         raise InputError(
-            f"the clutter fills {gates} gates, over the limit of {MAX_CLUTTER_GATES}: lower its stop_bin"
+            f"the clutter fills {gates} gates, over the limit of {MAX_CLUTTER_GATES}: "
+            "lower its stop_bin or stop_m"
         )
+    for body in scene.objects:
+        check_object(bank, scene, body)
+
+
+def _patches(bank: Bank, scene: Scene) -> list[Patch]:
+    patches = [clutter_patch(bank, scene, clutter, index) for index, clutter in enumerate(scene.clutter)]
+    for index, trees in enumerate(scene.trees):
+        patches += tree_patches(bank, scene, trees, index)
+    return patches
 
 
 class Channel:
@@ -36,8 +49,8 @@ class Channel:
 
     It is linear, and how the stream is cut into runs does not matter. Output sample n belongs to input
     sample n, and a call returns as many samples as it was given, with one exception: an echo that lies
-    between two samples starts up to 31 samples early. So with such an echo nearer than range bin 31, or a
-    target whose range changes, the last `lookahead` samples come with the next call or from `flush`.
+    between two samples starts up to 31 samples early. So with such an echo nearer than range bin 31, an
+    object, or a target whose range changes, the last `lookahead` samples come with the next call or `flush`.
     """
 
     def __init__(self, bank: Bank, scene: Scene, channel: int = 0) -> None:
@@ -50,14 +63,15 @@ class Channel:
         self._total = EchoSum(bank.pri)
         self._noise = generator(scene.seed, Draw.NOISE, *[channel] * bool(channel))
         self._targets: list[TargetEchoes] = []
-        self._patches: list[ClutterEchoes] = []
+        self._objects: list[ObjectEchoes] = []
+        self._patches: dict[int, ClutterEchoes] = {}
         self._latest = scene
         self._adopt(scene)
 
     def set_scene(self, scene: Scene) -> None:
         """Change the scene from the start of the next CPI. Any thread may call this.
 
-        Targets and patches are matched by their place in the list, and carry on without a jump in phase.
+        Targets, objects and patches are matched by their place in their list, and keep their phases.
         """
         check_scene(self._bank, scene)
         self._latest = scene
@@ -83,22 +97,32 @@ class Channel:
 
     def _adopt(self, scene: Scene) -> None:
         bank, pulse = self._bank, self._sent // self._bank.pri
-        targets, patches = dict(enumerate(self._targets)), dict(enumerate(self._patches))
+        targets, objects, patches = (
+            dict(enumerate(self._targets)),
+            dict(enumerate(self._objects)),
+            self._patches,
+        )
         self._scene, array, channel = scene, scene.array or Array(), self._channel
         self._targets = [
             TargetEchoes(bank, scene, t, i, pulse, targets.get(i), array.steering(channel, t.angle_deg))
             for i, t in enumerate(scene.targets)
         ]
-        self._patches = [
-            ClutterEchoes(bank, scene, c, i, patches.get(i), array.steering(channel, c.angle_deg))
-            for i, c in enumerate(scene.clutter)
+        self._objects = [
+            ObjectEchoes(bank, scene, b, i, pulse, objects.get(i), array.steering(channel, b.angle_deg))
+            for i, b in enumerate(scene.objects)
         ]
-        points = list(self._targets)
+        self._patches = {
+            p.stream: ClutterEchoes(
+                bank, scene, p, patches.get(p.stream), array.steering(channel, p.angle_deg)
+            )
+            for p in _patches(bank, scene)
+        }
+        points: list[TargetEchoes | ObjectEchoes] = [*self._targets, *self._objects]
         if scene.leakage_db is not None:
             leakage = Target(scene.leakage_bin, 0, scene.leakage_db)
             points.append(TargetEchoes(bank, scene, leakage, MAX_TARGETS, steering=array.leakage(channel)))
         self.lookahead = max((point.precursor for point in points), default=0)
-        self._sources: list[TargetEchoes | ClutterEchoes | ReplayEchoes] = [*points, *self._patches]
+        self._sources: list[EchoSource] = [*points, *self._patches.values()]
         if scene.replay is not None:
             self._sources.append(ReplayEchoes(scene.replay))
 

@@ -1,27 +1,20 @@
-"""The echoes of distributed scatterers: a patch of clutter, or a measured scene."""
+"""The echoes of distributed scatterers: a patch of clutter, trees, or a measured scene."""
 
-import functools
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.polynomial import chebyshev
+from scipy.constants import speed_of_light
 
 from ..dsp.banks.bank import Bank
 from ..dsp.banks.merit import responses
-from .clutter_process import ClutterProcess, interpolation_nodes
+from ..dsp.checks import InputError, as_float
+from .clutter_process import EXPONENTIAL_DECAYS, MAX_BAND, ClutterProcess, lagrange_basis
 from .echoes import Draw, EchoSum, Slice, generator, pulse_power
-from .scene import Clutter, Replay, Scene
+from .scene import MAX_DELAY, MAX_PATCHES, Clutter, Replay, Scene, check_units
+from .trees import Trees, dc_to_ac, decay_mps, gate_contents, tree_gates
 
 _BATCH_ITEMS = 1 << 15  # keeps the spectra of one batch in the processor's cache
-
-
-@functools.lru_cache(maxsize=16)
-def _lagrange_basis(span: int, band_per_sample: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes in a span of samples, and the weight of each node's gain in each sample's."""
-    nodes = interpolation_nodes(band_per_sample * (span - 1))
-    degree = len(nodes) - 1
-    at_samples = chebyshev.chebvander(np.linspace(-1, 1, span), degree)
-    return (nodes + 1) / 2 * (span - 1), np.linalg.solve(chebyshev.chebvander(nodes, degree).T, at_samples.T)
 
 
 def _texture(clutter: Clutter, gates: int, seed: int, patch: int) -> np.ndarray:
@@ -30,6 +23,49 @@ def _texture(clutter: Clutter, gates: int, seed: int, patch: int) -> np.ndarray:
         return np.ones(gates)
     powers = generator(seed, Draw.TEXTURE, patch).gamma(clutter.shape, 1 / clutter.shape, gates)
     return powers[np.arange(gates) // clutter.texture_bins]
+
+
+class Patch(NamedTuple):
+    """Gates that each hold an independent Gaussian scatterer, all with one spectrum."""
+
+    stream: int  # which of the scene's random streams it draws from
+    gates: range
+    amplitudes: np.ndarray  # the RMS gain of each
+    angle_deg: float
+    band: float  # the spectrum's half-width, in cycles per pulse
+    exponential: bool = False  # or else flat
+
+
+def clutter_patch(bank: Bank, scene: Scene, clutter: Clutter, index: int) -> Patch:
+    units = scene.units(bank)
+    gates = clutter.gates(bank, units)
+    overlapping = min(len(gates), bank.pulse_length)
+    level = np.sqrt(10 ** ((clutter.cnr_db + scene.noise_db) / 10) / overlapping / pulse_power(bank))
+    amplitudes = level * np.sqrt(_texture(clutter, len(gates), scene.seed, index))
+    return Patch(index, gates, amplitudes, clutter.angle_deg, clutter.band(units))
+
+
+def tree_patches(bank: Bank, scene: Scene, trees: Trees, index: int) -> list[Patch]:
+    """What stands still, and what the wind moves."""
+    check_units(scene, "a stand of trees")
+    if scene.radar is None:
+        raise InputError("rcs_m2 needs the scene's radar (with peak_power_w)")
+    metres_per_bin = speed_of_light / (2 * scene.sample_rate_hz)
+    as_float("stop_m", trees.stop_m, 0, MAX_DELAY * metres_per_bin)
+    decay_hz = 2 * decay_mps(trees.wind_mps) * scene.carrier_hz / speed_of_light
+    band_hz, prf_hz = EXPONENTIAL_DECAYS * decay_hz, scene.sample_rate_hz / bank.pri
+    if band_hz > MAX_BAND * prf_hz:
+        raise InputError(
+            f"this wind needs {band_hz / MAX_BAND:.4g} pulses a second or more, not {prf_hz:.4g}"
+        )
+    gates, (shares, ranges_m) = tree_gates(trees, metres_per_bin), gate_contents(trees, metres_per_bin)
+    snr_db = scene.radar.snr_db(trees.rcs_m2, ranges_m, scene.sample_rate_hz, scene.carrier_hz)
+    powers = shares * 10 ** ((snr_db + scene.noise_db) / 10) / pulse_power(bank)
+    ratio, stream = dc_to_ac(trees.wind_mps, scene.carrier_hz), MAX_PATCHES + 2 * index
+    return [
+        Patch(stream, gates, np.sqrt(powers * ratio / (ratio + 1)), trees.angle_deg, 0.0),
+        Patch(stream + 1, gates, np.sqrt(powers / (ratio + 1)), trees.angle_deg, band_hz / prf_hz, True),
+    ]
 
 
 class ClutterEchoes:
@@ -43,21 +79,13 @@ class ClutterEchoes:
         self,
         bank: Bank,
         scene: Scene,
-        clutter: Clutter,
-        index: int,
+        patch: Patch,
         before: "ClutterEchoes | None" = None,
         steering: complex = 1,
     ) -> None:
-        units = scene.units(bank)
         self._bank, self._frozen = bank, scene.frozen
-        self._gates, self._band = clutter.gates(bank, units), clutter.band(units)
-        overlapping = min(len(self._gates), bank.pulse_length)
-        self._scale = (
-            steering
-            * np.sqrt(10 ** ((clutter.cnr_db + scene.noise_db) / 10) / overlapping / pulse_power(bank))
-            * np.sqrt(_texture(clutter, len(self._gates), scene.seed, index))
-        )
-        self._identity = (self._band, len(self._gates), scene.seed, index)
+        self._gates, self._band, self._scale = patch.gates, patch.band, steering * patch.amplitudes
+        self._identity = (patch.band, len(patch.gates), scene.seed, patch.stream, patch.exponential)
         if before is not None and before._identity == self._identity:
             self._process: ClutterProcess = before._process
         else:
@@ -71,7 +99,7 @@ class ClutterEchoes:
         if self._frozen:
             nodes, weights = np.array([(self._bank.pulse_length - 1) / 2]), np.ones((1, span))
         else:
-            nodes, weights = _lagrange_basis(span, self._band / pri)
+            nodes, weights = lagrange_basis(span, self._band / pri)
             nodes = nodes + sent.offset
         length = span + len(self._gates) - 1
         size = scipy.fft.next_fast_len(length)

@@ -1,7 +1,7 @@
 """What every source of echoes works with: slices of the transmitted stream, and the sum they add to."""
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Draw(IntEnum):
     TEXTURE = 5
     TRIAL = 6
     LINK = 7
+    PARTS = 8
 
 
 def generator(seed: int, draw: Draw, *index: int) -> np.random.Generator:
@@ -83,3 +84,7 @@ class EchoSum:
             grown[: len(self._samples)] = self._samples
             self._samples = grown
         return self._samples
+
+
+class EchoSource(Protocol):
+    def add_echoes(self, sent: Slice, total: EchoSum) -> None: ...

@@ -5,7 +5,7 @@ Levels are power per sample over the noise, at the receiver's input, for pulses 
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,41 +16,18 @@ from ..dsp.angle import MAX_CHANNELS
 from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_float, as_int
 from ..dsp.units import DEFAULT_PULSES, Units
+from .fields import MAX_LEVEL_DB, as_flag, as_level, as_rcs, as_tuple, check_field
+from .objects import KINDS
+from .objects.body import Body, course_of
+from .trees import Trees
 
 MAX_DELAY = 1 << 20  # samples
 MAX_CLUTTER_GATES = 1 << 16  # in all patches together; a moving gate holds 6 kB
 MAX_TARGETS = 1000
 MAX_PATCHES = 100
-MAX_LEVEL_DB = 200.0
+MAX_OBJECTS = 100
 _MAX_DOPPLER = 1e6
 REFERENCE_TEMPERATURE_K = 290.0
-
-
-def _check(
-    owner: Any, name: str, convert: Callable[..., Any], *limits: float, optional: bool = False
-) -> None:
-    value = getattr(owner, name)
-    if value is not None or not optional:
-        object.__setattr__(owner, name, convert(name, value, *limits))
-
-
-def _as_level(name: str, value: Any) -> float:
-    return as_float(name, value, -MAX_LEVEL_DB, MAX_LEVEL_DB)
-
-
-def _as_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, (int, np.bool_)) or value not in (0, 1):
-        raise InputError(f"{name} must be true or false, not {value!r}")
-    return bool(value)
-
-
-def _as_tuple(name: str, value: Any, kind: type, limit: int) -> tuple[Any, ...]:
-    items = () if value is None else (value,) if isinstance(value, kind) else value
-    if not isinstance(items, (Sequence, np.ndarray)) or not all(isinstance(item, kind) for item in items):
-        raise InputError(f"{name} must be a list of {kind.__name__} objects")
-    if len(items) > limit:
-        raise InputError(f"{name} has {len(items)} entries, and the limit is {limit}")
-    return tuple(items)
 
 
 def _check_alternatives(owner: Any) -> None:
@@ -120,19 +97,19 @@ class Target:
     angle_deg: float = 0.0  # from broadside, for a scene with an `Array`
 
     def __post_init__(self) -> None:
-        _check(self, "range_bin", as_float, 0, MAX_DELAY)
-        _check(self, "doppler", as_float, -_MAX_DOPPLER, _MAX_DOPPLER)
-        _check(self, "snr_db", _as_level)
-        _check(self, "range_rate", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
-        _check(self, "swerling", as_int, 0, 4)
-        _check(self, "phase_rad", as_float, optional=True)
-        _check(self, "range_m", as_float, 0, optional=True)
-        _check(self, "velocity_mps", as_float, optional=True)
-        _check(self, "rcs_m2", as_float, 1e-20, 1e20, optional=True)
-        _check(self, "doppler_rate", as_float, -1, 1)
-        _check(self, "range_acceleration", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
-        _check(self, "angle_deg", as_float, -90, 90)
-        _check(self, "acceleration_mps2", as_float, optional=True)
+        check_field(self, "range_bin", as_float, 0, MAX_DELAY)
+        check_field(self, "doppler", as_float, -_MAX_DOPPLER, _MAX_DOPPLER)
+        check_field(self, "snr_db", as_level)
+        check_field(self, "range_rate", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
+        check_field(self, "swerling", as_int, 0, 4)
+        check_field(self, "phase_rad", as_float, optional=True)
+        check_field(self, "range_m", as_float, 0, optional=True)
+        check_field(self, "velocity_mps", as_float, optional=True)
+        check_field(self, "rcs_m2", as_rcs, optional=True)
+        check_field(self, "doppler_rate", as_float, -1, 1)
+        check_field(self, "range_acceleration", as_float, -MAX_DELAY, MAX_DELAY, optional=True)
+        check_field(self, "angle_deg", as_float, -90, 90)
+        check_field(self, "acceleration_mps2", as_float, optional=True)
         _check_alternatives(self)
 
 
@@ -155,17 +132,17 @@ class Clutter:
     angle_deg: float = 0.0  # of the whole patch
 
     def __post_init__(self) -> None:
-        _check(self, "angle_deg", as_float, -90, 90)
-        _check(self, "cnr_db", _as_level)
-        _check(self, "doppler_band", as_float, 0, 0.5)
-        _check(self, "start_bin", as_int, 0, MAX_DELAY)
-        _check(self, "stop_bin", as_int, self.start_bin + 1, MAX_DELAY, optional=True)
-        _check(self, "shape", as_float, 0.01, 1e6, optional=True)
-        _check(self, "texture_bins", as_int, 1, MAX_DELAY)
+        check_field(self, "angle_deg", as_float, -90, 90)
+        check_field(self, "cnr_db", as_level)
+        check_field(self, "doppler_band", as_float, 0, 0.5)
+        check_field(self, "start_bin", as_int, 0, MAX_DELAY)
+        check_field(self, "stop_bin", as_int, self.start_bin + 1, MAX_DELAY, optional=True)
+        check_field(self, "shape", as_float, 0.01, 1e6, optional=True)
+        check_field(self, "texture_bins", as_int, 1, MAX_DELAY)
         if self.shape is None and self.texture_bins != 1:
             raise InputError("texture_bins needs a shape: Gaussian clutter has no texture")
         for name in self.ALTERNATIVES.values():
-            _check(self, name, as_float, 0, optional=True)
+            check_field(self, name, as_float, 0, optional=True)
         _check_alternatives(self)
 
     def gates(self, bank: Bank, units: Units) -> range:
@@ -201,11 +178,11 @@ class Radar:
     losses_db: float = 0.0
 
     def __post_init__(self) -> None:
-        _check(self, "peak_power_w", as_float, 1e-20, 1e20)
+        check_field(self, "peak_power_w", as_float, 1e-20, 1e20)
         for name in ("tx_gain_dbi", "rx_gain_dbi"):
-            _check(self, name, _as_level)
+            check_field(self, name, as_level)
         for name in ("noise_figure_db", "losses_db"):
-            _check(self, name, as_float, 0, MAX_LEVEL_DB)
+            check_field(self, name, as_float, 0, MAX_LEVEL_DB)
 
     def snr_db(self, rcs_m2: float, range_m: Any, sample_rate_hz: float, carrier_hz: float) -> Any:
         """P·Gt·Gr·λ²·σ / ((4π)³·R⁴·k·T0·F·fs·losses), per sample. R counts as one wavelength at least."""
@@ -225,8 +202,8 @@ class Array:
     spacing_wavelengths: float = 0.5
 
     def __post_init__(self) -> None:
-        _check(self, "channels", as_int, 1, MAX_CHANNELS)
-        _check(self, "spacing_wavelengths", as_float, 0.01, 100)
+        check_field(self, "channels", as_int, 1, MAX_CHANNELS)
+        check_field(self, "spacing_wavelengths", as_float, 0.01, 100)
 
     def steering(self, channel: int, angle_deg: float) -> complex:
         return cmath.exp(
@@ -256,14 +233,14 @@ class Replay:
         profiles = profiles.astype(np.result_type(profiles.dtype, np.complex64))
         profiles.flags.writeable = False
         object.__setattr__(self, "profiles", profiles)
-        _check(self, "gain_db", _as_level)
-        _check(self, "start_bin", as_int, 0)
+        check_field(self, "gain_db", as_level)
+        check_field(self, "start_bin", as_int, 0)
         as_int("the replay's last range bin", self.start_bin + profiles.shape[1] - 1, 0, MAX_DELAY)
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Targets, clutter, leakage and noise. ``targets`` and ``clutter`` take a list, one object or None."""
+    """Targets, objects, clutter, trees, leakage and noise. The first four take a list, one item or None."""
 
     targets: Sequence[Target] = ()
     clutter: Sequence[Clutter] = ()
@@ -281,20 +258,26 @@ class Scene:
     radar: Radar | None = None
     replay: Replay | None = None
     array: Array | None = None
+    objects: Sequence[Body] = ()  # walkers, cars and the like
+    trees: Sequence[Trees] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "targets", _as_tuple("targets", self.targets, Target, MAX_TARGETS))
-        object.__setattr__(self, "clutter", _as_tuple("clutter", self.clutter, Clutter, MAX_PATCHES))
-        _check(self, "leakage_db", _as_level, optional=True)
-        _check(self, "leakage_bin", as_float, 0, MAX_DELAY)
-        _check(self, "noise_db", as_float, -MAX_LEVEL_DB, 100)
-        _check(self, "seed", as_int, 0)
+        check_field(self, "targets", as_tuple, Target, MAX_TARGETS)
+        check_field(self, "clutter", as_tuple, Clutter, MAX_PATCHES)
+        check_field(
+            self, "objects", as_tuple, tuple(kind.description for kind in KINDS.values()), MAX_OBJECTS
+        )
+        check_field(self, "trees", as_tuple, Trees, MAX_PATCHES)
+        check_field(self, "leakage_db", as_level, optional=True)
+        check_field(self, "leakage_bin", as_float, 0, MAX_DELAY)
+        check_field(self, "noise_db", as_float, -MAX_LEVEL_DB, 100)
+        check_field(self, "seed", as_int, 0)
         for name in ("noise", "frozen"):
-            _check(self, name, _as_flag)
+            check_field(self, name, as_flag)
         for name in ("pulses", "cpis"):
-            _check(self, name, as_int, 1, 1 << 40)
+            check_field(self, name, as_int, 1, 1 << 40)
         for name in ("sample_rate_hz", "carrier_hz"):
-            _check(self, name, as_float, 1e-3 if getattr(self, name) else 0, 1e16)
+            check_field(self, name, as_float, 1e-3 if getattr(self, name) else 0, 1e16)
         for name, kind in (("radar", Radar), ("replay", Replay), ("array", Array)):
             if not isinstance(getattr(self, name), (kind, type(None))):
                 raise InputError(f"{name} must be a {kind.__name__} or None")
@@ -351,16 +334,46 @@ class Scene:
         return self.radar.snr_db(target.rcs_m2, range_m, self.sample_rate_hz, self.carrier_hz)
 
     def targets_at(self, bank: Bank, pulse: float = 0.0) -> list[Target]:
-        """The truth at a given pulse: the targets still in range, in bins, cycles per pulse and dB."""
+        """The truth at a given pulse: the targets and then the objects' bodies, if they are still in range.
+
+        They are in bins, cycles per pulse and dB.
+        """
+        points = [(target, pulse) for target in self.targets]  # each with the pulses that it has yet to move
+        for body in self.objects:
+            check_units(self, "an object")
+            time_s = pulse * bank.pri / self.sample_rate_hz
+            range_m = body.range_m - course_of(body).at(time_s).distance_m
+            if 0 <= range_m <= MAX_DELAY * speed_of_light / (2 * self.sample_rate_hz):
+                points.append((body_target(body, time_s), 0))
         truth = []
-        for target in (self.in_bins(target, bank) for target in self.targets):
-            now = self.motion(target, bank).after(pulse)
+        for point, elapsed in points:
+            target = self.in_bins(point, bank)
+            now = self.motion(target, bank).after(elapsed)
             if 0 <= now.range_bin <= MAX_DELAY:
                 moved = replace(
                     target, range_bin=now.range_bin, range_rate=now.range_rate, doppler=now.doppler
                 )
                 truth.append(replace(moved, snr_db=self.snr_db(target, now.range_bin), rcs_m2=None))
         return truth
+
+
+def check_units(scene: Scene, what: str) -> None:
+    if not (scene.sample_rate_hz and scene.carrier_hz):
+        raise InputError(f"{what} needs the scene's sample_rate_hz and carrier_hz")
+
+
+def body_target(body: Body, time_s: float = 0.0) -> Target:
+    """The point that moves as an object's body does at that time, with the level of all its parts."""
+    now = course_of(body).at(time_s)
+    point = Target(
+        range_m=max(body.range_m - float(now.distance_m), 0),
+        velocity_mps=float(now.velocity_mps),
+        acceleration_mps2=float(now.acceleration_mps2),
+        angle_deg=body.angle_deg,
+    )
+    if body.snr_db is None:
+        return replace(point, rcs_m2=body.rcs_m2 or body.TYPICAL_RCS_M2)
+    return replace(point, snr_db=body.snr_db)
 
 
 _PAPER_TARGETS = ((225, 0.3), (228, 0.3), (221, 0.3), (235, -0.3), (215, -0.25), (245, 0.2))

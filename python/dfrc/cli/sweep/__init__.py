@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=3,
         metavar=("FROM", "TO", "STEP"),
-        help="in dB a sample; each replaces every target's snr_db",
+        help="in dB a sample; each replaces every target's and object's level",
     )
     add("--trials", required=True, type=whole, metavar="N", help="CPIs for each bank and SNR")
     add(
@@ -71,8 +71,10 @@ def run(args: argparse.Namespace) -> int:
     if (total := trials * len(snrs_db) * len(args.bank)) > MAX_TRIALS:
         raise InputError(f"banks × SNRs × trials is {total}, and the limit is {MAX_TRIALS}")
     scene = load_scene(args.scene)
-    if not scene.targets:
+    if not (scene.targets or scene.objects):
         raise InputError(f"{args.scene} has no target whose SNR could be swept")
+    if scene.objects:
+        warn("reports of an object's limbs, wheels or blades count as false, and the theory is for a point")
     if scene.channels > 1:
         warn("a sweep uses only channel 0 of the scene's array")
     scene = dataclasses.replace(at_snr(scene, 0), cpis=1, seed=scene.seed if args.seed is None else args.seed)

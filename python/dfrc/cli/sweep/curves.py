@@ -39,10 +39,11 @@ def curves(
         if not band or abs((target.doppler + 0.5) % 1 - 0.5) > band:
             response = chance.response(target.range_bin, target.doppler, scene.frozen)
             pd += [chance(response, snr, target.swerling) for snr in snrs_db + theory.map_gain_db(bank, form)]
+    swept = len(scene.targets) + len(scene.objects)
     result = {
         "detection": Curve(
-            np.transpose([statistics.grouped_proportion(row, len(scene.targets)) for row in found]),
-            pd / len(scene.targets),
+            np.transpose([statistics.grouped_proportion(row, swept) for row in found]),
+            pd / swept,
         ),
         "false_reports": Curve(
             np.transpose([statistics.event_rate(row) for row in false]),

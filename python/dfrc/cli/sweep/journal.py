@@ -12,6 +12,7 @@ import numpy as np
 from ... import __version__
 from ...dsp.checks import InputError
 from ...io.atomic import atomic_write
+from ...sim.scene import Scene
 from .trial import Count
 
 FORMAT_VERSION = 1
@@ -27,7 +28,10 @@ def fingerprint(*inputs: Any) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if isinstance(value, Scene):  # with no objects or trees, it keeps its released fingerprint
+            return {name: item for name, item in fields.items() if item or name not in ("objects", "trees")}
+        return fields
 
     return hashlib.sha256(json.dumps([__version__, *inputs], default=plain).encode()).hexdigest()[:24]
 

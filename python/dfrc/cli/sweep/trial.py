@@ -38,7 +38,8 @@ def link_pulses(scene: Scene) -> int:
 
 def at_snr(scene: Scene, snr_db: float) -> Scene:
     targets = [dataclasses.replace(target, snr_db=snr_db, rcs_m2=None) for target in scene.targets]
-    return dataclasses.replace(scene, targets=targets)
+    objects = [dataclasses.replace(body, snr_db=snr_db, rcs_m2=None) for body in scene.objects]
+    return dataclasses.replace(scene, targets=targets, objects=objects)
 
 
 def run_batch(bank: Bank, scene: Scene, options: dict[str, Any], snr_db: float, trials: range) -> list[Count]:
