@@ -39,6 +39,16 @@ parameters:
   dtype: string
   default: Micro-Doppler
   hide: part
+- id: sample_rate_hz
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+- id: carrier_hz
+  label: Carrier (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 - id: gui_hint
   label: GUI Hint
   dtype: gui_hint
@@ -56,6 +66,7 @@ asserts:
 - ${ max_speed is None or max_speed >= 1e-9 }
 - ${ 2 <= history <= 4096 and history % 1 == 0 }
 - ${ 1 <= span_db <= 300 }
+- ${ sample_rate_hz >= 0 and carrier_hz >= 0 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -69,6 +80,8 @@ templates:
         history=${history},
         span_db=${span_db},
         title=${title},
+        sample_rate_hz=${sample_rate_hz},
+        carrier_hz=${carrier_hz},
     )
     ${gui_hint() % ('self.%s.widget' % id)}
   callbacks:
@@ -93,6 +106,7 @@ documentation: |-
     History: how many columns are kept.
     Span: the height of the colour scale, from the median up.
     Title: the heading.
+    Sample Rate, Carrier: for metres and m/s behind a Doppler FFT, which does not know them. 0 takes the stream's.
     GUI Hint: its place in the window, as for any QT GUI block.
 
   While it runs, only these can change: Nearest Range, Farthest Range, Speed Limit, Span.

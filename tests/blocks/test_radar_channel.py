@@ -182,3 +182,42 @@ def test_acceleration_and_spiky_clutter_reach_the_scene(default_bank):
     assert channel.scene().clutter[0].shape == 0.5
     channel.set_clutter_shape(None)
     assert channel.scene().clutter[0].shape is None
+
+
+def test_metres_and_objects_need_no_file(capfd):
+    units = {"sample_rate_hz": 1e6, "carrier_hz": 24e9, "radar": dfrc.sim.Radar(1)}
+    walker = dfrc.sim.Walker(300, 1.4)
+    channel = dfrc.radar_channel(
+        BANK, ranges_m=[900, 1500], velocities_mps=[20, -5], rcs_m2=4, objects=[walker], **units
+    )
+    targets = [Target(range_m=r, velocity_mps=v, rcs_m2=4) for r, v in ((900, 20), (1500, -5))]
+    scene = Scene(targets, objects=walker, **units)
+    assert channel.scene() == scene
+    graph, _, sink = chain(channel)
+    graph.run()
+    np.testing.assert_allclose(sink.data(), through(Channel(BANK, scene), SENT), atol=1e-5)
+
+    channel.set_targets_si(600, 3, snrs_db=7)
+    channel.set_objects([])
+    channel.set_clutter_band_mps(9.75887)  # a tenth of λ·PRF / 2
+    channel.set_cnr_db(30)
+    channel.set_objects([5])
+    assert "objects must be a list of Walker" in capfd.readouterr().err
+    changed = channel.scene()
+    assert changed.targets == (Target(snr_db=7, range_m=600, velocity_mps=3, acceleration_mps2=0),)
+    assert (changed.objects, changed.clutter[0].doppler_band) == ((), pytest.approx(0.1))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ranges_m": [5]}, "range_m needs the scene's sample_rate_hz"),
+        ({"ranges_m": [5], "range_bins": [5]}, "range_bins or ranges_m, not both"),
+        ({"ranges_m": [5], "velocities_mps": 1, "dopplers": 0.1}, "doppler or velocity_mps, not both"),
+        ({"ranges_m": [5], "velocities_mps": [1, 2]}, "velocities_mps has 2 values for 1 ranges_m"),
+        ({"scene": Scene(), "carrier_hz": 1e9}, "a scene or plain parameters, not both"),
+    ],
+)
+def test_bad_arguments_in_si_units(options, cause):
+    with pytest.raises(InputError, match=cause):
+        dfrc.radar_channel(BANK, **options)

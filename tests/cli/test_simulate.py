@@ -90,3 +90,10 @@ def test_process_finds_the_targets_of_each_example(dfrc_command, default_bank, t
             abs(d["range_bin"] - target["range_bin"]) < 1 and abs(d["doppler"] - target["doppler"]) < 0.01
             for d in found["detections"]
         ), (target, found)
+
+
+def test_the_truth_names_each_object_after_the_targets(run, tmp_path):
+    (tmp_path / "scene.toml").write_text(SCENE + "walker = [{range_m = 299.792458, snr_db = 5}]")
+    point, body = json.loads(run("-o", "out", "--json").stdout)["targets"]
+    assert ("object" in point, body["object"], body["snr_db"]) == (False, "walker", 5)
+    assert body["range_bin"] == pytest.approx(2)

@@ -177,3 +177,13 @@ def test_theory_for_a_fluctuating_target_has_the_closed_form(default_bank):
     radar = RadarProcessor(default_bank, pfa=1e-4)
     chance = theory.Detectability(default_bank, radar.form, radar.cfar)
     assert chance(chance.response(100, 0), 16, swerling=1) == pytest.approx(0.798, abs=0.025)
+
+
+def test_an_object_is_swept_and_scored_at_its_body(copy):
+    scene = (
+        "sample_rate_hz = 1e6\ncarrier_hz = 24e9\npulses = 16\n[[car]]\nrange_m = 7000\nvelocity_mps = 12\n"
+    )
+    (copy / "scene.toml").write_text(scene)
+    with pytest.warns(dfrc.DfrcWarning, match="wheels or blades count as false"):
+        run(*SWEEP[:5], -40, 0, 40, "--trials", 10, "--jobs", 1, "-o", "car")
+    assert [row["pd"] for row in rows(copy / "car" / "detection.csv")] == pytest.approx([0, 1], abs=0.11)

@@ -7,6 +7,7 @@ import json
 import sys
 from pathlib import Path
 
+import numpy as np
 from grc_tools import load_script
 from PyQt5 import QtCore, QtTest, QtWidgets
 
@@ -66,6 +67,15 @@ def radar_and_link(top):
 def angle(top):
     yield lambda: len(marks(top.plan)) == 3 and len(rows(top.table)) == 3 and cpi(top.plan) > 8
     return {"marks": marks(top.plan), "rows": rows(top.table)}
+
+
+def gait(top):
+    display = top.display
+    yield lambda: display.image.image is not None and len(display.image.image) >= 18
+    levels = display.image.image[:18]  # a step, while the pace is steady
+    speeds = ((np.arange(top.pulses) / top.pulses - 0.5) * display.shape.units.mps_per_doppler).round(2)
+    lit = speeds[levels.max(axis=0) > np.median(levels) + 20]
+    return {"torso": np.median(speeds[levels.argmax(axis=1)]), "slowest": lit.min(), "fastest": lit.max()}
 
 
 def replay(top):

@@ -226,6 +226,19 @@ def test_the_radio_models_preset_fills_the_fields_left_alone(place):
     assert plls == dfrc.sim.Radio.ad936x(rx_phase_noise_deg=0, pll_bandwidth_hz=2e4)
 
 
+def test_the_radar_channel_takes_cross_sections_and_objects(place):
+    values = {"source": "si", "objects": "[dfrc.sim.Walker(40, 1.4)]"}
+    assert place("dfrc_radar_channel", **values)[1], "a walker with no level shows no error"
+    block, errors = place("dfrc_radar_channel", levels="rcs", **values)
+    scene = construct(block).scene()
+    assert (errors, scene.objects, scene.radar) == (
+        [],
+        (dfrc.sim.Walker(40, 1.4),),
+        dfrc.sim.Radar(0.1, 12, 12, 6),
+    )
+    assert [(t.range_m, t.velocity_mps, t.rcs_m2) for t in scene.targets] == [(300, 15, 10), (900, -25, 10)]
+
+
 def test_the_throttle_is_gnu_radios_at_the_rate_given(place):
     block, errors = place("dfrc_throttle", sample_rate_hz="2e3")
     made = construct(block)

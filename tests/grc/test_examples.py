@@ -75,6 +75,10 @@ def test_angle(operate):
     assert count_found([(308, 846), (-283, 283), (-226, 1280)], shown["marks"], 30, 30) == 3
 
 
+def test_gait(operate):
+    assert operate("gait") == pytest.approx({"slowest": 0, "torso": 1.4, "fastest": 4.8}, abs=0.45)
+
+
 def test_paper_scene(operate):
     shown = operate("paper_scene")
     assert [count_found(PAPER_TARGETS, shown[key]) for key in ("matched", "coherent", "rows")] == [0, 6, 6]

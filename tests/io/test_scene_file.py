@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio.dfrc import Clutter, InputError, Scene, Target, load_scene, paper_scene
+from gnuradio.dfrc.sim import Car, Multirotor, Trees, Walker
 from gnuradio.dfrc.sim.scene import Radar
 from scenery import plain_bank
 
@@ -68,6 +69,10 @@ def test_a_file_from_notepad_with_single_tables_and_whole_floats(tmp_path):
         ("[[target]]\nsnr_db = 1", "range_bin or range_m is missing"),
         ("[[target]]\nrange_bin = 0\nrange_m = 5\nsnr_db = 1", "not both"),
         ("[[target]]\nrange_bin = '5'\nsnr_db = 1", "range_bin must be a finite number, not '5'"),
+        ("[[car]]\nvelocity_mps = 1", "car 1: range_m is missing"),
+        ("[[car]]\nrange_m = 1\nrpm = 1", "belongs in a [[multirotor]] table"),
+        ("[[drone]]\nrange_m = 1", "did you mean 'multirotor'?"),
+        ("[[trees]]\nstart_m = 1\nstop_m = 2", "trees 1: rcs_m2 is missing"),
         ("target = 5", "expected one table"),
         ("seed = 1\nnoise_db = 0,5", "line 2, column 13) in 'noise_db = 0,5'"),
         ("noise_db = nan", "finite"),
@@ -94,3 +99,13 @@ def test_a_replay_is_found_beside_the_scene_and_never_unpickled(tmp_path):
     np.save(tmp_path / "measured.npy", np.array([[{}]]), allow_pickle=True)
     with pytest.raises(InputError, match="array of numbers"):
         load(tmp_path, text)
+
+
+def test_the_street_holds_its_objects_and_trees():
+    scene = load_scene(EXAMPLES / "street.toml")
+    assert scene.objects == (
+        Walker(45, waypoints=[(1.5, 1.4), (2.2, 0), (2.6, 0), (3.3, -1.4)]),
+        Car(180, 14, acceleration_mps2=-2, rcs_m2=10),
+        Multirotor(70, -6, rcs_m2=0.03),
+    )
+    assert scene.trees == (Trees(220, 320, 200, wind_mps=5),)

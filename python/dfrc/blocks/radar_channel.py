@@ -3,7 +3,8 @@
 import contextlib
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from gnuradio import blocks, gr
 from numpy.typing import ArrayLike
 
 from ..dsp.banks.bank import Bank, check_bank
-from ..dsp.checks import InputError
+from ..dsp.checks import InputError, fields_among
 from ..dsp.units import DEFAULT_PULSES
 from ..io.scene_changes import apply_changes, target_tables
 from ..io.scene_file import load_scene
 from ..sim.channel import Channel
-from ..sim.scene import Scene
+from ..sim.objects.body import Body
+from ..sim.scene import Radar, Scene
 from .base import Block, HierBlock
 
 _BUFFER_SAMPLES = 1 << 15
@@ -29,6 +31,9 @@ class radar_channel(HierBlock):
 
     Give ``scene``, a `Scene` or a scene file, or else the plain parameters after it. Changes take effect
     at the start of a CPI. The setters suit sliders: any thread may call them, and a bad value gets a warning.
+
+    With ``sample_rate_hz`` and ``carrier_hz``, the parameters after them take the place of their plain twins.
+    ``rcs_m2`` needs a ``radar``. ``objects`` are such as `dfrc.sim.Walker` and `dfrc.sim.Car`.
     """
 
     def __init__(
@@ -52,19 +57,21 @@ class radar_channel(HierBlock):
         frozen: bool = False,
         pulses: int = DEFAULT_PULSES,
         seed: int = 0,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
+        ranges_m: ArrayLike | None = None,
+        velocities_mps: ArrayLike | None = None,
+        accelerations_mps2: ArrayLike | None = None,
+        rcs_m2: ArrayLike | None = None,
+        radar: Radar | None = None,
+        objects: Sequence[Body] = (),
+        clutter_band_mps: float | None = None,
     ) -> None:
+        arguments = dict(locals())
         check_bank(bank)
-        empty = Scene(
-            leakage_db=leakage_db,
-            leakage_bin=leakage_bin,
-            noise_db=noise_db,
-            frozen=frozen,
-            pulses=pulses,
-            seed=seed,
-        )
-        targets = target_tables(
-            range_bins, dopplers, snrs_db, range_rates, swerling, doppler_rates, range_accelerations
-        )
+        empty, targets = Scene(**fields_among(Scene, arguments)), target_tables(arguments)
+        if clutter_band_mps is not None:
+            clutter_band = empty.units(bank).clutter_band(0.0, clutter_band_mps)
         clutter = {"cnr_db": cnr_db, "clutter_band": clutter_band, "clutter_shape": clutter_shape}
         plain = apply_changes(empty, {"targets": targets} | clutter, 0.0)
         if scene is None:
@@ -96,10 +103,25 @@ class radar_channel(HierBlock):
         range_accelerations: ArrayLike | None = None,
     ) -> None:
         with self._echoes.changing():
-            targets = target_tables(
-                range_bins, dopplers, snrs_db, range_rates, swerling, doppler_rates, range_accelerations
-            )
-            self._echoes.change({"targets": targets})
+            self._echoes.change({"targets": target_tables(locals())})
+
+    def set_targets_si(
+        self,
+        ranges_m: ArrayLike,
+        velocities_mps: ArrayLike = 0.0,
+        snrs_db: ArrayLike = 0.0,
+        rcs_m2: ArrayLike | None = None,
+        swerling: ArrayLike = 0,
+        accelerations_mps2: ArrayLike = 0.0,
+    ) -> None:
+        """As `set_targets`, in metres and m/s. The scene must know its sample rate and carrier."""
+        with self._echoes.changing():
+            self._echoes.change({"targets": target_tables(locals())})
+
+    def set_objects(self, objects: Sequence[Body]) -> None:
+        """Replace the walkers, cars and the like. One with a new range or course starts it from the top."""
+        with self._echoes.changing():
+            self._echoes.set_objects(objects)
 
     def set_cnr_db(self, cnr_db: float | None) -> None:
         """Set the first patch's level, and move the others with it. None removes the clutter."""
@@ -107,6 +129,11 @@ class radar_channel(HierBlock):
 
     def set_clutter_band(self, clutter_band: float) -> None:
         self._set(clutter_band=clutter_band)
+
+    def set_clutter_band_mps(self, clutter_band_mps: float) -> None:
+        with self._echoes.changing():
+            units = self.scene().units(self._echoes.bank)
+            self._echoes.change({"clutter_band": units.clutter_band(0.0, clutter_band_mps)})
 
     def set_clutter_shape(self, clutter_shape: float | None) -> None:
         """Make the first patch K-distributed with this shape, or Gaussian with None."""
@@ -135,7 +162,7 @@ class _Echoes(Block):
         super().__init__("radar_channel", [np.complex64], [np.complex64])
         self.scene = scene
         self.inlet = blocks.copy(gr.sizeof_gr_complex)
-        self._bank, self._spare_band, self._spare_shape = bank, spare_band, spare_shape
+        self.bank, self._spare_band, self._spare_shape = bank, spare_band, spare_shape
         self._lock = threading.RLock()
         self._ready: np.ndarray = np.zeros(0, np.complex64)
         self._owed = 0  # samples consumed and not yet produced
@@ -157,6 +184,10 @@ class _Echoes(Block):
             self._channel.set_scene(scene)
             self.scene = scene
 
+    def set_objects(self, objects: Sequence[Body]) -> None:
+        with self._lock:
+            self.set_scene(replace(self.scene, objects=objects))
+
     def change(self, changes: Any) -> None:
         with self._lock:
             self.set_scene(apply_changes(self.scene, changes, self._spare_band, self._spare_shape))
@@ -165,7 +196,7 @@ class _Echoes(Block):
 
     def on_start(self) -> None:
         with self._lock:
-            self._channel = Channel(self._bank, self.scene)
+            self._channel = Channel(self.bank, self.scene)
         self._ready, self._owed, self._inlet_ended = self._ready[:0], 0, False
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -173,7 +204,7 @@ class _Echoes(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not len(self._ready):
-            sent = inputs[0][: len(outputs[0])]
+            sent = inputs[0]  # all of it, whatever room the output has: short runs cost several times more
             if len(sent):
                 self._ready = self._channel(sent)
                 self._owed += len(sent)

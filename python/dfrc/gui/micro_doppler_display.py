@@ -25,7 +25,7 @@ class micro_doppler_display(MapDisplay, Rebuilt):
     """Show the last ``history`` maps' spectra between ``near`` and ``far``; a ``far`` of None is the end.
 
     The ranges and ``max_speed`` are in the units of the Range-Doppler Display's axes: metres and m/s where
-    they are known. A ``max_speed`` of None shows every Doppler.
+    they are known. A ``max_speed`` of None shows every Doppler. A rate or carrier of 0 is the stream's.
     """
 
     def __init__(
@@ -38,12 +38,15 @@ class micro_doppler_display(MapDisplay, Rebuilt):
         history: int = 200,
         span_db: float = 40.0,
         title: str = "Micro-Doppler",
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
     ) -> None:
         check_bank(bank)
         self._settings = {"near": near, "far": far, "max_speed": max_speed, "span_db": span_db}
         self._apply(**self._settings)
         self._columns: deque[np.ndarray] = deque(maxlen=as_int("history", history, 2, 4096))
-        super().__init__("micro_doppler_display", MapFormat(bank.pri, pulses), Units(bank.pri), refresh_hz=10)
+        units = Units(bank.pri, sample_rate_hz, carrier_hz)
+        super().__init__("micro_doppler_display", MapFormat(bank.pri, pulses), units, refresh_hz=10)
         self._title = str(title)
         self._lock, self._count = threading.Lock(), 0
         self._drawn: object = None

@@ -1,5 +1,6 @@
 """Changes to a running scene, as they come from sliders and messages."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,35 +13,45 @@ from .scene_file import check_keys, field_names, read_targets
 _TARGET_KEYS = field_names(Target)
 _LEVELS = ("leakage_db", "leakage_bin", "noise_db")
 _KEYS = ("targets", "index", *_TARGET_KEYS, "cnr_db", "clutter_band", "clutter_shape", *_LEVELS)
+_LISTS = {  # the Radar Channel's lists, and the key of a target that each gives
+    "range_bins": "range_bin",
+    "dopplers": "doppler",
+    "snrs_db": "snr_db",
+    "range_rates": "range_rate",
+    "swerling": "swerling",
+    "doppler_rates": "doppler_rate",
+    "range_accelerations": "range_acceleration",
+    "ranges_m": "range_m",
+    "velocities_mps": "velocity_mps",
+    "accelerations_mps2": "acceleration_mps2",
+    "rcs_m2": "rcs_m2",
+}
+_OPTIONAL_LISTS = ("ranges_m", "velocities_mps", "accelerations_mps2", "rcs_m2")
+_SI_TWINS = Target.ALTERNATIVES | {"range_rate": "velocity_mps"}
 
 
-def target_tables(
-    range_bins: Any,
-    dopplers: Any,
-    snrs_db: Any,
-    range_rates: Any,
-    swerling: Any,
-    doppler_rates: Any,
-    range_accelerations: Any,
-) -> list[dict[str, Any]]:
-    """A table for each of ``range_bins``. Each other argument is a list as long, or one value for all."""
-    ranges = np.array(range_bins, object, ndmin=1).tolist()
-    tables = [{"range_bin": value} for value in ranges]
-    for key, name, given in (
-        ("doppler", "dopplers", dopplers),
-        ("snr_db", "snrs_db", snrs_db),
-        ("range_rate", "range_rates", range_rates),
-        ("swerling", "swerling", swerling),
-        ("doppler_rate", "doppler_rates", doppler_rates),
-        ("range_acceleration", "range_accelerations", range_accelerations),
-    ):
-        values = np.array(given, object, ndmin=1).tolist()
-        if ranges and len(values) not in (1, len(ranges)):
-            raise InputError(
-                f"{name} has {len(values)} values for {len(ranges)} range_bins: give as many, or one"
-            )
-        for index, table in enumerate(tables):
-            table[key] = values[index % len(values)]
+def target_tables(arguments: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A table for each range in a function's ``arguments``. Each other list is as long, or one value for all.
+
+    A plain value of 0 gives way to its twin in SI units.
+    """
+    lists = {
+        name: np.array(given, object, ndmin=1).tolist()
+        for name, given in arguments.items()
+        if name in _LISTS and not (given is None and name in _OPTIONAL_LISTS)
+    }
+    if "ranges_m" in lists and lists.pop("range_bins", None):
+        raise InputError("give range_bins or ranges_m, not both")
+    ranges = "range_bins" if "range_bins" in lists else "ranges_m"
+    count = len(lists.get(ranges, ()))
+    for name, values in lists.items():
+        if count and len(values) not in (1, count):
+            raise InputError(f"{name} has {len(values)} values for {count} {ranges}: give as many, or one")
+    tables = [{_LISTS[name]: values[n % len(values)] for name, values in lists.items()} for n in range(count)]
+    for table in tables:
+        for plain, physical in _SI_TWINS.items():
+            if physical in table and table.get(plain) == 0:
+                del table[plain]
     return tables
 
 

@@ -49,6 +49,7 @@ _KEYS = {
     **{f"a [[{name}]] table": field_names(kind.description) for name, kind in KINDS.items()},
     "a [[trees]] table": field_names(Trees),
 }
+_OTHER_WORDS = {"drone": "multirotor", "person": "walker", "fan": "vibrator", "speed_mps": "velocity_mps"}
 _REQUIRED: dict[type, list[tuple[str, ...]]] = {  # one key of each group
     Target: [("range_bin", "range_m"), ("snr_db", "rcs_m2")],
     Clutter: [("cnr_db",)],
@@ -109,7 +110,7 @@ def _advice(key: str, known: Collection[str]) -> str:
     homes = [home for home, keys in _KEYS.items() if key in keys]
     if homes and known in _KEYS.values():
         return f"it belongs in {homes[0]}"
-    nearest = difflib.get_close_matches(key.lower(), known, 1)
+    nearest = difflib.get_close_matches(_OTHER_WORDS.get(key.lower(), key.lower()), known, 1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"the keys here are {', '.join(known)}"
 
 

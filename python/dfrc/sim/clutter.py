@@ -11,7 +11,7 @@ from ..dsp.banks.merit import responses
 from ..dsp.checks import InputError, as_float
 from .clutter_process import EXPONENTIAL_DECAYS, MAX_BAND, ClutterProcess, lagrange_basis
 from .echoes import Draw, EchoSum, Slice, generator, pulse_power
-from .scene import MAX_DELAY, MAX_PATCHES, Clutter, Replay, Scene, check_units
+from .scene import MAX_CLUTTER_GATES, MAX_DELAY, MAX_PATCHES, Clutter, Replay, Scene, check_units
 from .trees import Trees, dc_to_ac, decay_mps, gate_contents, tree_gates
 
 _BATCH_ITEMS = 1 << 15  # keeps the spectra of one batch in the processor's cache
@@ -49,7 +49,7 @@ def tree_patches(bank: Bank, scene: Scene, trees: Trees, index: int) -> list[Pat
     """What stands still, and what the wind moves."""
     check_units(scene, "a stand of trees")
     if scene.radar is None:
-        raise InputError("rcs_m2 needs the scene's radar (with peak_power_w)")
+        raise InputError("a stand of trees needs the scene's radar (with peak_power_w) for its rcs_m2")
     metres_per_bin = speed_of_light / (2 * scene.sample_rate_hz)
     as_float("stop_m", trees.stop_m, 0, MAX_DELAY * metres_per_bin)
     decay_hz = 2 * decay_mps(trees.wind_mps) * scene.carrier_hz / speed_of_light
@@ -58,7 +58,10 @@ def tree_patches(bank: Bank, scene: Scene, trees: Trees, index: int) -> list[Pat
         raise InputError(
             f"this wind needs {band_hz / MAX_BAND:.4g} pulses a second or more, not {prf_hz:.4g}"
         )
-    gates, (shares, ranges_m) = tree_gates(trees, metres_per_bin), gate_contents(trees, metres_per_bin)
+    gates = tree_gates(trees, metres_per_bin)
+    if len(gates) > MAX_CLUTTER_GATES:
+        raise InputError(f"the trees fill {len(gates)} gates, over the limit of {MAX_CLUTTER_GATES}")
+    shares, ranges_m = gate_contents(trees, metres_per_bin)
     snr_db = scene.radar.snr_db(trees.rcs_m2, ranges_m, scene.sample_rate_hz, scene.carrier_hz)
     powers = shares * 10 ** ((snr_db + scene.noise_db) / 10) / pulse_power(bank)
     ratio, stream = dc_to_ac(trees.wind_mps, scene.carrier_hz), MAX_PATCHES + 2 * index
