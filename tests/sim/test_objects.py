@@ -92,9 +92,19 @@ def test_a_walker_who_stops_is_still_and_then_walks_away():
     assert truth.doppler == pytest.approx(-2 * 5.8e9 / C / 500)
 
 
-def test_waypoints_that_repeat_are_the_list_written_twice():
-    lap, again = [(0, 1), (0.2, -1), (0.3, 1)], [(0.5, -1), (0.6, 1)]
-    walkers = Walker(50, waypoints=lap, repeat=True), Walker(50, waypoints=lap + again)
+@pytest.mark.parametrize("course", [[(0.3, 0), (1, 1.4)], [(0.3, 1.4), (1, 0)]], ids=["starts", "stops"])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_foot_slides_backwards_while_the_pace_changes(course, seed):
+    echo = slow_time(scene_of(Walker(50, waypoints=course), prf=2000, seed=seed), 1.5)
+    power = np.abs(np.fft.fft(echo * np.hanning(len(echo)))) ** 2
+    speeds = np.fft.fftfreq(len(echo), 1 / 2000) * C / 24e9 / 2
+    assert power[speeds < -0.3].sum() < 1e-4 * power.sum()
+
+
+def test_waypoints_that_repeat_are_the_list_written_out():
+    lap = [(0, 1), (0.2, -0.5), (0.3, 1)]
+    laps = [(0.3 * number + time, speed) for number in range(20) for time, speed in lap[:-1]]
+    walkers = Walker(50, waypoints=lap, repeat=True), Walker(50, waypoints=laps)
     assert error_db(*(slow_time(scene_of(walker, prf=1000), 0.6) for walker in walkers)) < -100
 
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+_TINY = np.finfo(float).tiny  # keeps 0 / 0 from a body at rest
+
 
 class Progress(NamedTuple):
     """Where a body is on its course, at each of several times. Towards the radar is positive."""
@@ -20,9 +22,8 @@ class Progress(NamedTuple):
 def _mean_root_speed(first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """The mean of √|v| while v goes linearly from ``first`` to ``last``."""
     a, b = np.sqrt(np.abs(first)), np.sqrt(np.abs(last))
-    tiny = np.finfo(float).tiny  # for a body at rest
-    one_way = (a * a + a * b + b * b) / (a + b + tiny)
-    turning = (a**3 + b**3) / (a * a + b * b + tiny)
+    one_way = (a * a + a * b + b * b) / (a + b + _TINY)
+    turning = (a**3 + b**3) / (a * a + b * b + _TINY)
     return 2 / 3 * np.where(first * last < 0, turning, one_way)
 
 
@@ -58,3 +59,18 @@ class Course:
             self.accelerations[leg],
             laps * self._integrals[-1] + self._integrals[leg] + elapsed * _mean_root_speed(first, velocity),
         )
+
+    def distance_m(self, root_speed_integral: np.ndarray) -> np.ndarray:
+        """How far the body has come when ∫√|v| dt has these values, or where it stops short of them.
+
+        At an acceleration a, v·√|v| grows by 1.5·a for each unit of the integral.
+        """
+        whole_lap = self._integrals[-1]
+        laps = np.maximum(root_speed_integral // whole_lap, 0) if self._repeat and whole_lap else 0
+        in_lap = root_speed_integral - laps * whole_lap
+        leg = np.maximum(np.searchsorted(self._integrals, in_lap, "right") - 1, 0)
+        in_leg, first = in_lap - self._integrals[leg], self.velocities[leg]
+        root = np.cbrt(first * np.sqrt(np.abs(first)) + 1.5 * self.accelerations[leg] * in_leg)
+        velocity = root * np.abs(root)
+        per_unit_m = (first + velocity) / 2 / (_mean_root_speed(first, velocity) + _TINY)
+        return laps * self._distances[-1] + self._distances[leg] + in_leg * per_unit_m
