@@ -4,8 +4,11 @@ import numpy as np
 
 from ..jit import inner_kernel, kernel
 from . import fitting, residue
-from .echo import CERTAIN, FITTED, RANGE, ROW, SETTLED
-from .response import add_response, amplitude
+from .band import in_band
+from .cfar import background
+from .echo import CERTAIN, FITTED, NOISE, RANGE, ROW, SETTLED
+from .least_squares import clutter_power
+from .response import add_response, amplitude, row_doppler
 from .ridges import ridge_level
 from .screening import Setup
 
@@ -18,9 +21,20 @@ def _is_maximum(cells: np.ndarray, row: int, column: int) -> bool:
 
 
 @inner_kernel
-def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridge: float) -> bool:
-    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of a ridge under it."""
-    return fitting.is_certain(cells, setup.shape, spot) and amplitude(spot) ** 2 > setup.shape.chance * ridge
+def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.ndarray) -> bool:
+    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of a ridge under it.
+
+    ``ridges`` holds each range bin's level once it has been measured, and −1 until then.
+    """
+    shape, most_floor = setup.shape, amplitude(spot) ** 2 / setup.shape.chance
+    line, column = cells[round(spot[ROW]) % shape.rows], round(spot[RANGE]) % shape.pri
+    clear = int(2 * shape.range_width + 2)
+    beside = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
+    if max(spot[NOISE] ** 2, beside) >= most_floor or background(line, column, setup.test) >= most_floor:
+        return False
+    if ridges[column] < 0:
+        ridges[column] = ridge_level(cells, float(column), setup.ridges)
+    return ridges[column] < most_floor
 
 
 @inner_kernel
@@ -29,22 +43,22 @@ def _admit(
 ) -> bool:
     """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
 
-    A peak is fitted if it is surely an echo, or lies beside one that was fitted. Any other is taken as it is
-    seen. So is one that would need more than its ration of joint fits, if it is a peak of the map itself.
+    It is fitted if it is surely an echo, or has merged with one. A fit with neighbours takes a ration, and
+    clutter that moves gets none. A peak with no fit is taken as it is seen, unless it has merged.
     """
     shape, spot = setup.shape, table[-1]
     row, column = int(spot[ROW]), int(spot[RANGE]) % shape.pri
-    if ridges[column] < 0:
-        ridges[column] = ridge_level(work.residual, float(column), setup.ridges)
+    clutter = in_band(setup.band, row_doppler(shape, row))
     fitting.measure(work.residual, shape, spot)
-    alone = not fitting.has_neighbours(shape, table[:-1], spot)
-    spot[CERTAIN] = _is_certain(setup, cells, spot, ridges[column])
-    if (alone and spot[CERTAIN]) or (not alone and fitting.take_ration(work, shape, spot)):
-        new = fitting.admit(work, shape, table)
-        spot[CERTAIN] = _is_certain(setup, cells, spot, ridges[column])
-        return new
-    if not (alone or _is_maximum(cells, row, column)):
-        return False
+    spot[CERTAIN] = _is_certain(setup, cells, spot, ridges)
+    if fitting.has_neighbours(shape, table[:-1], spot):
+        merged, moving_clutter = not _is_maximum(cells, row, column), clutter and row != shape.rows // 2
+        if (spot[CERTAIN] or merged) and not moving_clutter and fitting.take_ration(work, shape, spot):
+            return fitting.admit(work, shape, setup.band, table)
+        if merged:
+            return False
+    elif spot[CERTAIN]:
+        return fitting.admit(work, shape, setup.band, table)
     add_response(work.residual, work.changed, shape, spot, -1.0)
     spot[SETTLED] = 1
     return True
@@ -68,7 +82,7 @@ def admit_peaks(
     shape, rsm_power = setup.shape, 0.0
     for power in residue.rsm_powers(shape, setup.band, table[:count], rsm):
         rsm_power = max(rsm_power, power)
-    ridges = np.full(shape.pri, -1.0)  # each range bin's level, once it has been measured
+    ridges = np.full(shape.pri, -1.0)
     any_strong = any_masked = False
     while len(peaks) and count < len(table):
         targets = table[: count + 1]
@@ -81,4 +95,4 @@ def admit_peaks(
             strong = peaks[index]["power"] > shape.chance * peaks[index]["noise"]
             any_strong |= strong and targets[-1, FITTED] > 0
         peaks = peaks[index + 1 :]
-    return fitting.settle(work, shape, table[:count]), any_strong, any_masked
+    return fitting.settle(work, shape, setup.band, table[:count]), any_strong, any_masked

@@ -16,7 +16,7 @@ from .cfar import Cfar, noise_correlation
 from .echo import FIELDS, IMAG, NOISE, RANGE, REAL, ROW, Shape
 from .extraction import MAX_TARGETS, Detection, Extraction, Extractor, as_detection
 from .reporting import place
-from .response import distance, unit_response
+from .response import distance, fill_response
 from .ridges import ridge_level, ridge_test
 from .screening import Setup, is_clutter
 from .search import Fits
@@ -96,7 +96,7 @@ class ArrayExtractor:
         self._ridges, self._is_clutter = ridge_test(form, self._single), with_fixed(_is_clutter, self._setup)
         self._sum = empty_map(form)
         self._add_maxima = with_fixed(_add_maxima, shape)
-        self._unit_response = with_fixed(unit_response, shape)
+        self._fill_response = with_fixed(fill_response, shape)
         self._rows = np.arange(min(_ROWS * form.padding, form.rows))
         self._columns = np.arange(min(2 * round(shape.range_width) + 1, form.pri))
         phasors = np.exp(-2j * np.pi * np.outer(self._rows, np.arange(form.pulses)) / form.rows)
@@ -165,7 +165,7 @@ class ArrayExtractor:
 
         def unit(target: int, patch: int) -> np.ndarray:
             cells = np.empty((len(self._rows), len(self._columns)), complex)
-            self._unit_response(targets[target], int(tops[patch]), int(firsts[patch]), cells)
+            self._fill_response(targets[target], int(tops[patch]), int(firsts[patch]), cells)
             return cells
 
         beside = np.rint(targets[:, RANGE, None, None, None] + self._aside).astype(int) % form.pri

@@ -22,6 +22,7 @@ MAX_TRAIN = 256
 _CA, _GO, _SO, _OS = range(4)
 _INDEPENDENT_CELLS = 32  # on each side, by default
 _OS_QUANTILE = 0.75
+_QUIET_SHARE = 0.4  # a side with fewer quiet cells than this lies in clutter
 _BLOCK = 16
 _USUAL_CROSSINGS = 2048  # more take a second scan
 
@@ -104,7 +105,12 @@ def _threshold(
 
     # One side that is high throughout is a clutter edge, and the cell may lie in the clutter.
     high_side = near if near_mean > far_mean else far
-    if cell > threshold and high > edge * low and kind != _SO and _count_below(high_side, low) < 0.4 * train:
+    if (
+        cell > threshold
+        and high > edge * low
+        and kind != _SO
+        and _count_below(high_side, low) < _QUIET_SHARE * train
+    ):
         threshold = max(threshold, factor * (_ranked(high_side, high_side, rank) if kind == _OS else high))
 
     # Other targets lift the statistic, but not the sides' medians.
@@ -197,6 +203,28 @@ def training_mean(cells: np.ndarray, range_bin: float, row: float, shift: int, t
             total += (line[r].real * line[r].real + line[r].imag * line[r].imag) * test.flatten[r]
             r = r + 1 if r + 1 < size else 0
     return total / (2 * train * test.flatten[column % size])
+
+
+@inner_kernel
+def cell_power(cell: complex) -> float:
+    return cell.real * cell.real + cell.imag * cell.imag
+
+
+@inner_kernel
+def background(line: np.ndarray, column: int, test: Test) -> float:
+    """A row's mean power on the higher side of a bin, from a quantile of some of its training cells.
+
+    Targets, and clutter that fills under 60 % of a side, leave it as it is.
+    """
+    (train, guard, _, _), powers, level = test.window, np.empty(_BLOCK, np.float32), 1e-37
+    for side in (-1, 1):
+        for i in range(_BLOCK):
+            other = column + side * (guard + 1 + i * train // _BLOCK)
+            powers[i] = cell_power(line[other - len(line) if other >= len(line) else other])
+        for power in powers:
+            if power > level and _count_below(powers, power) <= _QUIET_SHARE * _BLOCK:
+                level = power
+    return level / -math.log(1 - _QUIET_SHARE)
 
 
 def noise_correlation(bank: Bank) -> np.ndarray:

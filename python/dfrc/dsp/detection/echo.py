@@ -15,21 +15,21 @@ import scipy.fft
 
 from ..banks.bank import Bank
 from ..core.interpolation import HALF_TAPS, delay_taps
+from ..core.quadrature import gauss_rules
 from ..jit import kernel
 from ..maps.compression import filter_spectra
 from ..maps.doppler import MapFormat, map_scale, mean_peak
 
 PHASES = 32  # table entries per range bin, and per Doppler row
 _MAX_LAG = 4096
-_NODES = 128
 
 # The columns of a table of targets. The first six are fitted: the place on the map, the Doppler rate (in bins
 # of 1 / pulses per CPI), the range walk (in bins per CPI), and the complex peak.
 RANGE, ROW, DOPPLER_RATE, WALK, REAL, IMAG = range(6)
 # Three amplitudes: the CFAR threshold there, the noise there, and the noise in the row's quietest stretch.
 THRESHOLD, NOISE, QUIET = range(6, 9)
-# Three flags. CERTAIN: neither noise nor clutter could have made the peak, so it may manoeuvre. FITTED: by least
-# squares, and not just read off the map. SETTLED: nothing near it has changed since.
+# Three flags. CERTAIN: neither noise nor clutter could have made the peak, so it may manoeuvre. FITTED: by
+# least squares, and not just read off the map. SETTLED: nothing near it has changed since.
 CERTAIN, FITTED, SETTLED, FIELDS = range(9, 13)
 
 
@@ -43,8 +43,9 @@ class Shape(NamedTuple):
     doppler_envelope: np.ndarray  # likewise, by row
     range_width: float  # the main lobe's width at half power, in range bins
     doppler_width: float  # likewise, in rows
-    pulse_nodes: np.ndarray  # u of each pulse, and its weight in the window
-    coarse_nodes: np.ndarray  # the same for a few runs of pulses, which will do near the peak
+    weights: np.ndarray  # of each pulse in the window
+    nodes: np.ndarray  # [u or weight, node]: several quadrature rules for a sum over the window, end to end
+    rule_starts: np.ndarray  # where each begins, and the last ends. They grow, and the last is the pulses
     rate_effect: float  # by how much of itself the response changes for a DOPPLER_RATE of 1
     walk_effect: float  # likewise, for a WALK of 1
     incoherence: float  # the greatest variance of the range response over the symbols
@@ -104,7 +105,7 @@ def row_share(shape: Shape, symbols: np.ndarray) -> float:
 
     It is the peak of the spectrum of "these two pulses have the same symbol". No symbols count as random.
     """
-    weights, count, usual, peak = shape.pulse_nodes[1], len(symbols), 0.0, 0.0
+    weights, count, usual, peak = shape.weights, len(symbols), 0.0, 0.0
     for weight in weights:
         usual += weight * weight
     cosines, last, before = np.empty(count + 1), np.zeros(count + 1), np.zeros(count + 1)
@@ -157,8 +158,7 @@ class EchoModel:
         magnitude = np.abs(table[1 : PHASES + 1])
         range_width = max(_half_power_width(magnitude[::-1].T.ravel()[PHASES - 1 :]), 0.8)
         self._times = times = (np.arange(form.pulses) - (form.pulses - 1) / 2) / form.pulses
-        runs = np.arange(0, form.pulses, -(-form.pulses // _NODES))
-        coarse = np.add.reduceat(self._weights, runs)
+        rules = [*gauss_rules(times, self._weights), np.array([times, self._weights])]
         spread, fourth = (form.taper**2 @ times**n for n in (2, 4))
 
         noise_gain = (map_scale(bank) * np.linalg.norm(bank.filters)) ** 2 / bank.num_symbols
@@ -170,8 +170,9 @@ class EchoModel:
             doppler_envelope=_envelope(np.abs(doppler[2 * PHASES : -2 * PHASES]))[::PHASES].copy(),
             range_width=range_width,
             doppler_width=min(_half_power_width(np.abs(doppler)), form.rows / 2),
-            pulse_nodes=np.array([times, self._weights]),
-            coarse_nodes=np.array([np.add.reduceat(times * self._weights, runs) / coarse, coarse]),
+            weights=self._weights,
+            nodes=np.hstack(rules),
+            rule_starts=np.cumsum([0, *(rule.shape[1] for rule in rules)]),
             rate_effect=float(np.pi * np.sqrt(np.maximum(fourth - spread**2, 0))),
             walk_effect=float(1.2 * np.sqrt(spread) / range_width),
             incoherence=float(np.fft.ifft(still).var(axis=0).max()),

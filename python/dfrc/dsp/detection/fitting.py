@@ -1,8 +1,8 @@
 """Which targets are fitted together and which may manoeuvre, as compiled kernels.
 
-A target is one row of a table with the columns that `echo` names. A fit of one steady target is quick. One of
-several, or of a manoeuvre, takes up to a hundred times as long, and a walker or a wood would take them without
-end. So those are rationed, for each range cell and for the whole map.
+A target is one row of a table with the columns that `echo` names. A fit of one steady target is quick. One
+of several, or of a manoeuvre, is long, and a walker or a wood would take such fits without end. So those are
+rationed, for each range cell and for the whole map.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
+from .band import Band, in_band
 from .echo import (
     CERTAIN,
     DOPPLER_RATE,
@@ -28,7 +29,6 @@ from .echo import (
 )
 from .least_squares import (
     PARAMETERS,
-    clutter_power,
     cut,
     fit_simply,
     free_to_manoeuvre,
@@ -36,7 +36,7 @@ from .least_squares import (
     may_manoeuvre,
 )
 from .residue import vertex
-from .response import NEGLIGIBLE, add_response, amplitude, distance, fill_response, manoeuvres
+from .response import NEGLIGIBLE, add_response, amplitude, distance, fill_response, manoeuvres, row_doppler
 
 _GROUP = 6  # targets fitted together
 _RATION_OF_CELL, _RATION_OF_MAP = 6, 64
@@ -69,29 +69,20 @@ def take_ration(work: Work, shape: Shape, target: np.ndarray) -> bool:
 
 
 @inner_kernel
-def is_certain(cells: np.ndarray, shape: Shape, target: np.ndarray) -> bool:
-    """Whether a peak is beyond the reach of noise and the clutter beside it."""
-    line, column = cells[round(target[ROW]) % shape.rows], round(target[RANGE])
-    clear = int(2 * shape.range_width + abs(target[WALK]) / 2 + 2)
-    clutter = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
-    return amplitude(target) ** 2 > shape.chance * max(target[NOISE] ** 2, clutter)
-
-
-@inner_kernel
 def measure(residual: np.ndarray, shape: Shape, spot: np.ndarray) -> None:
     """Read a steady target's place and peak off the cells around it, with no fit."""
     row, column = round(spot[ROW]), round(spot[RANGE])
     line, unit = residual[row % shape.rows], np.empty((1, 1), np.complex128)
     spot[RANGE] = column + vertex(line, column % shape.pri)
     spot[ROW] = row + vertex(residual[:, column % shape.pri], row % shape.rows)
-    fill_response(shape, spot, shape.coarse_nodes[:0], row, column, unit)
+    fill_response(shape, spot, row, column, unit)
     peak = line[column % shape.pri] / unit[0, 0]
     spot[REAL], spot[IMAG] = peak.real, peak.imag
 
 
 @inner_kernel
 def _neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray, most: int) -> np.ndarray:
-    """The fitted targets within four main lobes of a spot, or of the Dopplers that they cross, nearest first."""
+    """The fitted targets within four main lobes of a spot, or of the Dopplers they cross, nearest first."""
     near, distances, count = np.empty(most + 1, np.int64), np.empty(most + 1), 0
     for t in range(len(table)):
         if table[t, FITTED] and abs(table[t, RANGE] - spot[RANGE]) < 4 * shape.range_width:
@@ -109,12 +100,14 @@ def has_neighbours(shape: Shape, table: np.ndarray, spot: np.ndarray) -> bool:
 
 
 @inner_kernel
-def _leads(group: np.ndarray) -> bool:
-    """Whether the first target is surely an echo, and the strongest. Only that one may begin to manoeuvre."""
+def _leads(shape: Shape, band: Band, group: np.ndarray) -> bool:
+    """Whether the first target may manoeuvre: it is surely an echo, no clutter, and the strongest."""
+    if manoeuvres(group[0]):
+        return True
     for other in group[1:]:
-        if amplitude(other) > amplitude(group[0]) and not manoeuvres(group[0]):
+        if amplitude(other) > amplitude(group[0]):
             return False
-    return group[0, CERTAIN] > 0
+    return group[0, CERTAIN] > 0 and not in_band(band, row_doppler(shape, group[0, ROW]))
 
 
 @inner_kernel
@@ -133,7 +126,7 @@ def _replace(work: Work, shape: Shape, old: np.ndarray, new: np.ndarray) -> None
 
 
 @inner_kernel
-def admit(work: Work, shape: Shape, table: np.ndarray) -> bool:
+def admit(work: Work, shape: Shape, band: Band, table: np.ndarray) -> bool:
     """Fit the peak in the table's last row, with its neighbours. Returns whether it is a new target.
 
     The other explanation is that the nearest target manoeuvres. A new one must be better by its threshold.
@@ -141,7 +134,7 @@ def admit(work: Work, shape: Shape, table: np.ndarray) -> bool:
     spot = table[-1]
     members = np.append(_neighbours(shape, table[:-1], spot, _GROUP - 1), len(table) - 1)
     group, old = table[members], len(members) - 1
-    rival = old > 0 and _leads(group[:old])
+    rival = old > 0 and _leads(shape, band, group[:old])
     patch = cut(work.residual, shape, group, old, rival)
     best, cost = fit_simply(shape, patch, group)
     if rival and may_manoeuvre(shape, patch, group[:old]):
@@ -163,13 +156,13 @@ def admit(work: Work, shape: Shape, table: np.ndarray) -> bool:
 
 
 @inner_kernel
-def _fit_again(work: Work, shape: Shape, table: np.ndarray, index: int) -> None:
-    """Fit a target with its neighbours. If that leaves more than noise, it is given the chance to manoeuvre."""
+def _fit_again(work: Work, shape: Shape, band: Band, table: np.ndarray, index: int) -> None:
+    """Fit a target with its neighbours. If that leaves more than noise, it may turn out to manoeuvre."""
     members = _neighbours(shape, table, table[index], _GROUP)
     group = table[members]
     patch = cut(work.residual, shape, group, len(group), False)
     best, cost = fit_simply(shape, patch, group)
-    if is_poor(shape, patch, cost) and _leads(group) and not manoeuvres(group[0]):
+    if is_poor(shape, patch, cost) and _leads(shape, band, group) and not manoeuvres(group[0]):
         patch = cut(work.residual, shape, group, len(group), True)
         start = best if cost < np.inf else group
         if may_manoeuvre(shape, patch, start) and take_ration(work, shape, group[0]):
@@ -183,13 +176,13 @@ def _fit_again(work: Work, shape: Shape, table: np.ndarray, index: int) -> None:
 
 
 @inner_kernel
-def settle(work: Work, shape: Shape, table: np.ndarray) -> int:
-    """Fit those targets again that need it, and drop the faded. Returns how many remain at the table's head."""
+def settle(work: Work, shape: Shape, band: Band, table: np.ndarray) -> int:
+    """Fit again where that is needed, and drop the faded. Returns how many remain at the table's head."""
     for t, target in enumerate(table):
         if target[SETTLED]:
             continue
         if target[FITTED]:
-            _fit_again(work, shape, table, t)
+            _fit_again(work, shape, band, table, t)
         else:
             add_response(work.residual, work.changed, shape, target, 1.0)
             measure(work.residual, shape, target)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..jit import inner_kernel
 from .echo import DOPPLER_RATE, IMAG, NOISE, RANGE, REAL, ROW, WALK, Shape
-from .response import amplitude, distance, fill_response, manoeuvres, nodes_if, rows_apart
+from .response import amplitude, distance, fill_response, manoeuvres, rows_apart
 
 PARAMETERS = IMAG + 1  # the columns of a target that are fitted
 _CLOSEST = 0.25  # main-lobe widths: two fits nearer than this have no meaning
@@ -74,7 +74,7 @@ def cut(residual: np.ndarray, shape: Shape, group: np.ndarray, subtracted: int, 
             weights[i, j] = (shape.circular or 0 <= first + j < size) / max(group[0, NOISE] ** 2, clutter / 3)
     part = np.empty_like(cells)
     for t in range(subtracted):
-        fill_response(shape, group[t], nodes_if(shape.coarse_nodes, manoeuvres(group[t])), top, first, part)
+        fill_response(shape, group[t], top, first, part)
         _combine(1 + 0j, cells, complex(group[t, REAL], group[t, IMAG]), part, cells)
     return Patch(top, first, cells, weights)
 
@@ -119,13 +119,12 @@ def _linearise(shape: Shape, patch: Patch, group: np.ndarray, slopes: np.ndarray
     error, unit = patch.cells.copy(), np.empty_like(patch.cells)
     for t in range(len(group)):
         target, peak = group[t].copy(), complex(group[t, REAL], group[t, IMAG])
-        nodes = nodes_if(shape.coarse_nodes, manoeuvres(target))
-        fill_response(shape, target, nodes, patch.row, patch.bin, unit)
+        fill_response(shape, target, patch.row, patch.bin, unit)
         for field in range(PARAMETERS):
             slope, gain = slopes[PARAMETERS * t + field], 1j if field == IMAG else (field == REAL) + 0j
             if field <= ROW or field <= WALK and target[field] != 0:
                 target[field] += 1e-3
-                fill_response(shape, target, nodes, patch.row, patch.bin, slope)
+                fill_response(shape, target, patch.row, patch.bin, slope)
                 target[field], gain = group[t, field], 1e3 * peak
                 _combine(gain, slope, -gain, unit, slope)
             else:
@@ -211,7 +210,7 @@ def may_manoeuvre(shape: Shape, patch: Patch, group: np.ndarray) -> bool:
     for bins in (-1, 0, 1):
         for rows in range(-1, 2, 1 + abs(bins)):
             moved[RANGE], moved[ROW] = group[0, RANGE] + h * bins, group[0, ROW] + h * rows
-            fill_response(shape, moved, shape.coarse_nodes[:0], patch.row, patch.bin, unit)
+            fill_response(shape, moved, patch.row, patch.bin, unit)
             slope = slopes[WALK if bins else DOPPLER_RATE]
             weight = bins * rows / 4 if bins else math.pi / rate * (3 * rows**2 - 2)
             _combine(1 + 0j, slope, -1j * peak * weight, unit, slope)

@@ -14,7 +14,7 @@ from ..core.interpolation import HALF_TAPS
 from ..jit import inner_kernel, kernel
 from .band import Band, in_band
 from .echo import DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, THRESHOLD, WALK, Shape
-from .response import amplitude, row_doppler
+from .response import amplitude, row_doppler, rows_apart
 
 MODEL_ERROR = 0.04  # the response is accurate to −28 dB
 RESOLVED = 0.7  # main-lobe widths; two fits nearer than this are one object
@@ -32,7 +32,7 @@ class Rsm(NamedTuple):
 def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     """In bins and in rows."""
     bins = abs(a[RANGE] - b[RANGE])
-    rows = abs((a[ROW] - b[ROW] + shape.rows / 2) % shape.rows - shape.rows / 2)
+    rows = abs(rows_apart(shape, a[ROW], b[ROW]))
     return min(bins, abs(shape.pri - bins)) if shape.circular else bins, rows
 
 
@@ -90,6 +90,8 @@ def _is_residue(residual: np.ndarray, shape: Shape, table: np.ndarray, spot: np.
     in_row = in_column = False
     padding = shape.rows / shape.pulses
     for target in table:
+        if amplitude(target) < min(size / MODEL_ERROR, 2 * spot[THRESHOLD]):
+            continue
         bins, rows = _apart(shape, target, spot)
         bins -= abs(target[WALK]) / 2 + shape.range_width
         rows -= (abs(target[DOPPLER_RATE]) * padding + shape.doppler_width) / 2
@@ -173,6 +175,12 @@ def move_to_maximum(cells: np.ndarray, target: np.ndarray, highest: float) -> No
 
 
 @inner_kernel
+def _is_same_object(shape: Shape, a: np.ndarray, b: np.ndarray) -> bool:
+    bins, rows = _apart(shape, a, b)
+    return (bins / shape.range_width) ** 2 + (rows / shape.doppler_width) ** 2 < RESOLVED**2
+
+
+@inner_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
 
@@ -181,8 +189,7 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
     keep, extended = np.ones(len(table), np.bool_), np.zeros(len(table), np.bool_)
     for t in range(len(table)):
         for other in range(t):
-            bins, rows = _apart(shape, table[t], table[other])
-            if math.hypot(bins / shape.range_width, rows / shape.doppler_width) < RESOLVED:
+            if _is_same_object(shape, table[t], table[other]):
                 keep[t], extended[other] = False, True
         keep[t] &= not _is_residue(residual, shape, table[:t], table[t], amplitude(table[t]))
         line = residual[round(table[t, ROW]) % shape.rows]
@@ -193,4 +200,7 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
     for t in range(len(table)):
         if keep[t] and extended[t]:
             move_to_maximum(cells, table[t], 3 * amplitude(table[t]))
+            for other in range(len(table)):
+                if other != t and keep[other] and _is_same_object(shape, table[t], table[other]):
+                    keep[max(t, other)] = False
     return keep

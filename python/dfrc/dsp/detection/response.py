@@ -16,12 +16,12 @@ NEGLIGIBLE = 0.1  # of the noise's amplitude
 
 @inner_kernel
 def amplitude(target: np.ndarray) -> float:
-    return math.hypot(target[REAL], target[IMAG])
+    return math.sqrt(target[REAL] ** 2 + target[IMAG] ** 2)
 
 
 @inner_kernel
 def rows_apart(shape: Shape, a: float, b: float) -> float:
-    return (a - b + shape.rows / 2) % shape.rows - shape.rows / 2
+    return a - b - shape.rows * math.floor((a - b) / shape.rows + 0.5)
 
 
 @inner_kernel
@@ -74,24 +74,38 @@ def row_response(shape: Shape, centre: int, row: int) -> complex:
 
 
 @inner_kernel
-def fill_response(
-    shape: Shape, target: np.ndarray, nodes: np.ndarray, row: int, first: int, out: np.ndarray
-) -> None:
-    """The response to a peak of 1, from that row and bin on: Σ weight · range response · phasor at ``nodes``.
+def manoeuvres(target: np.ndarray) -> bool:
+    return target[DOPPLER_RATE] != 0 or target[WALK] != 0
 
-    With no nodes it is that of a steady target, for which the sum is the window's own response.
+
+@inner_kernel
+def _nodes(shape: Shape, cycles: float) -> np.ndarray:
+    """The smallest rule that sums a phasor of so many cycles a CPI over the window, to about −80 dB."""
+    starts, rule = shape.rule_starts, 0
+    while rule < len(starts) - 2 and starts[rule + 1] - starts[rule] < 2 * cycles + 5:
+        rule += 1
+    return shape.nodes[:, starts[rule] : starts[rule + 1]]
+
+
+@kernel
+def fill_response(shape: Shape, target: np.ndarray, row: int, first: int, out: np.ndarray) -> None:
+    """The response to a peak of 1, from that row and bin on: Σ weight · range response · phasor.
+
+    For a steady target that sum is the window's own response.
     """
     rows, (height, width) = shape.rows, out.shape
     doppler = row_doppler(shape, target[ROW])
     row += rows * math.floor((target[ROW] - row - (height - 1) / 2) / rows + 0.5)
     phase, onwards = _row_phase(shape, row + height - 1), _row_phase(shape, rows // 2 - 1)
-    if not len(nodes):
+    if not manoeuvres(target):
         _range_response(shape, target[RANGE], doppler, first, out[0])
         for i in range(height - 1, -1, -1):
             level, phase = _window_response(shape, target[ROW] - row - i) * phase, phase * onwards
             for j in range(width):
                 out[i, j] = level * out[0, j]
         return
+    farthest = max(abs(target[ROW] - row), abs(target[ROW] - row - height + 1)) * shape.pulses / rows
+    nodes = _nodes(shape, farthest + abs(target[DOPPLER_RATE]) / 2 + abs(target[WALK]) / 2)
     profile, out[:] = np.empty(width, np.complex128), 0
     for node in range(nodes.shape[1]):
         u, rate = nodes[0, node], 2 * math.pi * shape.pulses / rows
@@ -102,22 +116,6 @@ def fill_response(
             for j in range(width):
                 out[i, j] += phasor * profile[j]
             phasor *= step
-
-
-@inner_kernel
-def nodes_if(nodes: np.ndarray, wanted: bool) -> np.ndarray:
-    return nodes if wanted else nodes[:0]
-
-
-@inner_kernel
-def manoeuvres(target: np.ndarray) -> bool:
-    return target[DOPPLER_RATE] != 0 or target[WALK] != 0
-
-
-@kernel
-def unit_response(shape: Shape, target: np.ndarray, row: int, first: int, out: np.ndarray) -> None:
-    """A target's response for a peak of 1, from that row and bin on."""
-    fill_response(shape, target, nodes_if(shape.coarse_nodes, manoeuvres(target)), row, first, out)
 
 
 @inner_kernel
@@ -145,11 +143,11 @@ def add_response(
     part = np.empty((1 if steady else height, width), np.complex128)
     factors = np.ones((height, 1), np.complex128)
     if steady:
-        fill_response(shape, target, shape.pulse_nodes[:0], round(target[ROW]), first, part)
-        fill_response(shape, target, shape.pulse_nodes[:0], row, round(target[RANGE]), factors)
+        fill_response(shape, target, round(target[ROW]), first, part)
+        fill_response(shape, target, row, round(target[RANGE]), factors)
         peak /= part[0, width // 2]
     else:
-        fill_response(shape, target, shape.pulse_nodes, row, first, part)
+        fill_response(shape, target, row, first, part)
     profiles = part.astype(np.complex64)
     for i in range(height):
         changed[(row + i) % rows], factor = True, np.complex64(peak * factors[i, 0])

@@ -1,8 +1,9 @@
 """A second CFAR test, along Doppler, for a floor that varies with range.
 
-Phase noise makes a *ridge*: noise at every Doppler, in a few range bins. Training along range alone would
-report its peaks. So where a peak's range bin is noisier than its training cells, the peak must also stand
-above the median of its own bin. Where the floor is level this test is left out, and costs nothing.
+Phase noise makes a *ridge*: noise at every Doppler, in a few range bins. Spiky clutter is one ridge after
+another. Training along range alone would report their peaks. So where a peak's range bin is noisier than its
+training cells, or those are uneven, the peak must also stand above the median of its own bin. Where the floor
+is level this test is left out, and costs nothing.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import chdtri
 
 from ..jit import inner_kernel, kernel
 from ..maps.doppler import MapFormat
@@ -19,6 +21,7 @@ _MOST_ROWS = 512
 _LEAST_CELLS = 6  # independent ones, that a median needs
 _NARROW_CELLS = 20  # with fewer, a ridge in one bin cannot be told from a target that flickers
 _SIGMAS = 2.8  # a level floor passes for a ridge at about one peak in 200
+_SPIKY_BY_CHANCE = 0.005
 _TRAINING = 16  # of each side's cells, that are read
 _BESIDE = 2  # bins on each side, a guard's length apart, that show a wide and low ridge
 
@@ -26,9 +29,10 @@ _BESIDE = 2  # bins on each side, a guard's length apart, that show a wide and l
 class RidgeTest(NamedTuple):
     rows: np.ndarray  # that are read; none if the CPI is too short
     lags: np.ndarray  # of the training cells that are read
-    spacing: int  # of the bins beside the peak's
+    beside: np.ndarray  # the lags of the peak's own bin and of those beside it
     flatten: np.ndarray  # as in the test along range
     limits: tuple[float, float]  # over the training cells: for one bin, and for it with those beside it
+    spiky: float  # the limit of `_is_spiky`
     factors: np.ndarray  # on a ridge's level, for each range bin
 
 
@@ -48,7 +52,11 @@ def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
     if cells < _NARROW_CELLS:
         limits = math.inf, limits[1]
     rows = rows if cells >= _LEAST_CELLS else rows[:0]
-    return RidgeTest(rows, np.append(-side, side), cfar.guard, cfar.test.flatten, limits, factors)
+    lags, beside = np.append(-side[::-1], side), cfar.guard * np.arange(-_BESIDE, _BESIDE + 1)
+    # A share's variance is 1/4 over the cells, and a step's twice that. Steps overlap: 2 in 3 count.
+    steps = len(lags) - 1
+    spiky = steps / (2 * cells) * float(chdtri(2 * steps / 3, _SPIKY_BY_CHANCE)) / (2 * steps / 3)
+    return RidgeTest(rows, lags, beside, cfar.test.flatten, limits, spiky, factors)
 
 
 def _median_factor(cells: int, pfa: float) -> float:
@@ -73,9 +81,33 @@ def _middle(values: np.ndarray) -> float:
 
 
 @inner_kernel
-def _power(line: np.ndarray, column: int, flatten: np.ndarray) -> float:
-    cell = line[column % len(line)]
-    return (cell.real * cell.real + cell.imag * cell.imag) * flatten[column % len(line)]
+def _powers(cells: np.ndarray, column: int, lags: np.ndarray, test: RidgeTest) -> np.ndarray:
+    """Lags × rows read: the levelled powers of the bins at these lags from a column."""
+    powers = np.empty((len(lags), len(test.rows)), np.float32)
+    for j, lag in enumerate(lags):
+        other = (column + lag) % cells.shape[1]
+        for i, row in enumerate(test.rows):
+            cell = cells[np.uint64(row), np.uint64(other)]
+            powers[j, i] = (cell.real * cell.real + cell.imag * cell.imag) * test.flatten[other]
+    return powers
+
+
+@inner_kernel
+def _is_spiky(powers: np.ndarray, row_means: np.ndarray, limit: float) -> bool:
+    """Whether the training cells differ from one bin to the next by more than chance.
+
+    Each bin is judged by the share of its cells that are low, which a few targets hardly change.
+    """
+    total = last = 0.0
+    for j in range(len(powers)):
+        low = 0
+        for i in range(len(row_means)):
+            low += powers[j, i] < np.float32(0.5) * row_means[i]
+        share = low / len(row_means)
+        if j:
+            total += (share - last) ** 2
+        last = share
+    return total > limit
 
 
 @kernel
@@ -84,19 +116,19 @@ def ridge_level(cells: np.ndarray, range_bin: float, test: RidgeTest) -> float:
 
     Each row counts relative to its own training cells, so that rows in clutter make no ridge.
     """
-    count, column, flatten = len(test.rows), round(range_bin), test.flatten
+    count, column = len(test.rows), round(range_bin)
     if not count:
         return 0.0
-    training, ratios = np.empty(count), np.empty((2 * _BESIDE + 1, count), np.float32)
-    for i in range(count):
-        line, total = cells[test.rows[i]], 1e-37
-        for lag in test.lags:
-            total += _power(line, column + lag, flatten)
-        training[i] = total / len(test.lags)
-        for j in range(len(ratios)):
-            ratios[j, i] = _power(line, column + (j - _BESIDE) * test.spacing, flatten) / training[i]
+    training, row_means = _powers(cells, column, test.lags, test), np.full(count, 1e-37, np.float32)
+    for j in range(len(training)):
+        for i in range(count):
+            row_means[i] += training[j, i] / np.float32(len(training))
+    ratios = _powers(cells, column, test.beside, test)
+    for j in range(len(ratios)):
+        for i in range(count):
+            ratios[j, i] /= row_means[i]
     own, around = _middle(ratios[_BESIDE]) / math.log(2), _middle(ratios.ravel()) / math.log(2)
-    if own < test.limits[0] and around < test.limits[1]:
+    if own < test.limits[0] and around < test.limits[1] and not _is_spiky(training, row_means, test.spiky):
         return 0.0
-    usual = training[0] * _middle((training / training[0]).astype(np.float32))
-    return own * usual / flatten[column % len(flatten)]
+    usual = row_means[0] * _middle(row_means / row_means[0])
+    return own * usual / test.flatten[column % cells.shape[1]]

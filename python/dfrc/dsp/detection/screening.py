@@ -67,7 +67,7 @@ def _is_beside_band(setup: Setup, residual: np.ndarray, row: int, column: int) -
 
 @kernel
 def screen(setup: Setup, cells: np.ndarray, residual: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Which ``peaks`` of the residual to fit: all but clutter, and those in the band that are near the others.
+    """Which ``peaks`` of the residual to fit: all but clutter, and those in the band that lie near them.
 
     Fitting the rest, which are a room's walls or a wood, would take most of the time.
     """

@@ -1,7 +1,7 @@
 """The CLEAN loop on one map.
 
-Each round admits the peaks that cross their thresholds, subtracts them, and tests again the rows that this has
-changed. It stops when nothing has come out that could have hidden another target.
+Each round admits the peaks that cross their thresholds, subtracts them, and tests again the rows that this
+has changed. It stops when nothing has come out that could have hidden another target.
 
 The work is bounded. Clutter is screened out before any fit, a peak that may be noise is only measured, and
 the fits that take long are rationed (`fitting.Work`).
@@ -130,7 +130,7 @@ class Search:
         return self._rsm_powers(self.setup.band, fits.targets, Rsm(_NO_TARGETS, fits.rsm.row_share))
 
     def subtract(self, cells: np.ndarray, symbols: np.ndarray, fits: Fits, least: np.ndarray) -> Fits:
-        """The ``fits`` on a map, made anew without the RSM of each target whose power exceeds its ``least``."""
+        """The ``fits`` on a map, made anew without each target's RSM if that exceeds its ``least``."""
         powers = self.whole_rsm(fits)
         order = np.argsort(-powers)
         subtracted = fits.targets[order[powers[order] > least[order]]]

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..jit import inner_kernel
-from .cfar import Test
+from .cfar import Test, background, cell_power
 from .echo import Shape
 from .response import row_response, rows_apart
 
@@ -26,7 +26,6 @@ _ON_SHOULDER = 10.0  # times more, where the spectrum still rises towards the ce
 _LEVEL = 3.0  # over the row's background: a level spectrum stays under this
 _MIRROR_SPAN = 0.3  # on each side of the mirrored Doppler, as a share of its distance from the centre
 _MOST_ROWS = 17  # that give one level
-_SIDE = 16  # training cells on each side, that give a row's background
 
 
 @inner_kernel
@@ -34,27 +33,10 @@ def _moving_amplitude(cells: np.ndarray, shape: Shape, row: int, column: int) ->
     """A cell's amplitude, without the window's response to a still echo in its range bin."""
     row, zero = row % shape.rows, shape.rows // 2
     cell, still = cells[row, column], cells[zero, column]
-    if row == zero or abs(still) * shape.doppler_envelope[abs(row - zero)] < 0.1 * abs(cell):
-        return abs(cell)
-    return min(abs(cell), abs(cell - still * row_response(shape, zero, row)))
-
-
-@inner_kernel
-def _background(line: np.ndarray, column: int, test: Test) -> float:
-    """A row's mean power on the higher side of a bin. Clutter that fills under 60 % of a side is left out."""
-    train, guard = test.window[:2]
-    powers, level = np.empty(_SIDE), 1e-37
-    for side in (-1, 1):
-        for i in range(_SIDE):
-            cell = line[(column + side * (guard + 1 + i * train // _SIDE)) % len(line)]
-            powers[i] = cell.real * cell.real + cell.imag * cell.imag
-        for power in powers:
-            below = 0
-            for other in powers:
-                below += other < power
-            if below <= 0.4 * _SIDE:
-                level = max(level, power / -math.log(0.6))
-    return level
+    power = cell_power(cell)
+    if row != zero and cell_power(still) * shape.doppler_envelope[abs(row - zero)] ** 2 > 0.01 * power:
+        power = min(power, cell_power(cell - still * row_response(shape, zero, row)))
+    return math.sqrt(power)
 
 
 @inner_kernel
@@ -79,7 +61,7 @@ def _has_valley(cells: np.ndarray, shape: Shape, row: int, column: int, offset: 
 def _excess(
     cells: np.ndarray, shape: Shape, test: Test, row: int, column: int, power: float, start: float, end: float
 ) -> float:
-    """How far the rows from ``start`` to ``end`` stand over their backgrounds, apart from the peak's own lobe.
+    """How far the rows from ``start`` to ``end`` stand over their backgrounds, without the peak's lobe.
 
     It is the mean of the fourth roots: a few rows with another target hardly move it, nor does a fade.
     """
@@ -89,7 +71,7 @@ def _excess(
         apart = int(abs(rows_apart(shape, other, row)))
         own = math.sqrt(power) * shape.doppler_envelope[max(apart - 1, 0)]
         rest = max(_moving_amplitude(cells, shape, other, column) - own, 0.0)
-        total += max(rest**2 / _background(cells[other % shape.rows], column, test), 1.0) ** 0.25
+        total += max(rest**2 / background(cells[other % shape.rows], column, test), 1.0) ** 0.25
     return (total / count) ** 4 - _LEVEL
 
 
@@ -120,4 +102,4 @@ def clears_skirt(
     skirt = min(skirt, _excess(cells, shape, test, row, column, power, centre, inside))
     if _moving_amplitude(cells, shape, row - outwards * padding, column) ** 2 > power:
         skirt *= _ON_SHOULDER
-    return power > _OVER_SKIRT * skirt * _background(cells[row], column, test)
+    return power > _OVER_SKIRT * skirt * background(cells[row], column, test)
