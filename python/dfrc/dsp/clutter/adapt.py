@@ -96,7 +96,7 @@ def _converge(
 ) -> tuple[Model, Interference, Round]:
     """From first estimates, take rounds until they bring next to nothing, or none is left."""
     trained = prior.templates.observations[senders.used].min() >= _TRAINED
-    before, passes = None, 1
+    before, passes, was_last = None, 1, False
     leverage: np.ndarray | float = 0.0
     while True:
         model, parts = separate(prior, model, cpi, senders, interference)
@@ -109,15 +109,16 @@ def _converge(
         knew_phase_noise = bool(model.mirror_model)
         model, last = learn(prior, model, cpi, parts._replace(rest=rest), senders, leverage)
         model, leverage = model._replace(spare_rounds=model.spare_rounds - 1), last.leverage
-        settled = model.iq_dc.settled and knew_phase_noise == bool(model.mirror_model)
-        converged = settled and _is_last(last, before)
+        # A change of the image earns one more round. Moving clutter can take it up, so that it never settles.
+        is_last, image_done = _is_last(last, before), model.iq_dc.settled or was_last
+        converged = is_last and image_done and knew_phase_noise == bool(model.mirror_model)
         if converged and not knew_phase_noise:  # any sooner, an echo not yet learnt could pass for it
             noise = last.residual.noise
             model = learn_phase_noise(prior, model, last.rest, parts.weights, cpi.symbols, noise)
             converged = not model.mirror_model
         if converged or not model.spare_rounds:
             return model, interference, last
-        before = last.residual
+        before, was_last = last.residual, is_last
 
 
 def _is_last(latest: Round, before: Residual | None) -> bool:

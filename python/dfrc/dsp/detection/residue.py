@@ -13,7 +13,7 @@ import numpy as np
 from ..core.interpolation import HALF_TAPS
 from ..jit import inner_kernel, kernel
 from .band import Band, in_band
-from .echo import DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, THRESHOLD, WALK, Shape
+from .echo import CERTAIN, DOPPLER_RATE, IMAG, NOISE, QUIET, RANGE, REAL, ROW, THRESHOLD, WALK, Shape
 from .response import amplitude, row_doppler, rows_apart
 
 MODEL_ERROR = 0.04  # the response is accurate to −28 dB
@@ -40,11 +40,13 @@ def _apart(shape: Shape, a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
 def rsm_powers(shape: Shape, band: Band, table: np.ndarray, rsm: Rsm) -> np.ndarray:
     """The power of each target's RSM in the worst cell, less what was subtracted for an earlier fit.
 
-    Inside the clutter ``band`` there is none: the canceller has removed it.
+    Clutter has none, since the canceller has removed it.
     """
     powers, last = np.zeros(len(table)), shape.pri - shape.pulse_length
     for t, target in enumerate(table):
         doppler = row_doppler(shape, target[ROW])
+        if in_band(band, doppler) or not target[CERTAIN]:
+            continue
         # Part of the echo may lie outside its frame: its end, or the ringing of a delay between two samples.
         margin = max(min(target[RANGE], last - target[RANGE]), 0.0)
         ringing = (
@@ -55,7 +57,7 @@ def rsm_powers(shape: Shape, band: Band, table: np.ndarray, rsm: Rsm) -> np.ndar
         whole = math.sqrt(max(amplitude(target) ** 2 - chance, 0.0)) / max(
             1 - spill, 1 / max(shape.num_symbols, 4)
         )
-        stale = 0.0 if in_band(band, doppler) else 1.0
+        stale = 1.0
         for old in rsm.subtracted:
             bins, rows = _apart(shape, target, old)
             moved = 2 * math.hypot(bins / shape.range_width, rows / shape.doppler_width)

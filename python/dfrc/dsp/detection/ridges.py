@@ -110,15 +110,15 @@ def _is_spiky(powers: np.ndarray, row_means: np.ndarray, limit: float) -> bool:
     return total > limit
 
 
-@kernel
-def ridge_level(cells: np.ndarray, range_bin: float, test: RidgeTest) -> float:
-    """The mean power of the ridge in this range bin, or 0 if there is none.
+@inner_kernel
+def _measure(cells: np.ndarray, column: int, test: RidgeTest) -> tuple[float, bool, bool]:
+    """(a range bin's mean power, whether that is raised over its training cells, whether those are spiky).
 
     Each row counts relative to its own training cells, so that rows in clutter make no ridge.
     """
-    count, column = len(test.rows), round(range_bin)
+    count = len(test.rows)
     if not count:
-        return 0.0
+        return 0.0, False, False
     training, row_means = _powers(cells, column, test.lags, test), np.full(count, 1e-37, np.float32)
     for j in range(len(training)):
         for i in range(count):
@@ -128,7 +128,23 @@ def ridge_level(cells: np.ndarray, range_bin: float, test: RidgeTest) -> float:
         for i in range(count):
             ratios[j, i] /= row_means[i]
     own, around = _middle(ratios[_BESIDE]) / math.log(2), _middle(ratios.ravel()) / math.log(2)
-    if own < test.limits[0] and around < test.limits[1] and not _is_spiky(training, row_means, test.spiky):
-        return 0.0
-    usual = row_means[0] * _middle(row_means / row_means[0])
-    return own * usual / test.flatten[column % cells.shape[1]]
+    usual = row_means[0] * _middle(row_means / row_means[0]) / test.flatten[column % cells.shape[1]]
+    raised = own >= test.limits[0] or around >= test.limits[1]
+    return own * usual, raised, _is_spiky(training, row_means, test.spiky)
+
+
+@kernel
+def ridge_level(cells: np.ndarray, range_bin: float, test: RidgeTest) -> float:
+    """The mean power of the ridge in this range bin, or 0 if there is none."""
+    level, raised, spiky = _measure(cells, round(range_bin), test)
+    return level if raised or spiky else 0.0
+
+
+@inner_kernel
+def spike_threshold(cells: np.ndarray, column: int, test: RidgeTest) -> float:
+    """The power that a peak needs in this range bin if it lies in spiky clutter, or else 0.
+
+    This holds on a map with its targets still on it, which could make a bin look raised, but not spiky.
+    """
+    level, _, spiky = _measure(cells, column, test)
+    return test.factors[column] * level if spiky else 0.0

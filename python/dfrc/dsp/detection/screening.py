@@ -7,11 +7,11 @@ import numpy as np
 
 from ..jit import inner_kernel, kernel
 from .band import Band, in_band
-from .cfar import Test
+from .cfar import Test, cell_power
 from .echo import Shape
 from .residue import MODEL_ERROR
 from .response import row_doppler, row_response, rows_apart
-from .ridges import RidgeTest
+from .ridges import RidgeTest, spike_threshold
 from .skirts import clears_skirt, is_summit
 
 _MAIN_LOBE = 5  # Doppler bins on each side, for the widest window
@@ -73,14 +73,21 @@ def screen(setup: Setup, cells: np.ndarray, residual: np.ndarray, peaks: np.ndar
     """
     shape, reach = setup.shape, int(4 * setup.shape.range_width)
     wanted, hidden = np.zeros(len(peaks), np.bool_), np.zeros(len(peaks), np.bool_)
-    near_wanted = np.zeros(shape.pri, np.bool_)
+    near_wanted, spike_thresholds = np.zeros(shape.pri, np.bool_), np.full(shape.pri, -1.0)
     for p, peak in enumerate(peaks):
         row, column = peak["row"], peak["column"]
-        if setup.band.half_width:
-            hidden[p] = in_band(setup.band, row_doppler(shape, row)) or _is_still_echo(
-                shape, residual, row, column, peak["threshold"]
-            )
-        wanted[p] = not hidden[p] and not is_clutter(setup, cells, float(row), column, float(peak["power"]))
+        if cell_power(residual[row, column]) <= peak["threshold"]:  # it has been subtracted
+            continue
+        if setup.band.half_width and (
+            in_band(setup.band, row_doppler(shape, row))
+            or _is_still_echo(shape, residual, row, column, peak["threshold"])
+        ):
+            hidden[p] = True
+            continue
+        if spike_thresholds[column] < 0:
+            spike_thresholds[column] = spike_threshold(cells, column, setup.ridges)
+        if peak["power"] > spike_thresholds[column]:
+            wanted[p] = not is_clutter(setup, cells, float(row), column, float(peak["power"]))
         if wanted[p] and _is_beside_band(setup, residual, row, column):
             for other in range(column - reach, column + reach + 1):
                 near_wanted[other % shape.pri] = True

@@ -10,6 +10,7 @@ On noise, and on clutter that is level along range, there is no skirt, and the t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _ON_SHOULDER = 10.0  # times more, where the spectrum still rises towards the ce
 _LEVEL = 3.0  # over the row's background: a level spectrum stays under this
 _MIRROR_SPAN = 0.3  # on each side of the mirrored Doppler, as a share of its distance from the centre
 _MOST_ROWS = 17  # that give one level
+
+
+class Peak(NamedTuple):
+    row: int
+    column: int
+    power: float
+    background: float  # of its row
 
 
 @inner_kernel
@@ -58,20 +66,20 @@ def _has_valley(cells: np.ndarray, shape: Shape, row: int, column: int, offset: 
 
 
 @inner_kernel
-def _excess(
-    cells: np.ndarray, shape: Shape, test: Test, row: int, column: int, power: float, start: float, end: float
-) -> float:
+def _excess(cells: np.ndarray, shape: Shape, test: Test, peak: Peak, start: float, end: float) -> float:
     """How far the rows from ``start`` to ``end`` stand over their backgrounds, without the peak's lobe.
 
     It is the mean of the fourth roots: a few rows with another target hardly move it, nor does a fade.
     """
     count, total = min(round(abs(end - start)) + 1, _MOST_ROWS), 0.0
     for i in range(count):
-        other = round(start + (end - start) * i / max(count - 1, 1))
-        apart = int(abs(rows_apart(shape, other, row)))
-        own = math.sqrt(power) * shape.doppler_envelope[max(apart - 1, 0)]
-        rest = max(_moving_amplitude(cells, shape, other, column) - own, 0.0)
-        total += max(rest**2 / background(cells[other % shape.rows], column, test), 1.0) ** 0.25
+        row = round(start + (end - start) * i / max(count - 1, 1))
+        apart = int(abs(rows_apart(shape, row, peak.row)))
+        lobe = math.sqrt(peak.power) * shape.doppler_envelope[max(apart - 1, 0)]
+        power, ratio = max(_moving_amplitude(cells, shape, row, peak.column) - lobe, 0.0) ** 2, 1.0
+        if power > 2 * peak.background:
+            ratio = max(power / background(cells[row % shape.rows], peak.column, test), 1.0)
+        total += math.sqrt(math.sqrt(ratio))
     return (total / count) ** 4 - _LEVEL
 
 
@@ -93,13 +101,14 @@ def clears_skirt(
     offset = rows_apart(shape, row, centre)
     if _has_valley(cells, shape, row, column, offset, power):
         return True
+    peak = Peak(row, column, power, background(cells[row], column, test))
     outwards, padding = 1 if offset > 0 else -1, shape.rows // shape.pulses
     span, mirror = min(max(_MIRROR_SPAN * abs(offset), padding), _MOST_ROWS // 2 * padding), centre - offset
-    skirt = _excess(cells, shape, test, row, column, power, mirror - span, mirror + span)
+    skirt = _excess(cells, shape, test, peak, mirror - span, mirror + span)
     if skirt <= 0:
         return True
     inside = centre + outwards * max(abs(offset) - shape.doppler_width, 0.0)
-    skirt = min(skirt, _excess(cells, shape, test, row, column, power, centre, inside))
+    skirt = min(skirt, _excess(cells, shape, test, peak, centre, inside))
     if _moving_amplitude(cells, shape, row - outwards * padding, column) ** 2 > power:
         skirt *= _ON_SHOULDER
-    return power > _OVER_SKIRT * skirt * background(cells[row], column, test)
+    return power > _OVER_SKIRT * skirt * peak.background
