@@ -57,6 +57,16 @@ parameters:
   label: Carrier (Hz)
   dtype: real
   default: '0'
+- id: clutter_centre
+  label: Clutter Centre (cycles/pulse)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre else 'part' }
+- id: clutter_centre_mps
+  label: Clutter Centre (m/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre_mps else 'part' }
 
 inputs:
 - label: maps
@@ -80,6 +90,8 @@ asserts:
 - ${ carrier_hz >= 0 }
 - ${ pulses * padding * bank.pri <= 2**23 }
 - ${ 2 * (train + guard) < bank.pri }
+- ${ -8 <= clutter_centre <= 8 }
+- ${ clutter_centre_mps == 0 or (carrier_hz > 0 and abs(clutter_centre_mps) <= 4 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -96,6 +108,8 @@ templates:
         guard=${guard},
         sample_rate_hz=${sample_rate_hz},
         carrier_hz=${carrier_hz},
+        clutter_centre=${clutter_centre},
+        clutter_centre_mps=${clutter_centre_mps},
     )
   callbacks:
   - set_pfa(${pfa})
@@ -105,6 +119,8 @@ templates:
   - set_guard(${guard})
   - set_sample_rate_hz(${sample_rate_hz})
   - set_carrier_hz(${carrier_hz})
+  - set_clutter_centre(${clutter_centre})
+  - set_clutter_centre_mps(${clutter_centre_mps})
 
 documentation: |-
   Finds the targets on each map, and reports each once, finer than a bin.
@@ -121,12 +137,15 @@ documentation: |-
     CPI: pulses in one map.
     Pfa: the chance that noise alone crosses the threshold in one cell.
     Clutter Band: the clutter's Doppler half-width. Nothing inside it is reported.
+    Clutter Centre: the middle of that band, on a radar that moves. It is positive if the ground approaches.
+      Unless it is 0, Clutter Centre (m/s) takes its place. That needs the Sample Rate and the Carrier.
+      With a centre, what stands still at Doppler 0 is not reported either.
     Window: only Chebyshev and Blackman-Harris hold 70 dB of clutter in its band; they cost 3 dB.
     Padding: Doppler bins per pulse, by zero padding.
     CFAR: the statistic of the training cells, which lie along range.
     Training, Guard: cells on each side; 0 chooses them to suit the bank.
     Sample Rate, Carrier: they add range_m and velocity_mps to the reports; 0 if unknown.
 
-  While it runs, only these can change: Pfa, Clutter Band, CFAR, Training, Guard, Sample Rate, Carrier.
+  While it runs, only these can change: Pfa, Clutter Band, Clutter Centre, CFAR, Training, Guard, Sample Rate, Carrier.
 
 file_format: 1

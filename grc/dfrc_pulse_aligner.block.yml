@@ -89,6 +89,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: clutter_centre
+  label: Clutter Centre (cycles/pulse)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre else 'part' }
+- id: clutter_centre_mps
+  label: Clutter Centre (m/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre_mps else 'part' }
 
 inputs:
 - label: in
@@ -129,6 +139,8 @@ asserts:
 - ${ channels in range(1, 9) }
 - ${ carrier_hz >= 0 }
 - ${ delay is None or (channels == 1 and not separate_clocks) }
+- ${ -8 <= clutter_centre <= 8 }
+- ${ clutter_centre_mps == 0 or (carrier_hz > 0 and abs(clutter_centre_mps) <= 4 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -149,12 +161,16 @@ templates:
         separate_clocks=${separate_clocks},
         carrier_hz=${carrier_hz},
         cancel_phase_noise=${cancel_phase_noise},
+        clutter_centre=${clutter_centre},
+        clutter_centre_mps=${clutter_centre_mps},
     )
   callbacks:
   - set_clutter_band(${clutter_band})
   - set_remove_tones(${remove_tones})
   - set_blank_bursts(${blank_bursts})
   - set_cancel_phase_noise(${cancel_phase_noise})
+  - set_clutter_centre(${clutter_centre})
+  - set_clutter_centre_mps(${clutter_centre_mps})
 
 documentation: |-
   Lines a radio's received stream up with its own pulses. The direct leakage from the transmitter marks range 0,
@@ -182,6 +198,8 @@ documentation: |-
     Remove Leakage: take it off the map, so that it does not show as a target. Its distortion goes either way.
     Symbols Input: without it, the symbols are decoded from the leakage.
     Clutter Band: the clutter's Doppler half-width, as in the blocks that follow. 0 measures it.
+    Clutter Centre: the middle of that band, on a radar that moves. It is positive if the ground approaches.
+      Unless it is 0, Clutter Centre (m/s) takes its place. That needs the Sample Rate and the Carrier.
     Reach: how far away still echoes are cancelled.
     Remove Tones, Blank Bursts: take out other people's steady tones and bursts. The status says what went.
     Channels: the antennas of a line array. They share the alignment, and leave with phases relative to their leakage.
@@ -190,6 +208,6 @@ documentation: |-
     Cancel Phase Noise: read the oscillators' phase noise from the leakage, and take it out. A weak target within
       about a range bin of 0 may then have direction_known false. The status gives the phase noise either way.
 
-  While it runs, only these can change: Clutter Band, Remove Tones, Blank Bursts, Cancel Phase Noise.
+  While it runs, only these can change: Clutter Band, Clutter Centre, Remove Tones, Blank Bursts, Cancel Phase Noise.
 
 file_format: 1

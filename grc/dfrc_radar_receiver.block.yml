@@ -127,6 +127,16 @@ parameters:
   options: ['True', 'False']
   option_labels: ['Yes', 'No']
   hide: part
+- id: clutter_centre
+  label: Clutter Centre (cycles/pulse)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre else 'part' }
+- id: clutter_centre_mps
+  label: Clutter Centre (m/s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if clutter_centre_mps else 'part' }
 
 inputs:
 - label: in
@@ -176,6 +186,8 @@ asserts:
 - ${ 0 <= reach <= 32 and reach % 1 == 0 }
 - ${ clutter_band_mps == 0 or (carrier_hz > 0 and 0 < clutter_band_mps <= 0.225 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
 - ${ channels in range(1, 9) }
+- ${ -8 <= clutter_centre <= 8 }
+- ${ clutter_centre_mps == 0 or (carrier_hz > 0 and abs(clutter_centre_mps) <= 4 * 299792458 / carrier_hz * sample_rate_hz / bank.pri) }
 
 templates:
   imports: from gnuradio import dfrc
@@ -203,6 +215,8 @@ templates:
         calibration=${calibration},
         separate_clocks=${separate_clocks},
         cancel_phase_noise=${cancel_phase_noise},
+        clutter_centre=${clutter_centre},
+        clutter_centre_mps=${clutter_centre_mps},
     )
   callbacks:
   - set_bank(${bank})
@@ -218,6 +232,8 @@ templates:
   - set_remove_tones(${remove_tones})
   - set_blank_bursts(${blank_bursts})
   - set_cancel_phase_noise(${cancel_phase_noise})
+  - set_clutter_centre(${clutter_centre})
+  - set_clutter_centre_mps(${clutter_centre_mps})
 
 documentation: |-
   The whole radar receiver: Pulse Aligner, Clutter Canceller, Filter Bank, Doppler FFT and CFAR Detector.
@@ -241,6 +257,9 @@ documentation: |-
     Pfa: the chance that noise alone crosses the threshold in one cell.
     Clutter Band: the clutter's Doppler half-width. Above 0 it adds the canceller, and nothing inside is reported.
       Above 0, Clutter Band (m/s) takes its place. That needs the Sample Rate and the Carrier.
+    Clutter Centre: the middle of that band, on a radar that moves. It is positive if the ground approaches.
+      Unless it is 0, Clutter Centre (m/s) takes its place. That needs the Sample Rate and the Carrier.
+      With a centre, what stands still at Doppler 0 is not reported either.
     Window: only Chebyshev and Blackman-Harris hold 70 dB of clutter in its band; they cost 3 dB.
     Padding: Doppler bins per pulse, by zero padding.
     CFAR: the statistic of the training cells, which lie along range.
@@ -257,7 +276,7 @@ documentation: |-
     Cancel Phase Noise: read the oscillators' phase noise from the leakage, and take it out. A weak target within
       about a range bin of 0 may then have direction_known false. The status gives the phase noise either way.
 
-  While it runs, only these can change: Bank, Pfa, Clutter Band, Window, CFAR, Training, Guard, Sample Rate, Carrier,
-  Remove Tones, Blank Bursts, Cancel Phase Noise.
+  While it runs, only these can change: Bank, Pfa, Clutter Band, Clutter Centre, Window, CFAR, Training, Guard,
+  Sample Rate, Carrier, Remove Tones, Blank Bursts, Cancel Phase Noise.
 
 file_format: 1

@@ -31,9 +31,11 @@ def literal_radio(
     image_db=-45,
     clutter_db=None,
     plls=None,
+    ground=(-0.1, 0.1),
 ):
-    """The samples received. ``gain`` is a function of the time in pulses, and the clutter's band is ±0.1.
+    """The samples received. ``gain`` is a function of the time in pulses.
 
+    The clutter's Dopplers lie between those of ``ground``.
     ``plls`` is (degrees RMS of each synthesiser, the loops' bandwidth in Hz, their seed).
     """
     train = np.pad(literal.pulse_train(bank, symbols).ravel(), (0, int(DELAY) + bank.pri))
@@ -60,9 +62,9 @@ def literal_radio(
             for range_bin, _, level_db in (path for path in paths if path[1] == doppler)
         )
         heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * channel
-    for doppler in np.linspace(-0.1, 0.1, 32) if clutter_db else ():
-        ground = literal.noise(rng, 400) * np.sqrt(10 ** (clutter_db / 10) / (32 * bank.pulse_length))
-        heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * fft(ground, size)
+    for doppler in np.linspace(*ground, 32) if clutter_db else ():
+        gates = literal.noise(rng, 400) * np.sqrt(10 ** (clutter_db / 10) / (32 * bank.pulse_length))
+        heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * fft(gates, size)
     heard = fft(ifft(heard) * receive_pll) if plls else heard
     heard = ifft(heard * droop * delay(DELAY)) * np.exp(2j * np.pi * offset_hz / RATE_HZ * np.arange(size))
     heard = heard * (gain(pulses - DELAY / bank.pri) if gain else 1) + literal.noise(rng, size)

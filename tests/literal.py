@@ -50,12 +50,12 @@ def still_clutter(rng, bank, symbols, cnr_db, gates):
     )
 
 
-def moving_clutter(rng, bank, symbols, cnr_db, band, frozen=False, tones=40):
+def moving_clutter(rng, bank, symbols, cnr_db, band, frozen=False, tones=40, centre=0.0):
     """Clutter in every gate up to PRI - L, as a sum of tones at random Dopplers within the band."""
     train = pulse_train(bank, symbols)
     time = np.arange(len(symbols))[:, None] + (0 if frozen else np.arange(bank.pri) / bank.pri)
     total = np.zeros(train.shape, complex)
-    for doppler in (np.arange(tones) + rng.random(tones)) / tones * 2 * band - band:
+    for doppler in (np.arange(tones) + rng.random(tones)) / tones * 2 * band - band + centre:
         gates = np.fft.fft(noise(rng, bank.pri - bank.pulse_length), bank.pri)
         total += np.fft.fft(train * np.exp(2j * np.pi * doppler * time)) * gates
     return np.fft.ifft(total) * np.sqrt(10 ** (cnr_db / 10) / bank.pulse_length / tones)

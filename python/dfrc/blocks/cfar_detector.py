@@ -18,6 +18,10 @@ from .frames import FrameBlock, tagged_symbols
 from .settings import Adjustable, setter
 
 
+def _extractor(settings: Settings) -> Extractor:
+    return Extractor(settings.bank, settings.form, settings.cfar_test, settings.band, settings.folded_centre)
+
+
 class cfar_detector(FrameBlock, Adjustable):
     """``pulses``, ``window`` and ``padding`` repeat the Doppler FFT's. Reports leave on ``detections``."""
 
@@ -34,19 +38,22 @@ class cfar_detector(FrameBlock, Adjustable):
         guard: int = 0,
         sample_rate_hz: float = 0.0,
         carrier_hz: float = 0.0,
+        clutter_centre: float = 0.0,
+        clutter_centre_mps: float = 0.0,
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
-        self._stage = settings, Extractor(bank, settings.form, settings.cfar_test, settings.band)
+        self._stage = settings, _extractor(settings)
         super().__init__("cfar_detector", settings.form.cells, "map", 0, [])
         self.add_message_output("detections")
 
     set_pfa, set_clutter_band = setter("pfa"), setter("clutter_band")
+    set_clutter_centre, set_clutter_centre_mps = setter("clutter_centre"), setter("clutter_centre_mps")
     set_cfar, set_train, set_guard = setter("cfar"), setter("train"), setter("guard")
     set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
 
     def _change(self, **changes: Any) -> None:
         settings = self._stage[0].changed(**changes)
-        self._stage = settings, Extractor(settings.bank, settings.form, settings.cfar_test, settings.band)
+        self._stage = settings, _extractor(settings)
 
     def process_units(
         self, samples: np.ndarray, symbols: np.ndarray, tags: list, outputs: list[np.ndarray]

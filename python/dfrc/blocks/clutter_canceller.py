@@ -13,7 +13,7 @@ from ..dsp.settings import DEFAULT_REACH, Settings
 from ..dsp.units import DEFAULT_PULSES
 from .cpi_tags import STATE_TAGS, cpis_in, tags_of
 from .frames import FrameBlock
-from .settings import CancellerSetters
+from .settings import CancellerSetters, setter
 
 
 def _check_band(clutter_band: Any) -> None:
@@ -26,7 +26,8 @@ class clutter_canceller(FrameBlock, CancellerSetters):
 
     Still echoes are cancelled out to ``reach`` PRIs, and so is the leakage's phase noise. Other people's
     tones and bursts are removed. A CPI passes through if it is invalid, or is tagged as cancelled in at least
-    this ``clutter_band``.
+    this ``clutter_band``. On a radar that moves, the band lies about ``clutter_centre`` or, unless it is 0,
+    ``clutter_centre_mps``, which needs the sample rate and the carrier.
     """
 
     def __init__(
@@ -38,6 +39,10 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         remove_tones: bool = True,
         blank_bursts: bool = True,
         cancel_phase_noise: bool = True,
+        clutter_centre: float = 0.0,
+        clutter_centre_mps: float = 0.0,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
         on_status = functools.partial(self.publish, "status")
@@ -46,6 +51,8 @@ class clutter_canceller(FrameBlock, CancellerSetters):
         pulses, unit = settings.pulses, settings.pulses * bank.pri
         super().__init__("clutter_canceller", unit, "CPI", pulses, [(np.complex64, unit), (np.uint8, pulses)])
         self.add_message_output("status")
+
+    set_sample_rate_hz, set_carrier_hz = setter("sample_rate_hz"), setter("carrier_hz")
 
     def _change(self, **changes: Any) -> None:
         if "clutter_band" in changes:

@@ -9,10 +9,10 @@ from ..dsp.checks import as_symbols
 from ..dsp.cpi import Cpi
 from ..dsp.settings import Settings
 from .frames import FrameBlock
-from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG, REFERENCE_TAG, to_message
+from .messages import CANCELLED_TAG, CENTRE_TAG, HEALTH_TAG, INVALID_TAG, REFERENCE_TAG, to_message
 
 #: The keys of the tags that describe a valid CPI.
-STATE_TAGS = HEALTH_TAG, CANCELLED_TAG, REFERENCE_TAG
+STATE_TAGS = HEALTH_TAG, CANCELLED_TAG, CENTRE_TAG, REFERENCE_TAG
 
 _LEAKAGE = pmt.intern("leakage")
 
@@ -24,6 +24,8 @@ def tags_of(cpi: Cpi) -> list[tuple[Any, Any]]:
     tags = [(HEALTH_TAG, to_message(dict(cpi.health)))]
     if cpi.cancelled_band:
         tags.append((CANCELLED_TAG, pmt.from_double(cpi.cancelled_band)))
+    if cpi.cancelled_centre:
+        tags.append((CENTRE_TAG, pmt.from_double(cpi.cancelled_centre)))
     if cpi.referred_to_leakage:
         tags.append((REFERENCE_TAG, _LEAKAGE))
     return tags
@@ -36,7 +38,7 @@ def cpis_in(
     pulses, span = settings.pulses, settings.pulses * settings.bank.pri
     as_symbols(symbols, settings.bank.num_symbols, block.units_done * pulses)
     faults, health = block.invalid_units(tags), block.health_of_units(tags)
-    cancelled = block.cancelled_units(tags, settings.band)
+    bands, centres = block.numbers_of_units(tags, CANCELLED_TAG), block.numbers_of_units(tags, CENTRE_TAG)
     referred = {
         at // span for at, key, value in tags if pmt.eq(key, REFERENCE_TAG) and pmt.eq(value, _LEAKAGE)
     }
@@ -48,7 +50,8 @@ def cpis_in(
             faults.get(row, ""),
             health.get(row, {}),
             symbols_known=row not in faults,
-            cancelled_band=settings.band if row in cancelled else 0.0,
+            cancelled_band=bands.get(row, 0.0),
+            cancelled_centre=centres.get(row, 0.0),
             referred_to_leakage=row in referred,
         )
         for row, sent in enumerate(symbols)

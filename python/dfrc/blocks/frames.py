@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 
 from .base import WORK_CALLED_PRODUCE, Block, stream_types
-from .messages import CANCELLED_TAG, HEALTH_TAG, INVALID_TAG
+from .messages import HEALTH_TAG, INVALID_TAG
 
 #: Tag that carries the symbols of the pulses from here on, as a u8vector, to the detector.
 SYMBOLS_TAG = pmt.intern("dfrc_symbols")
@@ -177,10 +177,9 @@ class FrameBlock(Block):
                 found[offset // self._unit] = self._health[1]
         return found
 
-    def cancelled_units(self, tags: list[tuple[int, Any, Any]], band: float) -> set[int]:
-        """The rows in this call whose clutter has been cancelled, in at least this band."""
-        marks = ((offset, value) for offset, key, value in tags if pmt.eq(key, CANCELLED_TAG))
-        return {offset // self._unit for offset, value in marks if pmt.to_double(value) >= band}
+    def numbers_of_units(self, tags: list[tuple[int, Any, Any]], wanted: Any) -> dict[int, float]:
+        """The number in each tag with the ``wanted`` key, by its row in this call."""
+        return {at // self._unit: pmt.to_double(value) for at, key, value in tags if pmt.eq(key, wanted)}
 
 
 def symbols_value(symbols: np.ndarray) -> Any:

@@ -14,6 +14,8 @@ HEALTH_TAG = pmt.intern("dfrc_health")
 SHAPE_TAG = pmt.intern("dfrc_map_shape")
 #: Tag on a CPI's first sample: the clutter band with which its clutter has been cancelled.
 CANCELLED_TAG = pmt.intern("dfrc_cancelled")
+#: Tag beside that one: the band's centre, unless it is 0.
+CENTRE_TAG = pmt.intern("dfrc_cancelled_centre")
 #: Tag on a CPI's first sample: "leakage", if each channel's phase is relative to its own leakage.
 REFERENCE_TAG = pmt.intern("dfrc_phase_reference")
 

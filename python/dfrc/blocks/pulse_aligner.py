@@ -41,7 +41,8 @@ class pulse_aligner(AlignerBlock):
     Output 0 is whole CPIs of frames that start on the leakage, and output 1 is a symbol a frame. ``delay``
     fixes the samples from the first one received to the first pulse. ``max_delay`` is how long a search may
     take, in samples, before CPIs are given up as invalid. It also does the Clutter Canceller's work, and
-    with a ``clutter_band`` of 0 it measures the band.
+    with a ``clutter_band`` of 0 it measures the band. On a radar that moves, the band lies about
+    ``clutter_centre`` or, unless it is 0, ``clutter_centre_mps``.
 
     Several ``channels`` come first, in and out, and leave with their phases relative to their leakage.
     With ``separate_clocks`` it takes no symbols, and undoes the transmitter's carrier and sample rate.
@@ -65,6 +66,8 @@ class pulse_aligner(AlignerBlock):
         separate_clocks: bool = False,
         carrier_hz: float = 0.0,
         cancel_phase_noise: bool = True,
+        clutter_centre: float = 0.0,
+        clutter_centre_mps: float = 0.0,
     ) -> None:
         super().__init__(Settings(**fields_among(Settings, locals()), align="leakage"))
 

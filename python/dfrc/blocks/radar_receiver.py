@@ -82,7 +82,8 @@ class radar_receiver(ReceiverBlock):
     can also decode the symbols (``with_symbols=False``). A ``clutter_band`` above 0 adds the canceller.
     Either cancels still echoes out to ``reach`` PRIs, and the leakage's phase noise, and removes other
     people's tones and bursts. With ``maps``, output 0 is one float32 power map per CPI.
-    A ``clutter_band_mps`` above 0 gives the band in m/s instead.
+    A ``clutter_band_mps`` above 0 gives the band in m/s instead. On a radar that moves, the band lies about
+    ``clutter_centre`` or, unless it is 0, ``clutter_centre_mps``.
 
     With several ``channels`` they are the first inputs, and the symbols the last. A ``calibration``, or its
     file, turns their phases into angles. ``separate_clocks`` is for a receiver that is another radio than the
@@ -113,6 +114,8 @@ class radar_receiver(ReceiverBlock):
         calibration: Calibration | str | os.PathLike[str] | None = None,
         separate_clocks: bool = False,
         cancel_phase_noise: bool = True,
+        clutter_centre: float = 0.0,
+        clutter_centre_mps: float = 0.0,
     ) -> None:
         super().__init__(Settings(**fields_among(Settings, locals())))
 

@@ -57,6 +57,7 @@ class CancellerSetters(Adjustable):
     _receiver: Receiver
 
     set_clutter_band = setter("clutter_band")
+    set_clutter_centre, set_clutter_centre_mps = setter("clutter_centre"), setter("clutter_centre_mps")
     set_remove_tones, set_blank_bursts = setter("remove_tones"), setter("blank_bursts")
     set_cancel_phase_noise = setter("cancel_phase_noise")
 

@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..dsp.checks import warn
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
 from ..dsp.packet.packets import Packet
@@ -52,6 +53,13 @@ def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="B",
     )
     setting("clutter_band_mps", "the same in m/s, in its place", type=float, metavar="V")
+    setting(
+        "clutter_centre",
+        "the middle of that band, for a radar that moves: positive if the ground approaches (default: 0)",
+        type=float,
+        metavar="C",
+    )
+    setting("clutter_centre_mps", "the same in m/s, in its place", type=float, metavar="V")
     setting("reach", "how far still echoes are cancelled (default: %(default)s)", type=whole, metavar="PRIS")
     add("--keep-tones", action="store_true", help="do not remove other people's steady tones")
     add("--keep-bursts", action="store_true", help="do not blank other people's bursts")
@@ -83,8 +91,13 @@ def receiver_options(
     options["clutter_band"] = units.clutter_band(args.clutter_band, args.clutter_band_mps)
     pulses = (recorded_pulses or DEFAULT_PULSES) if args.pulses is None else args.pulses
     options |= {"remove_tones": not args.keep_tones, "blank_bursts": not args.keep_bursts}
-    if args.keep_phase_noise:  # left out by default, so that the journals of earlier releases resume
+    # The next two are left out by default, so that the journals of earlier releases resume.
+    if args.keep_phase_noise:
         options["cancel_phase_noise"] = False
+    if centre := units.clutter_centre(args.clutter_centre, args.clutter_centre_mps):
+        options["clutter_centre"] = centre
+        if not options["clutter_band"]:
+            warn("the clutter has a centre but no width, so the ground is reported: give --clutter-band too")
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 

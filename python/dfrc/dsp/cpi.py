@@ -49,6 +49,7 @@ class Cpi(NamedTuple):
     # From the canceller:
     earlier_symbols: np.ndarray = np.zeros(0, int)  # of the pulses whose echoes may arrive in this CPI
     cancelled_band: float = 0.0  # the clutter band in which it has been cancelled
+    cancelled_centre: float = 0.0  # of that band
     referred_to_leakage: bool = False  # each channel's phase is relative to its leakage, not its receiver
 
     @property

@@ -19,7 +19,10 @@ class Detector:
     def __init__(self, settings: Settings) -> None:
         bank, channels = settings.bank, settings.channels
         search = bank, settings.form, settings.cfar_test, settings.band
-        self._extract = Extractor(*search) if channels == 1 else ArrayExtractor(*search, channels)
+        centre = settings.folded_centre
+        self._extract = (
+            Extractor(*search, centre) if channels == 1 else ArrayExtractor(*search, channels, centre)
+        )
         self._settings = settings
         self._compress = PulseCompressor(bank)
         self._transforms = [DopplerProcessor(bank, settings.form) for _ in range(channels)]

@@ -20,9 +20,12 @@ from .units import DEFAULT_PULSES
 class RadarProcessor:
     """Clutter canceller, filter bank, Doppler FFT and CFAR detector: a `Receiver`, one CPI at a time.
 
-    A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported. Threads that
-    share a processor take turns. The canceller takes each CPI to follow the last: give each stream its own.
-    ``health`` holds the canceller's status keys for the last CPI.
+    A ``clutter_band`` above 0 turns the canceller on, and nothing inside that band is reported. On a radar
+    that moves, the band lies about ``clutter_centre``, or about ``clutter_centre_mps``, which needs the
+    sample rate and the carrier.
+
+    Threads that share a processor take turns. The canceller takes each CPI to follow the last: give each
+    stream its own. ``health`` holds the canceller's status keys for the last CPI.
     """
 
     def __init__(
@@ -41,6 +44,10 @@ class RadarProcessor:
         remove_tones: bool = True,
         blank_bursts: bool = True,
         cancel_phase_noise: bool = True,
+        clutter_centre: float = 0.0,
+        clutter_centre_mps: float = 0.0,
+        sample_rate_hz: float = 0.0,
+        carrier_hz: float = 0.0,
     ) -> None:
         settings = Settings(**fields_among(Settings, locals()))
         self._receiver = Receiver(settings, on_warning=lambda text: None)  # they are in ``health``

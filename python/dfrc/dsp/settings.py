@@ -8,6 +8,7 @@ from typing import Any
 from .angle import Calibration, as_channels
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_choice, as_float, as_int
+from .core.spectrum import doppler_distance
 from .detection.cfar import Cfar
 from .maps.doppler import MAX_MAP_CELLS, MapFormat
 from .units import DEFAULT_PULSES, Units
@@ -19,6 +20,7 @@ DEFAULT_MAX_DELAY = 1 << 21  # samples
 _ADJUSTABLE = (
     *("bank", "pfa", "clutter_band", "clutter_band_mps", "window", "cfar", "train", "guard"),
     *("sample_rate_hz", "carrier_hz", "remove_tones", "blank_bursts", "cancel_phase_noise"),
+    *("clutter_centre", "clutter_centre_mps"),
 )
 
 
@@ -51,6 +53,8 @@ class Settings:
     max_delay: int = DEFAULT_MAX_DELAY  # samples to search before CPIs are given up
     remove_leakage: bool = True
     cancel_phase_noise: bool = True
+    clutter_centre: float = 0.0  # the middle of the clutter band, for a radar that moves
+    clutter_centre_mps: float = 0.0  # unless it is 0, it takes the place of clutter_centre
 
     def __post_init__(self) -> None:
         check_bank(self.bank)
@@ -71,6 +75,7 @@ class Settings:
                 f"{MAX_MAP_CELLS}: use fewer pulses or a shorter PRI"
             )
         as_float("clutter_band", self.band, 0, 0.45)
+        self.units.clutter_centre(self.clutter_centre, self.clutter_centre_mps)
         if as_choice("align", self.align, ALIGNMENTS) == "none" and not self.with_symbols:
             raise InputError("only align='leakage' can work without the symbols sent")
         if self.delay is not None:
@@ -106,6 +111,20 @@ class Settings:
     def band(self) -> float:
         """The clutter band in cycles per pulse, whichever way it was given."""
         return self.units.clutter_band(self.clutter_band, self.clutter_band_mps)
+
+    @cached_property
+    def centre(self) -> float:
+        """The clutter band's, likewise. It may lie beyond ±0.5, which only the shift within a pulse shows."""
+        return self.units.clutter_centre(self.clutter_centre, self.clutter_centre_mps)
+
+    @cached_property
+    def folded_centre(self) -> float:
+        """Where that is on the map, from −0.5 to 0.5."""
+        return self.centre - round(self.centre)
+
+    def in_clutter(self, doppler: float) -> bool:
+        """Whether there is a clutter band, and a target of this Doppler lies inside it or stands still."""
+        return bool(self.band and (doppler_distance(doppler, self.centre) <= self.band or not doppler))
 
     @cached_property
     def form(self) -> MapFormat:

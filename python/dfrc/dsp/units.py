@@ -7,6 +7,7 @@ from scipy.constants import speed_of_light
 from .checks import InputError, as_float, warn
 
 DEFAULT_PULSES = 50  # in a CPI
+MAX_CENTRE = 8.0  # of the clutter band, in cycles per pulse: the ground's Doppler may be aliased
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,15 @@ class Units:
         if not self.mps_per_doppler:
             raise InputError("a clutter band in m/s needs the sample rate and the carrier")
         return as_float("clutter_band_mps", band_mps, 0, 0.45 * self.mps_per_doppler) / self.mps_per_doppler
+
+    def clutter_centre(self, centre: float, centre_mps: float) -> float:
+        """In cycles per pulse, not folded: ``centre_mps`` unless that is 0, and otherwise ``centre``."""
+        if not as_float("clutter_centre_mps", centre_mps):
+            return as_float("clutter_centre", centre, -MAX_CENTRE, MAX_CENTRE)
+        if not self.mps_per_doppler:
+            raise InputError("a clutter centre in m/s needs the sample rate and the carrier")
+        fastest = MAX_CENTRE * self.mps_per_doppler
+        return as_float("clutter_centre_mps", centre_mps, -fastest, fastest) / self.mps_per_doppler
 
     @property
     def mps2_per_doppler_rate(self) -> float | None:

@@ -115,11 +115,11 @@ def _set_up(name: str, scene: Scene, args: argparse.Namespace) -> _Setup:
     with within(name):
         check_scene(bank, scene)
         options = receiver_options(args, scene.units(bank), scene.pulses)
-        Receiver(bank, **options)
+        settings = Receiver(bank, **options).stages.settings
     for target in scene.targets_at(bank):
         if target.range_bin >= bank.pri:
             warn(f"{name}: a target at bin {target.range_bin:.6g} is beyond the PRI, and counts as missed")
-        elif abs((target.doppler + 0.5) % 1 - 0.5) <= options["clutter_band"] > 0:
+        elif settings.in_clutter(target.doppler):
             warn(f"{name}: a target lies inside the clutter band, and counts as missed")
     return _Setup(bank, dataclasses.replace(scene, pulses=options["pulses"]), options)
 

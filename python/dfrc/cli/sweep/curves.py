@@ -36,7 +36,7 @@ def curves(
     form, band, (found, false, errors) = radar.form, options["clutter_band"], np.moveaxis(counts, 2, 0)
     chance, pd = theory.Detectability(bank, form, radar.cfar_test), np.zeros(len(snrs_db))
     for target in scene.targets_at(bank, (form.pulses - 1) / 2):
-        if not band or abs((target.doppler + 0.5) % 1 - 0.5) > band:
+        if not radar.in_clutter(target.doppler):
             response = chance.response(target.range_bin, target.doppler, scene.frozen)
             pd += [chance(response, snr, target.swerling) for snr in snrs_db + theory.map_gain_db(bank, form)]
     swept = len(scene.targets) + len(scene.objects)

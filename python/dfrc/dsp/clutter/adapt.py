@@ -54,7 +54,10 @@ def adapt(setup: Setup, model: Model, cpi: Cpi) -> Outcome:
     frames = _cancel(model, cpi, senders, interference, last)
     if interference.jams:
         return Outcome(None, frames, interference.status(last.residual.noise), Fault.JAMMED)
-    static = static_channel(setup, frames, cpi.symbols, setup.window)
+    if model.motion and not setup.hides_static(model.band):
+        static = model.static  # it was read with the ground taken out
+    else:
+        static = static_channel(setup, frames, cpi.symbols, setup.window)
     model = _remember(model, cpi, static, interference, last)
     model, restored = _choose_output(model, cpi, static)
     add_rows(setup.echoes(restored), cpi.symbols, np.ones_like(setup.window), frames)
@@ -75,6 +78,10 @@ def _prior(setup: Setup, model: Model, cpi: Cpi) -> Model:
     if model.setup is not setup:
         if model.setup.settings.band != setup.settings.band:
             model = model._replace(motion=None)
+        elif (motion := model.motion) and motion.clutter.centre != setup.settings.centre:
+            # The transmitter is as it was, so what is known of its waveforms stays.
+            clutter = setup.moving_clutter(setup.fitted_band(setup.settings.band or model.band))
+            model = model._replace(motion=motion._replace(clutter=clutter))
         model = model._replace(setup=setup, schedule=Schedule())
     if cpi.leakage and cpi.leakage.alignment_count != model.alignment_count:
         path = cpi.leakage.paths[model.channel]

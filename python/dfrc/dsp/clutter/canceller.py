@@ -16,7 +16,14 @@ from .apply import apply
 from .model import Model, Outcome, Setup
 
 _MAX_ENERGY = 1e30  # its sums must stay within complex64
-_SETUP_FIELDS = "bank", "band", "remove_tones", "blank_bursts", "cancel_phase_noise"  # that can change
+_SETUP_FIELDS = (
+    "bank",
+    "band",
+    "centre",
+    "remove_tones",
+    "blank_bursts",
+    "cancel_phase_noise",
+)  # that can change
 
 
 def make_setup(settings: Settings, last: Setup | None = None) -> Setup | None:
@@ -40,7 +47,7 @@ class Canceller:
         earlier = self._latest_symbols
         symbols = cpi.symbols if cpi.symbols_known else np.full(len(cpi.symbols), UNKNOWN)
         self._latest_symbols = np.concatenate([earlier, symbols])[len(symbols) :]
-        if setup is None or cpi.fault or 0 < setup.settings.band <= cpi.cancelled_band:
+        if setup is None or cpi.fault or _is_cancelled(cpi, setup.settings):
             return cpi
         if not (cpi.leakage or all(map(_holds_signal, cpi.frames))):
             return cpi
@@ -52,6 +59,11 @@ class Canceller:
         if len(accepted) == len(models):  # a CPI that any channel rejects leaves no trace
             self.models = accepted
         return _cancelled(setup.settings, cpi, outcomes)
+
+
+def _is_cancelled(cpi: Cpi, settings: Settings) -> bool:
+    """Whether an earlier canceller's band holds all of this one's."""
+    return 0 < settings.band <= cpi.cancelled_band - abs(settings.centre - cpi.cancelled_centre)
 
 
 def _holds_signal(frames: np.ndarray) -> bool:
@@ -67,7 +79,8 @@ def _cancelled(settings: Settings, cpi: Cpi, outcomes: list[Outcome]) -> Cpi:
     health |= {key: value for key, value in deepest.items() if key.startswith("phase_noise")}
     if worst.fault and settings.align == "leakage":  # as the frame synchroniser's invalid CPIs are
         frames = [np.zeros_like(own) for own in frames]
-    cpi = cpi._replace(frames=frames, fault=worst.fault, health=health, cancelled_band=settings.band)
+    cpi = cpi._replace(frames=frames, fault=worst.fault, health=health)
+    cpi = cpi._replace(cancelled_band=settings.band, cancelled_centre=settings.centre)
     if not (cpi.leakage and (model := outcomes[0].model)):
         return cpi
     level_db = cpi.leakage.probe.level_db(model.gain.level)

@@ -15,7 +15,7 @@ from . import iq_dc
 from .model import Model
 from .moving import ringing_share
 from .residual import IDLE_INTERVAL, Movers, Residual, by_segment, measure_residual
-from .separate import Parts, static_channel
+from .separate import Parts, correct_static
 from .templates import Senders, learn_lag
 
 _LEAST_NOISE = 1e-4  # of the phase noise's power: the model of it is no more exact
@@ -101,15 +101,12 @@ def _without_phase_noise(
     model: Model, mirror_model: MirrorModel, parts: Parts, symbols: np.ndarray
 ) -> tuple[Model, Parts]:
     """Take it out of ``parts.rest``, where it would hide the model's errors, and read C only then."""
-    setup, rest = model.setup, parts.rest.copy()
+    rest = parts.rest.copy()
     parts = parts._replace(phase_noise=(phase_noise := split(mirror_model, rest, symbols).phase_noise))
     rest[:, : phase_noise.shape[1]] -= phase_noise
-    if model.motion:
+    if model.motion and model.setup.hides_static(model.band):
         return model, parts._replace(rest=rest)
-    change = static_channel(setup, rest, symbols, parts.weights)
-    echoes = setup.echoes(change)[symbols]
-    parts = parts._replace(coherent=parts.coherent + echoes, rest=rest - echoes)
-    return model._replace(static=model.static + change), parts
+    return correct_static(model, parts._replace(rest=rest), symbols)
 
 
 def learn_phase_noise(

@@ -3,7 +3,7 @@
     frame_m / g(t) = (X_k·C  +  templates)·exp(jφ)  +  moving clutter  +  targets  +  interference  +  noise
 
 C is the static channel: what stands still, as an ideal radio would hear it. It stays on the map, as does the
-frozen part of the moving clutter, since a coherent bank keeps both near zero Doppler. The rest of the clutter
+frozen part of the moving clutter, since a coherent bank keeps each at its own Doppler. The rest of it
 would smear over all Dopplers, and is subtracted. So is the phase noise φ, which is new at every sample.
 
 `Model` holds all that is remembered, and never changes. `apply` and `adapt` each return the next one.
@@ -19,7 +19,7 @@ import scipy.fft
 from ..checks import as_int
 from ..cpi import Fault
 from ..interference.tones import Tone
-from ..maps.floor import FloorMeter, Noise
+from ..maps.floor import MAIN_LOBE, FloorMeter, Noise
 from ..phase_noise.echo_model import DelayGrid, MirrorModel
 from ..phase_noise.spectrum import PhaseNoise
 from ..settings import Settings
@@ -38,20 +38,33 @@ class Setup:
     """What follows from the settings alone: filters, FFT plans and their scratch space. It learns nothing."""
 
     def __init__(self, settings: Settings) -> None:
-        bank, pulses = settings.bank, settings.pulses
+        bank, pulses, centre = settings.bank, settings.pulses, settings.centre
         if settings.band:
             as_int("the clutter canceller's pulses", pulses, MIN_PULSES, MAX_PULSES)
         self.settings = settings
         self.spectra = np.fft.fft(bank.waveforms, bank.pri).astype(np.complex64)  # X_k
         self.window = np.hanning(pulses + 2)[1:-1].astype(np.float32)  # keeps movers out of means
-        self.gain_filter, self.mover_filter = GainFilter(bank, pulses), MoverFilter(bank, pulses)
-        self.band_meter, self.floor_meter = BandMeter(bank, pulses, settings.band), FloorMeter(bank, pulses)
+        self.gain_filter, self.mover_filter = GainFilter(bank, pulses), MoverFilter(bank, pulses, centre)
+        self.band_meter = BandMeter(bank, pulses, settings.band, centre)
+        self.floor_meter = FloorMeter(bank, pulses, centre)
         self.delay_grid = DelayGrid(bank)
         self.leakage_filter = LeakageFilter(bank) if settings.align == "leakage" else None
 
     def echoes(self, channel: np.ndarray) -> np.ndarray:
         """K × PRI: the frame that each waveform brings through a static ``channel``."""
         return scipy.fft.ifft(self.spectra * channel)
+
+    def moving_clutter(self, band: float) -> MovingClutter:
+        return MovingClutter(self.settings.bank, self.settings.pulses, band, self.settings.centre)
+
+    def fitted_band(self, band: float) -> float:
+        """The half-width to fit. A ``band`` too near Doppler 0 to be told from C is widened to reach it."""
+        to_zero = abs(self.settings.folded_centre)
+        return to_zero if band < to_zero < band + MAIN_LOBE / self.settings.pulses else band
+
+    def hides_static(self, band: float) -> bool:
+        """Whether a fit of this half-width reaches Doppler 0, and so takes up any error in C."""
+        return abs(self.settings.folded_centre) <= band
 
 
 class Table(NamedTuple):

@@ -6,6 +6,10 @@ In each fast-time frequency bin, with t the time from the pulse's centre and c t
 
 where x̃_k is the waveform that was really sent. c lies in the Slepian subspace of the clutter band, where it
 can be fitted and differentiated. A coherent bank keeps X_k·c in that band, so all the rest is subtracted.
+
+On a radar that moves, the band has a centre f, and the gain is c(m + t)·exp(j2π·f·(m + t)). That needs no
+more terms, however large f is: exp(j2π·f·t) goes into the waveforms, and exp(j2π·f·m) is taken off the frames
+for the fit. The waveforms of the frozen part stay unshifted, since the filters are coherent only for those.
 """
 
 import math
@@ -51,6 +55,17 @@ def slepian_basis(pulses: int, band: float, order: int) -> np.ndarray:
     return real @ (right[:rank].T / values[:rank])
 
 
+def shifted_spectra(bank: Bank, centre: float) -> np.ndarray:
+    """FFT(x_k·exp(j2π·centre·t)): the waveforms, as the ground sends them back to a radar that moves."""
+    time = (np.arange(bank.pulse_length) - (bank.pulse_length - 1) / 2) / bank.pri
+    return np.fft.fft(bank.waveforms * np.exp(2j * np.pi * centre * time), bank.pri)
+
+
+def _rotation(pulses: int, centre: float) -> np.ndarray:
+    """exp(j2π·centre·m), as a column."""
+    return np.exp(2j * np.pi * centre * np.arange(pulses))[:, None].astype(np.complex64)
+
+
 def _times(matrix: np.ndarray, rows: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """A real matrix times complex64 rows, at the cost of a real product."""
     return np.matmul(matrix, rows.view(np.float32), None if out is None else out.view(np.float32)).view(
@@ -87,12 +102,15 @@ def _least_squares(models: np.ndarray, data: np.ndarray, loading: float = 1e-12)
 class BandMeter:
     """Tells from the Doppler spectrum of a few bins whether clutter moves enough for distortion to show."""
 
-    def __init__(self, bank: Bank, pulses: int, band: float) -> None:
-        spectra, self._band = np.fft.fft(bank.waveforms, bank.pri), band
+    def __init__(self, bank: Bank, pulses: int, band: float, centre: float) -> None:
+        spectra, self._band = shifted_spectra(bank, centre), band
         bins = np.argsort(-np.abs(spectra).min(axis=0))[:_SAMPLED_BINS]
         self._dft = np.exp(-2j * np.pi * np.outer(np.arange(bank.pri), bins / bank.pri)).astype(np.complex64)
         self._filters = (1 / (spectra[:, bins] + 1e-30)).astype(np.complex64)
-        self._taper = slow_time_window("chebyshev", max(pulses, 2)).astype(np.float32)
+        taper = slow_time_window("chebyshev", max(pulses, 2)).astype(np.float32)
+        self._taper = taper * _rotation(len(taper), -centre)[:, 0]  # which puts the centre in row 0
+        # A phase that runs evenly through an angle a changes an echo by a² / 12 of its power.
+        self._distortion = max(DISTORTION, (2 * np.pi * centre * bank.pulse_length / bank.pri) ** 2 / 12)
 
     def __call__(self, rest: np.ndarray, symbols: np.ndarray, known: np.ndarray) -> float:
         """The clutter's band, or 0. If none was given, it is as far as the spectrum is high on both sides."""
@@ -107,7 +125,7 @@ class BandMeter:
             bins = int(np.argmin(rows[1:] > 10 * floor))
             band = min(bins / pulses, 0.45) if bins >= MAIN_LOBE else 0.0  # less could be one slow target
         inside = rows[np.abs(scipy.fft.fftfreq(pulses)) <= band + 2 / pulses].sum()
-        return band if DISTORTION * inside > 0.1 * floor * pulses else 0.0
+        return band if self._distortion * inside > 0.1 * floor * pulses else 0.0
 
 
 class SentWaveforms(NamedTuple):
@@ -139,9 +157,9 @@ class Method(NamedTuple):
 class MovingClutter:
     """The basis, the FFT plans and the scratch space for one clutter band. It remembers nothing."""
 
-    def __init__(self, bank: Bank, pulses: int, band: float) -> None:
+    def __init__(self, bank: Bank, pulses: int, band: float, centre: float) -> None:
         pri, length = bank.pri, bank.pulse_length
-        self.band = band
+        self.band, self.centre, self._rotation = band, centre, _rotation(pulses, centre)
         lead = min(_RINGING, (pri - length) // 2)
         place = (np.arange(pri) + lead) % pri - lead
         self._support = (place < length + lead).astype(np.float32)
@@ -152,11 +170,14 @@ class MovingClutter:
         taylor = [(p, math.factorial(p)) for p in range(order + 1)]
         self._powers = np.array([((place - (length - 1) / 2) / pri) ** p / scale for p, scale in taylor])
         self._powers[1:] *= self._support
-        carrier = [((np.arange(pri) - (pri - 1) / 2) / pri) ** p / scale for p, scale in taylor]
+        time = (np.arange(pri) - (pri - 1) / 2) / pri
+        carrier = [time**p / scale * np.exp(2j * np.pi * centre * time) for p, scale in taylor]
+        self._carrier_bins = (round(centre) + _CARRIER_BINS) % pri
         self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
         self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
-        self._ideal = ideal = np.fft.fft(bank.waveforms, pri)
+        self._ideal = ideal = shifted_spectra(bank, centre)
+        self._unshifted = np.fft.fft(bank.waveforms, pri)
         self._buffers = scratch, rest, spectra = [aligned_zeros((pulses, pri)) for _ in range(3)]
         self._to_spectra = FftPlan(scratch, spectra)
         self._rest_back, self._spectra_back = (FftPlan(rows, rows, inverse=True) for rows in (rest, spectra))
@@ -171,8 +192,8 @@ class MovingClutter:
         inverse = 1 / np.where(np.abs(terms[0]) > least, terms[0], least)
         slope = 2 * np.pi * self.band * np.sqrt(np.mean(power(terms[1] * inverse), axis=0))
         weak = (slope > max(_FAST_CONVERGENCE, 3 * self._phase)) | (np.abs(terms[0]) <= least).any(axis=0)
-        weak[_CARRIER_BINS] = False
-        exact = np.concatenate([_CARRIER_BINS, np.flatnonzero(weak)])
+        weak[self._carrier_bins] = False
+        exact = np.concatenate([self._carrier_bins, np.flatnonzero(weak)])
         matched = terms[0].conj() / np.maximum(power(terms[0]).max(axis=0), least**2)
         inverse[:, exact] = matched[:, exact] = 0
         return Terms(used, terms, inverse, matched, exact)
@@ -190,6 +211,8 @@ class MovingClutter:
         analysis = basis.T if known.all() else np.linalg.pinv(basis.astype(float), 1e-4).astype(np.float32)
         scratch, rest, spectra = self._buffers
         scratch[...] = frames
+        if self.centre:
+            scratch *= self._rotation.conj()
         self._to_spectra()
 
         def subtract(orders: int, coefficients: np.ndarray, start: np.ndarray | None = None) -> np.ndarray:
@@ -246,7 +269,10 @@ class MovingClutter:
                 coefficients[:, failed] += step[..., 0].T
                 rest[:, failed] -= (models @ step)[..., 0].T
         gains, scale = _times(self._basis[0], coefficients), np.float32(1 / frames.shape[1])
-        multiply_rows(gains, (scale * self._ideal[terms.used]).astype(np.complex64), index, spectra)
+        if self.centre:
+            gains *= self._rotation
+            rest *= self._rotation
+        multiply_rows(gains, (scale * self._unshifted[terms.used]).astype(np.complex64), index, spectra)
         rest *= scale
         return self._rest_back(), self._spectra_back(), gains, method
 
@@ -262,7 +288,7 @@ class MovingClutter:
         data = (data.T * known)[..., None].astype(complex)
 
         low = len(_CARRIER_BINS)
-        carrier = np.tensordot(self._carrier[:, _CARRIER_BINS].T, basis, 1)
+        carrier = np.tensordot(self._carrier[:, self._carrier_bins].T, basis, 1)
         both = np.concatenate([carrier, data[:low]], axis=2)
         both -= models[:low] @ _least_squares(models[:low], both)
         outside, rest = np.split(both.reshape(-1, both.shape[2]), [-1], axis=1)

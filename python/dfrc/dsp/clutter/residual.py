@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 
 from ..banks.bank import Bank
 from ..core.fft import FftPlan, aligned_zeros, spaced_zeros
-from ..core.spectrum import median
+from ..core.spectrum import doppler_distance, median
 from ..jit import kernel
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power
@@ -115,7 +115,7 @@ class Movers(NamedTuple):
 class MoverFilter:
     """Finds the cells that stand above their range bin's median over Doppler. It remembers nothing."""
 
-    def __init__(self, bank: Bank, pulses: int) -> None:
+    def __init__(self, bank: Bank, pulses: int, centre: float = 0.0) -> None:
         spectra = np.fft.fft(bank.waveforms, bank.pri)
         least = np.sqrt(_NULL * np.mean(power(spectra)))
         inverse = np.exp(-1j * np.angle(spectra)) / np.maximum(np.abs(spectra), least)
@@ -132,6 +132,7 @@ class MoverFilter:
         self._slow, self._slow_back = (FftPlan(cells, cells, 0, inverse) for inverse in (False, True))
         self._codes = np.exp(2j * np.pi * np.random.default_rng(0).random((bank.num_symbols, 8)))
         self._pulse_length = bank.pulse_length
+        self._from_centre = doppler_distance(np.fft.fftfreq(pulses, 1), centre)  # that of the clutter band
 
     def _map(self, rows: np.ndarray, symbols: np.ndarray) -> np.ndarray:
         self._rows[...] = rows
@@ -147,7 +148,7 @@ class MoverFilter:
         ``top`` leaves out the cells with less than that share of their range bin's highest power.
         """
         edge = band + 1 / len(rest) if band else 0
-        clear = np.flatnonzero(np.abs(np.fft.fftfreq(len(rest), 1)) >= edge)
+        clear = np.flatnonzero(self._from_centre >= edge)
         if len(clear) < _LEAST_ROWS:
             return Movers(np.zeros_like(rest), clear[:0], rest[:0], np.zeros(0, np.float32))
         cells = self._map(rest, symbols)

@@ -13,7 +13,6 @@ from ..interference.remover import Interference
 from ..maps.doppler import power
 from . import iq_dc
 from .model import Model, Motion, Setup
-from .moving import MovingClutter
 from .templates import Senders
 
 
@@ -69,20 +68,39 @@ def _split(
     if not (band := setup.band_meter(rest := frames - coherent, symbols, fitted)):
         return model._replace(static=static, motion=None), Parts(weights, templates, coherent, rest)
 
-    if prior.motion:  # the clutter's mean in one CPI says nothing, so C stays as the templates know it
-        static, coherent = prior.static, setup.echoes(prior.static)[symbols]
+    band = setup.fitted_band(band)
     if model.motion and band <= model.motion.clutter.band:
         clutter, sent = model.motion.clutter, model.motion.sent
     else:
-        clutter = MovingClutter(setup.settings.bank, len(frames), band)
+        clutter = setup.moving_clutter(band)
         sent = clutter.unlearnt
     terms = clutter.terms(sent, np.unique(symbols))
-    rest, zero_order, gains, method = clutter.fit(frames - coherent, symbols, terms, fitted, None)
-    coherent += zero_order
-    motion = frames - coherent - rest
-    rest[~fitted] = 0  # there the fit's error could pass for interference
-    model = model._replace(static=static, motion=Motion(clutter, sent, terms, method))
-    return model, Parts(weights, templates, coherent, rest, motion, moving_gains=gains)
+
+    def fit(static: np.ndarray) -> tuple[Model, Parts]:
+        """Fit the clutter to what this C leaves."""
+        coherent = setup.echoes(static)[symbols]
+        rest, zero_order, gains, method = clutter.fit(frames - coherent, symbols, terms, fitted, None)
+        coherent += zero_order
+        motion = frames - coherent - rest
+        rest[~fitted] = 0  # there the fit's error could pass for interference
+        parts = Parts(weights, templates, coherent, rest, motion, moving_gains=gains)
+        return model._replace(static=static, motion=Motion(clutter, sent, terms, method)), parts
+
+    if setup.hides_static(clutter.band):
+        # The clutter's mean in one CPI says nothing, so C stays as the templates know it.
+        return fit(prior.static if prior.motion else static)
+    # The band lies apart from Doppler 0. The clutter still leaks into the frames' mean, so C is first read
+    # from what a trial fit leaves, and each later fit corrects it.
+    static = model.static if model.motion else correct_static(*fit(static), symbols)[0].static
+    return fit(static) if model.mirror_model else correct_static(*fit(static), symbols)
+
+
+def correct_static(model: Model, parts: Parts, symbols: np.ndarray) -> tuple[Model, Parts]:
+    """Move whatever stands still in ``parts.rest`` into C."""
+    change = static_channel(model.setup, parts.rest, symbols, parts.weights)
+    echoes = model.setup.echoes(change)[symbols]
+    parts = parts._replace(coherent=parts.coherent + echoes, rest=parts.rest - echoes)
+    return model._replace(static=model.static + change), parts
 
 
 def without_radio(model: Model, frames: np.ndarray, templates: np.ndarray) -> np.ndarray:

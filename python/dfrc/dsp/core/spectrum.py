@@ -25,3 +25,9 @@ def peak_frequency(values: np.ndarray) -> float:
     peak = int(spectrum.argmax())
     low, top, high = spectrum.take([peak - 1, peak, peak + 1], mode="wrap")
     return float(((peak + (high - low) / (2 * (2 * top - low - high) + 1e-300)) / size + 0.5) % 1 - 0.5)
+
+
+def doppler_distance(dopplers: np.ndarray | float, centre: float) -> np.ndarray:
+    """How far each Doppler lies from ``centre`` on a map, whose two ends meet: from 0 to 0.5."""
+    apart = np.subtract(dopplers, centre)
+    return np.abs(apart - np.rint(apart))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..banks.bank import Bank
-from ..core.spectrum import median
+from ..core.spectrum import doppler_distance, median
 from .compression import PulseCompressor
 from .doppler import MAX_PULSES, DopplerProcessor, MapFormat, map_scale, power
 
@@ -19,16 +19,18 @@ _HISTORY = 15  # measurements of the noise
 class FloorMeter:
     """Makes the receiver's map, and takes each range bin's median over the Dopplers free of clutter."""
 
-    def __init__(self, bank: Bank, pulses: int) -> None:
+    def __init__(self, bank: Bank, pulses: int, centre: float = 0.0) -> None:
         self._form = MapFormat(bank.pri, min(max(pulses, 2), MAX_PULSES))
-        self._bank = bank
+        self._bank, dopplers = bank, self._form.dopplers
+        self._from_centre = doppler_distance(dopplers, centre)  # that of the clutter band
+        self._moving = np.abs(dopplers) > MAIN_LOBE / self._form.pulses  # clear of the leakage's rows
         self._compress, self._transform = PulseCompressor(bank), DopplerProcessor(bank, self._form)
         self._noise_gain = map_scale(bank) ** 2 * np.mean(np.sum(power(bank.filters), axis=1))
 
     def __call__(self, frames: np.ndarray, symbols: np.ndarray, band: float, noise: float) -> dict[str, Any]:
         """The status keys of the floor, over ``noise`` a sample; none if the clutter fills the map."""
         pulses, bank = self._form.pulses, self._bank
-        rows = np.flatnonzero(np.abs(self._form.dopplers) > band + MAIN_LOBE / pulses)
+        rows = np.flatnonzero(self._moving & (self._from_centre > band + MAIN_LOBE / pulses))
         if len(rows) < _LEAST_ROWS:
             return {}
         rows = rows[:: -(-len(rows) // _ROWS)]

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.spectrum import doppler_distance
 from ..detection.extraction import Detection, Extraction
 from ..detection.ridges import ridge_test
 from ..maps.doppler import power
@@ -29,7 +30,7 @@ def above_ridge(
     if not (left_in and health.get("near_floor_db", 0) > _HIGH_DB):
         return found
     form, factors = settings.form, _ridge_test(settings.form, settings.cfar_test).factors
-    clear = np.abs(form.dopplers) >= settings.band
+    clear = doppler_distance(form.dopplers, settings.centre) >= settings.band
 
     def stands_out(target: Detection) -> bool:
         column = round(target.range_bin) % form.pri
