@@ -47,7 +47,8 @@ def test_csv_keeps_the_layout_of_version_1(tmp_path):
     log(tmp_path / "log.CSV", REPORTS)
     header, *rows = (Path(__file__).parent / "report_log_v1.csv").read_text().splitlines()
     added = ",doppler_rate,acceleration_mps2,angle_deg,x_m,y_m,excess_path_m,direction_known"
-    expected = [header + added, *(row + ",,,,,,," for row in rows)]
+    added += ",unfolded_doppler,unfolded_velocity_mps,doppler_spread,velocity_spread_mps"
+    expected = [header + added, *(row + "," * added.count(",") for row in rows)]
     assert (tmp_path / "log.CSV").read_text().splitlines() == expected
 
 

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import dfrc
 from gnuradio.dfrc.cli import process, process_plot
 from gnuradio.dfrc.cli.main import _parse
-from gnuradio.dfrc.cli.reports import ReportPrinter
+from gnuradio.dfrc.cli.report_printer import ReportPrinter
 from gnuradio.dfrc.dsp.maps.doppler import MapFormat
 from report_tools import detections, either_way
 

@@ -148,6 +148,18 @@ def test_the_table_shows_an_acceleration_where_there_is_one():
     assert [table.item(row, 3).text() for row in range(2)] == ["", "-5.00"]
 
 
+def test_the_table_shows_a_spread_and_an_unfolded_speed_where_they_tell_something():
+    block = dfrc.target_table()
+    point = {"id": 1, "range_bin": 2.0, "doppler": 0.1, "snr_db": 20.0, "unfolded_doppler": 0.1}
+    drone = point | {"id": 2, "unfolded_doppler": -0.9, "doppler_spread": 0.3, "velocity_spread_mps": 12.0}
+    post(block, "reports", {"cpi": 0, "valid": True, "tracks": [point | {"doppler_spread": 0.0}, drone]})
+    block.refresh()
+    table = block.widget.table
+    assert [table.horizontalHeaderItem(column).text() for column in (4, 5)] == ["Unfolded", "Spread (m/s)"]
+    cells = [[table.item(row, column).text() for column in (4, 5)] for row in range(2)]
+    assert cells == [["", ""], ["-0.9000", "12.00"]]
+
+
 def test_the_table_shows_an_unknown_direction():
     block = dfrc.target_table()
     report = either_way(detections(0, (0.4, -0.2), (30, -0.2)), 0, velocity_mps=-12.3, angle_deg=20.0)

@@ -17,6 +17,10 @@ _OPTIONAL_NUMBERS = (
     "doppler_rate",
     "acceleration_mps2",
     "angle_deg",
+    "unfolded_doppler",
+    "unfolded_velocity_mps",
+    "doppler_spread",
+    "velocity_spread_mps",
 )
 
 

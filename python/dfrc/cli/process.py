@@ -29,7 +29,15 @@ from ..io.symbol_file import load_symbols
 from .common import Progress
 from .flowgraph import run_flowgraph
 from .recording_options import add_recording_arguments, open_from_arguments
-from .reports import ReportPrinter, add_radio_arguments, add_receiver_arguments, packet_log, receiver_options
+from .report_printer import ReportPrinter
+from .reports import (
+    add_radio_arguments,
+    add_receiver_arguments,
+    add_track_argument,
+    packet_log,
+    receiver_options,
+    with_tracks,
+)
 
 _PICTURES = (".png", ".jpg", ".jpeg", ".pdf", ".svg", ".gif")
 
@@ -46,7 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "leakage: find the frames, and if need be the symbols, from the direct leakage",
     )
     add("--maps", metavar="MAPS.npy", help="save the maps: linear power, CPI × Doppler × range")
-    add("--plot", metavar="PICTURE.png", help="draw the map, the detections against time, and micro-Doppler")
+    add(
+        "--plot",
+        metavar="PICTURE.png",
+        help="draw the map, the detections or tracks in time, and micro-Doppler",
+    )
     add(
         "--plot-range",
         type=float,
@@ -55,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the ranges to draw, in metres or, with no sample rate, in bins (default: all)",
     )
     add("--json", action="store_true", help="print a line of JSON per CPI")
+    add_track_argument(parser)
     add_receiver_arguments(parser)
     add_radio_arguments(parser)
 
@@ -140,9 +153,14 @@ class Job:
     def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
         args, form, plot = self._args, self.settings.form, self._plot
         graph, source, receiver = replay(self.recording, self.settings, self._symbols)
-        receiver.subscribe("detections", take_report)
+
+        def take(report: dict[str, Any]) -> None:
+            take_report(report)
+            if plot:
+                plot.add_report(report)
+
+        receiver.subscribe("detections", with_tracks(self.settings, take) if args.track else take)
         if plot:
-            receiver.subscribe("detections", plot.add_report)
             graph.connect(receiver, _MapSink(plot.add_cells))
         with contextlib.ExitStack() as stack:
             receiver.subscribe("pdus", stack.enter_context(packet_log(args.packets)))

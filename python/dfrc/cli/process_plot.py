@@ -17,6 +17,7 @@ from ..dsp.units import Units
 from ..io.atomic import check_writable
 from ..io.report_text import direction_known
 from .design_plot import save_figure
+from .track_paths import MAX_POINTS, TrackPaths, draw_paths
 
 _COLUMNS = 1024  # of the spectrogram: a longer recording shares them among its CPIs
 _MAX_DETECTIONS = 100_000
@@ -43,6 +44,7 @@ class RecordingPlot:
         self._spectra = np.zeros((_COLUMNS + 1, form.rows), np.float32)
         self._cells = self._cpis = 0
         self._detections: list[tuple[float, ...]] = []
+        self._tracks = TrackPaths(self._per_column)
 
     def add_cells(self, cells: np.ndarray) -> None:
         for cpi, power in self._cutter.cut(cells, self._cells):
@@ -58,12 +60,18 @@ class RecordingPlot:
             self._detections += [
                 (report["cpi"], d["range_bin"], d["doppler"], d["snr_db"], direction_known(d))
                 for d in report["detections"]
-                if self._gate.start - 0.5 <= d["range_bin"] < self._gate.stop - 0.5
+                if self._is_shown(d)
             ]
+        self._tracks.add(report["cpi"], list(filter(self._is_shown, report.get("tracks", []))))
+
+    def _is_shown(self, entry: dict[str, Any]) -> bool:
+        return self._gate.start - 0.5 <= entry["range_bin"] < self._gate.stop - 0.5
 
     def save(self) -> None:
         if len(self._detections) > _MAX_DETECTIONS:
             warn(f"the picture shows only the first {_MAX_DETECTIONS} detections")
+        if self._tracks.full:
+            warn(f"the picture shows only the first {MAX_POINTS} points of the tracks")
         form, rate, (across, up) = self._form, self._units.sample_rate_hz, axes_of(self._units)
         time, step = ("Time (s)", form.pulses * form.pri / rate) if rate else ("Time (CPIs)", 1.0)
         rows = np.reshape(self._detections, (-1, 5))
@@ -93,11 +101,29 @@ class RecordingPlot:
             axes.set_title(f"{axis.name} of each detection" if len(cpis) else "No detections")
             axes.grid(alpha=0.3)
             figure.colorbar(dots, ax=axes, label="SNR (dB)")
+        self._draw_tracks(on_map, histories, step)
         if len(mirrors):
             key = Line2D([], [], color="black", linestyle="", marker=_EITHER_WAY, fillstyle="none")
             figure.legend([key], ["Direction not known: drawn at both signs"], loc="lower center")
             figure.supxlabel(" ", fontsize=20)  # keeps room for it
         save_figure(figure, self._path, dpi=110)
+
+    def _draw_tracks(self, on_map: Axes, histories: np.ndarray, step: float) -> None:
+        """Over the detections, which fade. ``step`` is a CPI's length on the ``histories``' time axes."""
+        if not (paths := self._tracks.longest_first()):
+            return
+        across, up = axes_of(self._units)
+        for axes in (on_map, *histories):
+            for detections in axes.collections:
+                detections.set_alpha(0.3)
+        on_map.autoscale(False)
+        on_map.set_title(f"The highest of {self._cpis} maps, and the tracks")
+        draw_paths(on_map, [(p.number, p.range_bins * across.scale, p.dopplers * up.scale) for p in paths])
+        ranges = [(p.number, (p.cpis + 0.5) * step, p.range_bins * across.scale) for p in paths]
+        speeds = [(p.number, (p.cpis + 0.5) * step, p.unfolded_dopplers * up.scale) for p in paths]
+        for axes, lines, axis in zip(histories, (ranges, speeds), (across, up), strict=True):
+            draw_paths(axes, lines)
+            axes.set_title(f"{axis.name} of each track, over the detections")
 
 
 def _image(axes: Axes, power: np.ndarray, extent: tuple[float, float, float, float]) -> None:

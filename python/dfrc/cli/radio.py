@@ -36,11 +36,12 @@ from .common import say
 from .flowgraph import run_flowgraph
 from .radio_arguments import DEFAULT_RATE_HZ
 from .radio_arguments import add_arguments as add_arguments
-from .reports import ReportPrinter, packet_log, receiver_options
+from .report_printer import ReportPrinter
+from .reports import packet_log, receiver_options, with_tracks
 
 _TEXT_INTERVAL_S = 1.0
 _CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short
-_NOT_SETTINGS = ("run", "command", "check", "json", "text")
+_NOT_SETTINGS = ("run", "command", "check", "json", "text", "track")
 _MODEL_CLOCK_PPM = 18.0
 _NEWS_SAMPLES = 0.5  # a smaller change of the delay is not printed
 
@@ -269,11 +270,13 @@ def _check_roles(args: argparse.Namespace) -> None:
     args.separate_clocks |= args.receive_only
     if args.check and args.delay is not None:
         raise InputError("--check measures the leakage, so it takes no --delay")
+    if args.check and args.track:
+        raise InputError("--check reports on the radio and not on targets, so it takes no --track")
     if args.packets and not args.separate_clocks:
         raise InputError("--packets needs --separate-clocks")
     if args.receive_only and args.text is not None and args.radio != "sim":
         raise InputError("--receive-only cannot send --text: give it to the transmitter")
-    for name in ("check", "record", "calibration", "packets") if args.transmit_only else ():
+    for name in ("check", "record", "calibration", "packets", "track") if args.transmit_only else ():
         if vars(args)[name]:
             raise InputError(f"--transmit-only receives nothing, so it takes no --{name}")
 
@@ -309,9 +312,8 @@ def run(args: argparse.Namespace) -> int:
         seconds = min(seconds, cpis * cpi_seconds)
         _operate(graph, device, _repeating(sender, text), lambda spent: spent >= seconds)
         return 0
-    aligner, receiver = _connect_receiver(
-        graph, radio, sender, _settings(bank, radio, args, options), args.record
-    )
+    settings = _settings(bank, radio, args, options)
+    aligner, receiver = _connect_receiver(graph, radio, sender, settings, args.record)
     if args.check:
         check = radio_check.RadioCheck(cpi_seconds, receiver.measure_flaws)
         receiver.subscribe("status", check.status)
@@ -320,7 +322,7 @@ def run(args: argparse.Namespace) -> int:
             seconds = _CHECK_OVERRUN * cpis * cpi_seconds
     console = _Console(args.json, cpis, print_reports=not check)
     aligner.subscribe("status", console.status)
-    receiver.subscribe("detections", console.report)
+    receiver.subscribe("detections", with_tracks(settings, console.report) if args.track else console.report)
     with packet_log(args.packets) as note:
         receiver.subscribe("pdus", note)
         try:
@@ -330,7 +332,7 @@ def run(args: argparse.Namespace) -> int:
             return 1
     say(f"stopped after {console.cpis} CPIs, {console.valid} of them valid")
     if check:
-        settings = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}
-        settings.update(sample_rate=radio.sample_rate_hz, carrier=radio.carrier_hz, pulses=options["pulses"])
-        return 0 if check.print(settings, args.json) else 1
+        flags = {name: value for name, value in vars(args).items() if name not in _NOT_SETTINGS}
+        flags.update(sample_rate=radio.sample_rate_hz, carrier=radio.carrier_hz, pulses=options["pulses"])
+        return 0 if check.print(flags, args.json) else 1
     return 0 if console.valid or not console.cpis else 1

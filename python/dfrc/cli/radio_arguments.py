@@ -3,7 +3,7 @@
 import argparse
 
 from .common import whole
-from .reports import add_radio_arguments, add_receiver_arguments
+from .reports import add_radio_arguments, add_receiver_arguments, add_track_argument
 
 DEFAULT_RATE_HZ = 2e6
 
@@ -68,5 +68,6 @@ def _add_common_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--transmit-only", action="store_true", help="be the transmitter of a pair of radios")
     add("--receive-only", action="store_true", help="be its receiver; this implies --separate-clocks")
+    add_track_argument(parser)
     add_receiver_arguments(parser)
     add_radio_arguments(parser)

@@ -1,8 +1,9 @@
-"""The receiver's options, printed reports and packets, as ``process`` and ``radio`` share them."""
+"""The receiver's options, tracks and packets, as ``process`` and ``radio`` share them."""
 
 import argparse
 import base64
 import contextlib
+import functools
 import json
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,28 +12,15 @@ from ..dsp.checks import warn
 from ..dsp.detection.cfar import KINDS
 from ..dsp.maps.doppler import WINDOWS
 from ..dsp.packet.packets import Packet
+from ..dsp.report import Report
 from ..dsp.settings import Settings
+from ..dsp.tracking.reports import ReportTracker
 from ..dsp.units import DEFAULT_PULSES, Units
 from ..io.atomic import atomic_write
-from ..io.report_text import direction_known, figure_text
 from ..io.text import printable
-from .common import print_json, say, whole
+from .common import say, whole
 
 _SHOWN = 200  # characters of a packet
-_COLUMNS = {
-    "range_bin": ".2f",
-    "doppler": "+.4f",
-    "snr_db": ".1f",
-    "range_m": ".1f",
-    "velocity_mps": "+.2f",
-    "angle_deg": "+.1f",
-    "doppler_rate": "+.2e",
-    "acceleration_mps2": "+.2f",
-}
-_UNKNOWN_DIRECTION = (
-    "± marks a target that may be approaching or receding: it is too weak and too near to tell through "
-    "the phase noise.\n? marks a figure that depends on which."
-)
 
 
 def add_receiver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,48 +89,16 @@ def receiver_options(
     return options | {"pulses": pulses, "train": args.train, "guard": args.guard, "reach": args.reach}
 
 
-class ReportPrinter:
-    """Prints each CPI's detections message, as a line of JSON or as a table. It explains ± once."""
-
-    def __init__(self, as_json: bool) -> None:
-        self._as_json, self._explained = as_json, False
-
-    def __call__(self, report: dict[str, Any]) -> None:
-        if self._as_json:
-            print_json(report)
-            return
-        _print_table(report)
-        if not self._explained and not all(map(direction_known, report["detections"])):
-            self._explained = True
-            print(_UNKNOWN_DIRECTION)
+def add_track_argument(parser: argparse.ArgumentParser) -> None:
+    text = "follow the targets from CPI to CPI, and show their tracks. The JSON has the detections too"
+    parser.add_argument("--track", action="store_true", help=text)
 
 
-def _print_table(report: dict[str, Any]) -> None:
-    detections = report["detections"]
-    if not report["valid"]:
-        reason = "".join(c if c.isprintable() else "?" for c in report["reason"])
-        print(f"CPI {report['cpi']}: invalid ({reason})")
-        return
-    note = f" ({report['warning']})" if "warning" in report else ""
-    if "warning" in report and "floor_db" in report:
-        floor_db, near_floor_db = report["floor_db"], report["near_floor_db"]
-        note = f", floor {floor_db:+.1f} dB and {near_floor_db:+.1f} dB near range 0{note}"
-    lines = [f"CPI {report['cpi']}: {len(detections)} target{'' if len(detections) == 1 else 's'}{note}"]
-    if detections:
-        keys = [key for key in _COLUMNS if any(key in d for d in detections)]
-        keys = [key for key in keys if key != "doppler_rate" or "acceleration_mps2" not in keys]
-        rows = [keys] + [[figure_text(d, k, _COLUMNS[k]) for k in keys] for d in detections]
-        if "angle_deg" not in keys and "phase_differences_deg" in detections[0]:
-            phases = map(_phases, detections)
-            rows = [[*row, text] for row, text in zip(rows, ["phase_differences_deg", *phases], strict=True)]
-        widths = [max(14, 2 + max(map(len, column))) for column in zip(*rows, strict=True)]
-        lines += ["".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-    print("\n".join(lines))
-
-
-def _phases(detection: dict[str, Any]) -> str:
-    text = " ".join(f"{each:+4.0f}" for each in detection["phase_differences_deg"])
-    return text if direction_known(detection) else text + "?"
+def with_tracks(settings: Settings, take_report: Callable[[Report], None]) -> Callable[[Report], None]:
+    """A callback for a receiver's reports, which hands each one on with its ``tracks`` added."""
+    tracks_of = ReportTracker(settings.bank, settings.pulses, settings.sample_rate_hz, settings.carrier_hz)
+    warn_once = functools.cache(warn)
+    return lambda report: take_report(report | {"tracks": tracks_of(report, warn_once)})
 
 
 def _text(packet: Packet) -> str | None:

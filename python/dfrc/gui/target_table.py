@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from PyQt5 import QtGui, QtWidgets
 
-from ..io.report_text import figure_text
+from ..io.report_text import figure_text, telling_figures
 from .display import ALIGN_RIGHT, IDLE, Caption, ReportDisplay, fill_space, lay_out
 
 MAX_ROWS = 100
@@ -24,10 +24,14 @@ _COLUMNS = (
     (_Column("angle_deg", "Angle (°)", "+.1f"),),
     (_Column("snr_db", "SNR (dB)", ".1f"),),
 )
-# A last column, while any entry has it.
-_ACCELERATION = (
-    _Column("acceleration_mps2", "Accel. (m/s²)", "+.2f"),
-    _Column("doppler_rate", "Doppler rate", "+.2e"),
+# The last columns, each while any entry has it.
+_OCCASIONAL = (
+    (
+        _Column("unfolded_velocity_mps", "Unfolded (m/s)", "+.2f"),
+        _Column("unfolded_doppler", "Unfolded", "+.4f"),
+    ),
+    (_Column("velocity_spread_mps", "Spread (m/s)", ".2f"), _Column("doppler_spread", "Spread", ".4f")),
+    (_Column("acceleration_mps2", "Accel. (m/s²)", "+.2f"), _Column("doppler_rate", "Doppler rate", "+.2e")),
 )
 
 
@@ -69,8 +73,11 @@ class _TableWidget(QtWidgets.QWidget):
         self.table.setRowCount(len(entries))
         if not entries:
             return
+        entries = list(map(telling_figures, entries))
         present = [[c for c in choices if all(c.key in entry for entry in entries)] for choices in _COLUMNS]
-        present.append([c for c in _ACCELERATION if any(c.key in entry for entry in entries)])
+        present += [
+            [c for c in choices if any(c.key in entry for entry in entries)] for choices in _OCCASIONAL
+        ]
         columns = [choices[0] for choices in present if choices]
         self.table.setColumnCount(len(columns))
         self.table.setHorizontalHeaderLabels([column.heading for column in columns])

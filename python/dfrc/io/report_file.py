@@ -44,6 +44,10 @@ _ENTRY_KEYS = (  # a new one goes at the end, so that every column keeps its pla
     "y_m",
     "excess_path_m",
     "direction_known",
+    "unfolded_doppler",
+    "unfolded_velocity_mps",
+    "doppler_spread",
+    "velocity_spread_mps",
 )
 _SUFFIXES = (".jsonl", ".ndjson", ".json", ".csv")
 
