@@ -21,7 +21,7 @@ import scipy.fft
 from ..banks.bank import Bank
 from ..core.fft import FftPlan, aligned_zeros
 from ..core.rows import subtract_products, sum_rows
-from ..core.spectrum import median
+from ..core.spectrum import doppler_distance, median
 from ..jit import kernel
 from ..maps.compression import multiply_rows
 from ..maps.doppler import power, slow_time_window
@@ -40,6 +40,7 @@ _DIVERGED = 8  # times the usual bin's power
 _WORTH_A_STEP = 1.1  # in the power that is left
 _RINGING = 24  # samples by which a radio's filters may lengthen a pulse at each end
 _CARRIER_BINS = np.array([-1, 0, 1])
+_STILL_TERMS = 3  # of a polynomial in time
 _SAMPLED_BINS = 64
 
 
@@ -174,6 +175,10 @@ class MovingClutter:
         carrier = [time**p / scale * np.exp(2j * np.pi * centre * time) for p, scale in taylor]
         self._carrier_bins = (round(centre) + _CARRIER_BINS) % pri
         self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
+        # The leakage's own carrier and the receiver's DC share those bins, and drift slowly at Doppler 0.
+        self._still = np.zeros((pulses, 0))
+        if doppler_distance(0, centre) > band:
+            self._still = np.vander(np.linspace(-1, 1, pulses), _STILL_TERMS) * self._rotation.conj()
         self._basis: np.ndarray = slepian_basis(pulses, band, order).astype(np.float32)
         self.leverage = np.sum(self._basis[0] ** 2, axis=1)  # the share of each pulse's noise that is fitted
         self._ideal = ideal = shifted_spectra(bank, centre)
@@ -290,7 +295,8 @@ class MovingClutter:
         low = len(_CARRIER_BINS)
         carrier = np.tensordot(self._carrier[:, self._carrier_bins].T, basis, 1)
         both = np.concatenate([carrier, data[:low]], axis=2)
-        both -= models[:low] @ _least_squares(models[:low], both)
+        others = np.concatenate([models[:low], np.tile(self._still * known[:, None], (low, 1, 1))], axis=2)
+        both -= others @ _least_squares(others, both)
         outside, rest = np.split(both.reshape(-1, both.shape[2]), [-1], axis=1)
         normal = _adjoint(outside) @ outside
         echo = np.linalg.solve(normal + 1e-9 * data.shape[1] * np.eye(len(normal)), _adjoint(outside) @ rest)

@@ -1,6 +1,7 @@
 """The first half of a round of adaptation: split the frames into what the model explains, and the rest."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from ..maps.doppler import power
 from . import iq_dc
 from .model import Model, Motion, Setup
 from .templates import Senders
+
+_MAX_TURNS = 4  # each makes the error in C some 20 dB smaller
 
 
 class Parts(NamedTuple):
@@ -89,10 +92,27 @@ def _split(
     if setup.hides_static(clutter.band):
         # The clutter's mean in one CPI says nothing, so C stays as the templates know it.
         return fit(prior.static if prior.motion else static)
-    # The band lies apart from Doppler 0. The clutter still leaks into the frames' mean, so C is first read
-    # from what a trial fit leaves, and each later fit corrects it.
-    static = model.static if model.motion else correct_static(*fit(static), symbols)[0].static
-    return fit(static) if model.mirror_model else correct_static(*fit(static), symbols)
+    return _fit_beside_static(fit, model.static if model.motion else static, symbols)
+
+
+def _fit_beside_static(
+    fit: Callable[[np.ndarray], tuple[Model, Parts]], static: np.ndarray, symbols: np.ndarray
+) -> tuple[Model, Parts]:
+    """For a band apart from Doppler 0: ``fit`` the clutter and correct C in turn, from this ``static``.
+
+    The clutter leaks into the frames' mean, and an error in C into the clutter's fit. The turns end when
+    that error was less than all else that the fit left.
+    """
+    for _ in range(_MAX_TURNS):
+        model, parts = fit(static)
+        corrected_model, corrected = correct_static(model, parts, symbols)
+        before, after = (parts.weights**2 @ power(each.rest).sum(axis=1) for each in (parts, corrected))
+        if before < 2 * after:
+            break
+        static = corrected_model.static
+    if model.mirror_model:  # the last of C is read only once the phase noise is out
+        return model, parts
+    return corrected_model, corrected
 
 
 def correct_static(model: Model, parts: Parts, symbols: np.ndarray) -> tuple[Model, Parts]:
