@@ -67,6 +67,21 @@ def _rotation(pulses: int, centre: float) -> np.ndarray:
     return np.exp(2j * np.pi * centre * np.arange(pulses))[:, None].astype(np.complex64)
 
 
+def _carrier_terms(pri: int, order: int, centre: float) -> np.ndarray:
+    """[part, p, bin]: FFT(tᵖ·exp(j2π·centre·t)) / p! over a whole frame, the terms of a continuous echo.
+
+    In its own bin the echo looks like an error in X̃, so that bin can misjudge its size. With a centre much
+    of the echo lies in the other bins, which then make a part with a gain of its own.
+    """
+    time = (np.arange(pri) - (pri - 1) / 2) / pri
+    series = [time**p / math.factorial(p) * np.exp(2j * np.pi * centre * time) for p in range(order + 1)]
+    terms = np.fft.fft(series).astype(np.complex64)
+    if not centre:
+        return terms[None]
+    own_bin = np.arange(pri) == round(centre) % pri
+    return np.array([terms * own_bin, terms * ~own_bin])
+
+
 def _times(matrix: np.ndarray, rows: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
     """A real matrix times complex64 rows, at the cost of a real product."""
     return np.matmul(matrix, rows.view(np.float32), None if out is None else out.view(np.float32)).view(
@@ -171,10 +186,8 @@ class MovingClutter:
         taylor = [(p, math.factorial(p)) for p in range(order + 1)]
         self._powers = np.array([((place - (length - 1) / 2) / pri) ** p / scale for p, scale in taylor])
         self._powers[1:] *= self._support
-        time = (np.arange(pri) - (pri - 1) / 2) / pri
-        carrier = [time**p / scale * np.exp(2j * np.pi * centre * time) for p, scale in taylor]
         self._carrier_bins = (round(centre) + _CARRIER_BINS) % pri
-        self._carrier = np.fft.fft(carrier).astype(np.complex64)  # a continuous signal's terms
+        self._carrier = _carrier_terms(pri, order, centre)
         # The leakage's own carrier and the receiver's DC share those bins, and drift slowly at Doppler 0.
         self._still = np.zeros((pulses, 0))
         if doppler_distance(0, centre) > band:
@@ -293,7 +306,8 @@ class MovingClutter:
         data = (data.T * known)[..., None].astype(complex)
 
         low = len(_CARRIER_BINS)
-        carrier = np.tensordot(self._carrier[:, self._carrier_bins].T, basis, 1)
+        parts = [np.tensordot(part[:, self._carrier_bins].T, basis, 1) for part in self._carrier]
+        carrier = np.concatenate(parts, axis=2)
         both = np.concatenate([carrier, data[:low]], axis=2)
         others = np.concatenate([models[:low], np.tile(self._still * known[:, None], (low, 1, 1))], axis=2)
         both -= others @ _least_squares(others, both)
@@ -304,7 +318,8 @@ class MovingClutter:
             echo[:] = 0
         data[:low] -= carrier @ echo
         coefficients = _least_squares(models, data)[..., 0].T
-        return coefficients, (self._basis @ echo[:, 0]).T.astype(np.complex64) @ self._carrier
+        gains = np.concatenate([self._basis @ part for part in np.split(echo[:, 0], len(parts))])
+        return coefficients, gains.T.astype(np.complex64) @ np.concatenate(self._carrier)
 
     def learn(
         self,
