@@ -50,7 +50,9 @@ def test_each_block_takes_the_centre(default_bank, scene, name, by_setter):
 
 
 @pytest.mark.parametrize(("first_centre", "cancelled_again"), [(0.25, 0), (0.24, 0), (0.22, 2)])
-def test_a_cpi_passes_only_if_the_earlier_band_held_this_one(default_bank, scene, first_centre, cancelled_again):
+def test_a_cpi_passes_only_if_the_earlier_band_held_this_one(
+    default_bank, scene, first_centre, cancelled_again
+):
     canceller = dfrc.clutter_canceller(default_bank, clutter_band=0.06, clutter_centre=first_centre)
     receiver, statuses = dfrc.radar_receiver(default_bank, clutter_band=0.04, clutter_centre=0.25), []
     receiver.subscribe("status", statuses.append)

@@ -31,7 +31,9 @@ def files(default_bank, tmp_path_factory):
     return folder
 
 
-def test_the_json_has_the_tracker_blocks_tracks_and_the_picture_their_numbers(dfrc_command, default_bank, files):
+def test_the_json_has_the_tracker_blocks_tracks_and_the_picture_their_numbers(
+    dfrc_command, default_bank, files
+):
     done = dfrc_command(*f"{PROCESS} {GROUND} --track --json --plot drive.svg".split(), cwd=files)
     reports = [json.loads(line) for line in done.stdout.splitlines()]
     tracks = [report.pop("tracks") for report in reports]
@@ -47,7 +49,10 @@ def test_the_json_has_the_tracker_blocks_tracks_and_the_picture_their_numbers(df
 def test_a_live_radar_lists_its_tracks(dfrc_command):
     done = dfrc_command(*"radio sim --preset ideal --latency 100 --pfa 1e-9 --cpis 6 --track".split())
     heading, columns, *rows = done.stdout[done.stdout.index("CPI 5") :].splitlines()
-    assert (heading, columns.split()[:3]) == ("CPI 5: 2 tracks, 2 detections", ["track", "range_m", "doppler"])
+    assert (heading, columns.split()[:3]) == (
+        "CPI 5: 2 tracks, 2 detections",
+        ["track", "range_m", "doppler"],
+    )
     places = sorted((float(row.split()[1]), float(row.split()[2])) for row in rows)
     np.testing.assert_allclose(places, [(90 * 74.95, 0.3), (270 * 74.95, -0.2)], rtol=0.02)
 
@@ -75,7 +80,9 @@ def test_a_path_is_thinned_parted_where_it_folds_and_bounded(monkeypatch):
     monkeypatch.setattr(track_paths, "MAX_POINTS", 4)
     paths = track_paths.TrackPaths(stride=10)
     for cpi in range(100):
-        paths.add(cpi, [TRACK | {"doppler": 0.49 if cpi < 15 else -0.49}, TRACK | {"id": 5, "coasting": True}])
+        paths.add(
+            cpi, [TRACK | {"doppler": 0.49 if cpi < 15 else -0.49}, TRACK | {"id": 5, "coasting": True}]
+        )
     (path,) = paths.longest_first()
     np.testing.assert_array_equal(path.cpis, [0, 10, np.nan, 20, 30])
     assert paths.full

@@ -75,7 +75,7 @@ class Settings:
                 f"{MAX_MAP_CELLS}: use fewer pulses or a shorter PRI"
             )
         as_float("clutter_band", self.band, 0, 0.45)
-        self.units.clutter_centre(self.clutter_centre, self.clutter_centre_mps)
+        as_float("clutter_centre", self.centre)
         if as_choice("align", self.align, ALIGNMENTS) == "none" and not self.with_symbols:
             raise InputError("only align='leakage' can work without the symbols sent")
         if self.delay is not None:

@@ -16,14 +16,8 @@ from .apply import apply
 from .model import Model, Outcome, Setup
 
 _MAX_ENERGY = 1e30  # its sums must stay within complex64
-_SETUP_FIELDS = (
-    "bank",
-    "band",
-    "centre",
-    "remove_tones",
-    "blank_bursts",
-    "cancel_phase_noise",
-)  # that can change
+# The settings that a setup reads, and that can change in a run.
+_SETUP_FIELDS = "bank", "band", "centre", "remove_tones", "blank_bursts", "cancel_phase_noise"
 
 
 def make_setup(settings: Settings, last: Setup | None = None) -> Setup | None:
