@@ -47,7 +47,8 @@ def test_the_json_has_the_tracker_blocks_tracks_and_the_picture_their_numbers(
 
 
 def test_a_live_radar_lists_its_tracks(dfrc_command):
-    done = dfrc_command(*"radio sim --preset ideal --latency 100 --pfa 1e-9 --cpis 6 --track".split())
+    line = "radio sim --preset ideal --latency 100 --pfa 1e-9 --cpis 6 --track"
+    done = dfrc_command(*line.split())
     heading, columns, *rows = done.stdout[done.stdout.index("CPI 5") :].splitlines()
     assert (heading, columns.split()[:3]) == (
         "CPI 5: 2 tracks, 2 detections",

@@ -123,6 +123,7 @@ class RecordingPlot:
         speeds = [(p.number, (p.cpis + 0.5) * step, p.unfolded_dopplers * up.scale) for p in paths]
         for axes, lines, axis in zip(histories, (ranges, speeds), (across, up), strict=True):
             draw_paths(axes, lines)
+            axes.margins(y=0.1)  # room for the highest number
             axes.set_title(f"{axis.name} of each track, over the detections")
 
 
