@@ -19,6 +19,7 @@ from .calibration import looks_factor, threshold_factor
 
 KINDS = ("ca", "go", "so", "os")
 MAX_TRAIN = 256
+LEAST_NOISE = 1e-6  # what stands for the noise of a range bin that no sample reaches
 _CA, _GO, _SO, _OS = range(4)
 _INDEPENDENT_CELLS = 32  # on each side, by default
 _OS_QUANTILE = 0.75
@@ -240,7 +241,7 @@ def _noise_profile(bank: Bank) -> np.ndarray:
     energy = np.concatenate([[0], np.cumsum(np.mean(np.abs(bank.filters) ** 2, axis=0))])
     last = np.arange(bank.pri) + bank.delay + 1
     profile = np.take(energy, last, mode="clip") - np.take(energy, last - bank.pri, mode="clip")
-    return np.maximum(profile / profile.max(), 1e-6)
+    return np.maximum(profile / profile.max(), LEAST_NOISE)
 
 
 class Cfar:

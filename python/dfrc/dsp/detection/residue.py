@@ -168,12 +168,14 @@ def vertex(line: np.ndarray, place: int) -> float:
 
 
 @kernel
-def move_to_maximum(cells: np.ndarray, target: np.ndarray, highest: float) -> None:
-    """Move a target to its local maximum, unless that is so high that it is another target's."""
+def move_to_maximum(cells: np.ndarray, target: np.ndarray, highest: float) -> bool:
+    """Move a target to its local maximum, unless that is so high that it is another's. True if it moved."""
     row, column = local_maximum(cells, round(target[ROW]), round(target[RANGE]))
-    if abs(cells[row, column]) < highest:
-        target[RANGE], target[ROW] = column + vertex(cells[row], column), row + vertex(cells[:, column], row)
-        target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
+    if abs(cells[row, column]) >= highest:
+        return False
+    target[RANGE], target[ROW] = column + vertex(cells[row], column), row + vertex(cells[:, column], row)
+    target[REAL], target[IMAG] = abs(cells[row, column]), 0.0
+    return True
 
 
 @inner_kernel
@@ -183,10 +185,23 @@ def _is_same_object(shape: Shape, a: np.ndarray, b: np.ndarray) -> bool:
 
 
 @inner_kernel
+def _move_to_summit(cells: np.ndarray, shape: Shape, table: np.ndarray, t: int) -> None:
+    """Move a target to the highest of the local maxima that the fits of its object lie under."""
+    first_fit, summit = table[t].copy(), 0.0
+    for part in table[t:]:
+        if _is_same_object(shape, first_fit, part):
+            moved = part.copy()
+            if move_to_maximum(cells, moved, 3 * amplitude(first_fit)) and amplitude(moved) > summit:
+                summit = amplitude(moved)
+                for field in (RANGE, ROW, REAL, IMAG):
+                    table[t, field] = moved[field]
+
+
+@inner_kernel
 def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.ndarray) -> np.ndarray:
     """Which targets, of a table with the strongest first, are neither another's residue nor a part of it.
 
-    An object that took several fits, or that one point fits badly, moves to its local maximum on the map.
+    An object that took several fits, or that one point fits badly, moves to its summit on the map.
     """
     keep, extended = np.ones(len(table), np.bool_), np.zeros(len(table), np.bool_)
     for t in range(len(table)):
@@ -201,7 +216,7 @@ def reportable(cells: np.ndarray, residual: np.ndarray, shape: Shape, table: np.
             extended[t] |= abs(line[column % shape.pri]) > max(amplitude(table[t]) / 4, table[t, THRESHOLD])
     for t in range(len(table)):
         if keep[t] and extended[t]:
-            move_to_maximum(cells, table[t], 3 * amplitude(table[t]))
+            _move_to_summit(cells, shape, table, t)
             for other in range(len(table)):
                 if other != t and keep[other] and _is_same_object(shape, table[t], table[other]):
                     keep[max(t, other)] = False

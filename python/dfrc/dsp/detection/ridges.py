@@ -15,7 +15,7 @@ from scipy.special import chdtri
 
 from ..jit import inner_kernel, kernel
 from ..maps.doppler import MapFormat
-from .cfar import Cfar
+from .cfar import LEAST_NOISE, Cfar
 
 _MOST_ROWS = 512
 _LEAST_CELLS = 6  # independent ones, that a median needs
@@ -30,6 +30,7 @@ class RidgeTest(NamedTuple):
     rows: np.ndarray  # that are read; none if the CPI is too short
     lags: np.ndarray  # of the training cells that are read
     beside: np.ndarray  # the lags of the peak's own bin and of those beside it
+    columns: np.ndarray  # the range bin that is read for each: itself, unless no sample reaches it
     flatten: np.ndarray  # as in the test along range
     limits: tuple[float, float]  # over the training cells: for one bin, and for it with those beside it
     spiky: float  # the limit of `_is_spiky`
@@ -56,7 +57,9 @@ def ridge_test(form: MapFormat, cfar: Cfar) -> RidgeTest:
     # A share's variance is 1/4 over the cells, and a step's twice that. Steps overlap: 2 in 3 count.
     steps = len(lags) - 1
     spiky = steps / (2 * cells) * float(chdtri(2 * steps / 3, _SPIKY_BY_CHANCE)) / (2 * steps / 3)
-    return RidgeTest(rows, lags, beside, cfar.test.flatten, limits, spiky, factors)
+    heard = np.flatnonzero(cfar.test.flatten < 0.5 / LEAST_NOISE)
+    columns = np.clip(np.arange(form.pri), heard[0], heard[-1])
+    return RidgeTest(rows, lags, beside, columns, cfar.test.flatten, limits, spiky, factors)
 
 
 def _median_factor(cells: int, pfa: float) -> float:
@@ -85,7 +88,7 @@ def _powers(cells: np.ndarray, column: int, lags: np.ndarray, test: RidgeTest) -
     """Lags × rows read: the levelled powers of the bins at these lags from a column."""
     powers = np.empty((len(lags), len(test.rows)), np.float32)
     for j, lag in enumerate(lags):
-        other = (column + lag) % cells.shape[1]
+        other = test.columns[(column + lag) % cells.shape[1]]
         for i, row in enumerate(test.rows):
             cell = cells[np.uint64(row), np.uint64(other)]
             powers[j, i] = (cell.real * cell.real + cell.imag * cell.imag) * test.flatten[other]
