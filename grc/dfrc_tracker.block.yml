@@ -36,8 +36,8 @@ parameters:
   default: '8'
 - id: agility
   label: Agility (cells/CPI^2)
-  dtype: real
-  default: '0.01'
+  dtype: raw
+  default: None
   hide: part
 
 inputs:
@@ -57,7 +57,7 @@ asserts:
 - ${ 1 <= confirm_hits <= confirm_cpis <= 100 }
 - ${ confirm_hits % 1 == 0 and confirm_cpis % 1 == 0 }
 - ${ 0 <= coast <= 1000 and coast % 1 == 0 }
-- ${ 0 <= agility <= 10 }
+- ${ agility is None or 0 <= agility <= 10 }
 
 templates:
   imports: from gnuradio import dfrc
@@ -79,20 +79,20 @@ templates:
   - set_agility(${agility})
 
 documentation: |-
-  Turns detections into numbered tracks. A track keeps its number through missed detections, invalid CPIs and crossings.
+  Turns detections into numbered tracks, one for each object. Limbs, wheels and rotors go with their body, and what only vibrates or flickers gets no track. A track keeps its number through missed detections, invalid CPIs, crossings and short stops.
 
   Input:
     detections: from the Radar Receiver or the CFAR Detector.
 
   Output:
-    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting). A track whose last detection had a doppler_rate has one too. One has direction_known false until a detection of known direction, or its range rate, settles the sign of its Doppler.
+    tracks: one dictionary per CPI, with cpi, valid and a list of tracks (id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting, unfolded_doppler, doppler_spread). A track whose last detection had a doppler_rate has one too. One has direction_known false until a detection of known direction, or its range rate, settles the sign of its Doppler.
 
   Parameters:
     Bank, CPI: as in the receiver. They give the size of a resolution cell.
-    Sample Rate, Carrier: they add range_m, velocity_mps and acceleration_mps2 to the tracks; 0 if unknown.
-    Confirm, Confirm Within: a track gets its number after this many detections in its first so many CPIs.
+    Sample Rate, Carrier: they add range_m, velocity_mps and the other keys in SI units, let an aliased speed be unfolded, and tell the Tracker how people and cars move on this radar; 0 if unknown.
+    Confirm, Confirm Within: a track gets its number after this many detections in its first so many CPIs. One that could be a part of a stronger object takes longer.
     Coast: valid CPIs in a row without a detection that a track outlives. Invalid CPIs do not count.
-    Agility: a target's RMS acceleration, apart from what the detector measures. Raise it if a turning target changes number; lower it for smoother tracks.
+    Agility: leave it at None, and each track finds out whether it moves steadily, as a vehicle does or as a person does. A number is the RMS acceleration of every target, apart from what the detector measures.
 
   While it runs, only these can change: Confirm, Confirm Within, Coast, Agility.
 

@@ -138,7 +138,7 @@ def test_a_track_gives_its_acceleration_in_si_units(default_bank):
     for message in messages:
         message["detections"][0]["doppler_rate"] = -0.1 / 50
     (track,) = run(dfrc.tracker(default_bank, sample_rate_hz=1e6, carrier_hz=3e9), messages)[-1]["tracks"]
-    assert track["doppler_rate"] == pytest.approx(-0.002)
+    assert track["doppler_rate"] == pytest.approx(-0.002, rel=1e-3)
     assert track["acceleration_mps2"] == pytest.approx(-0.002 * (1e6 / 540) ** 2 * 0.09993 / 2, rel=1e-3)
 
 

@@ -21,7 +21,12 @@ from report_tools import feed
 
 RELEASES = [Path(__file__).with_name(name) for name in ("0.1.0", "58a1535")]
 # What has changed on purpose, and what it must now be. The released choice remains, and means the same.
-CHANGED = {"radio sim --preset": "takes 1, default ad936x"}
+CHANGED = {
+    "radio sim --preset": "takes 1, default ad936x",
+    "dfrc_tracker(agility)": "raw, default None",
+    "dfrc.tracker(agility)": "positional or keyword 7, default None",
+    "dfrc.dsp.tracking.Tracker(agility)": "positional or keyword 6, default None",
+}
 
 
 def releases_with(name):

@@ -22,7 +22,7 @@ class tracker(MessageConsumer, Rebuilt):
         confirm_hits: int = 3,
         confirm_cpis: int = 5,
         coast: int = 8,
-        agility: float = 0.01,
+        agility: float | None = None,
     ) -> None:
         rules = {
             "confirm_hits": confirm_hits,

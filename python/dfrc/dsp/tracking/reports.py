@@ -5,10 +5,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from scipy.constants import speed_of_light
+
 from ..banks.bank import Bank, check_bank
 from ..detection.extraction import Detection
 from ..units import Units, motion_keys
-from .tracker import MAX_TRACKS, Track, Tracker
+from .track import Track
+from .tracker import MAX_TRACKS, Tracker
 
 
 class ReportTracker:
@@ -21,7 +24,15 @@ class ReportTracker:
         self._units = Units(bank.pri, sample_rate_hz, carrier_hz)
         bins_per_cycle = sample_rate_hz / carrier_hz if carrier_hz else 0.0
         range_cell = max(bank.samples_per_chip, 2)  # a peak is never placed much better than at 2
-        self.tracker = Tracker(pulses, range_cell, bins_per_cycle, **rules)
+        wavelength_m = speed_of_light / carrier_hz if carrier_hz else 0.0
+        self.tracker = Tracker(
+            pulses,
+            range_cell,
+            bins_per_cycle,
+            prf_hz=sample_rate_hz / bank.pri,
+            wavelength_m=wavelength_m,
+            **rules,
+        )
 
     def __call__(self, report: Mapping[str, Any], warn: Callable[[str], None]) -> list[dict[str, Any]]:
         """``warn`` is told if there are too many tracks, each time."""
@@ -41,6 +52,10 @@ def _as_detection(entry: Mapping[str, Any]) -> Detection:
 
 def _entry(track: Track, units: Units) -> dict[str, Any]:
     entry = track._asdict() | motion_keys(units, track.range_bin, track.doppler, track.doppler_rate)
+    entry["unfolded_doppler"], entry["doppler_spread"] = track.unfolded_doppler, track.doppler_spread
+    if mps := units.mps_per_doppler:
+        entry["unfolded_velocity_mps"] = track.unfolded_doppler * mps
+        entry["velocity_spread_mps"] = track.doppler_spread * mps
     if track.direction_known is False:
         entry["direction_known"] = False
     if track.angle_deg is not None:

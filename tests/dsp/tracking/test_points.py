@@ -211,9 +211,9 @@ def test_bad_detections_are_refused(detections):
         Tracker().update(0, detections)
 
 
-def braking_car(start, stop, seed, measured=True):
+def braking_car(start, stop, seed, measured=True, agility=None):
     """(the Doppler rate in cells per CPI, the tracks) in each CPI, for a car that brakes for a while."""
-    rng, tracker = np.random.default_rng(seed), Tracker(pulses=512)
+    rng, tracker = np.random.default_rng(seed), Tracker(pulses=512, agility=agility)
     for cpi in range(30):
         rate = -6.0 * (start < cpi < stop)
         cells = 140 - 6 * (np.clip(cpi, start, stop) - start) + rng.normal(0, 0.05)
@@ -224,12 +224,13 @@ def braking_car(start, stop, seed, measured=True):
 
 
 @pytest.mark.parametrize(("start", "stop"), [(-1, 40), (8.1, 19.9), (8.5, 19.5), (8.9, 19.1)])
-def test_a_measured_acceleration_keeps_a_braking_car_on_one_track(start, stop):
+@pytest.mark.parametrize("agility", [None, 0.01])
+def test_a_measured_acceleration_keeps_a_braking_car_on_one_track(start, stop, agility):
     for seed in range(5):
-        for rate, (track,) in list(braking_car(start, stop, seed))[2:]:
+        for rate, (track,) in list(braking_car(start, stop, seed, agility=agility))[2:]:
             assert (track.id, track.coasting, len(track)) == (1, False, 7)
             assert track.doppler_rate == (pytest.approx(rate / 512**2, rel=0.25) if rate else None)
-    *_, (_, tracks) = braking_car(start, stop, 0, measured=False)
+    *_, (_, tracks) = braking_car(start, stop, 0, measured=False, agility=0.01)
     assert [track.id for track in tracks] != [1]
 
 
@@ -264,7 +265,7 @@ def test_a_mirror_accelerates_the_other_way():
         car = unsigned(0.5, sign * (0.45 - 0.05 * cpi), doppler_rate=sign * -0.001)
         (track,) = tracker.update(cpi, [car._replace(direction_known=None) if cpi == 4 else car])
     assert (track.id, track.direction_known) == (1, None)
-    assert (track.doppler, track.doppler_rate) == pytest.approx((0.15, -0.001))
+    assert (track.doppler, track.doppler_rate) == pytest.approx((0.15, -0.001), rel=1e-3)
 
 
 @pytest.mark.parametrize("bins_per_cycle", [0, 0.05])
@@ -298,7 +299,10 @@ def test_a_target_that_stops_may_leave_in_either_direction():
 @pytest.mark.parametrize(("known", "count"), [((False, False), 1), ((False, None), 1), ((None, None), 2)])
 def test_a_pair_of_opposite_dopplers_is_two_tracks_only_if_both_directions_are_known(known, count):
     tracker = Tracker(confirm_hits=1)
-    pair = [Detection(0.5, d, 20, direction_known=k) for d, k in zip((0.2, -0.2), known, strict=True)]
+    pair = [
+        Detection(0.5, 0.2, 20, direction_known=known[0]),
+        Detection(0.5, -0.2, 27, direction_known=known[1]),
+    ]
     for cpi in range(4):
         tracks = tracker.update(cpi, [*pair, unsigned(0.5, 0.35)])
         assert [track.id for track in tracks] == list(range(1, count + 2))

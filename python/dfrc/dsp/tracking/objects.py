@@ -1,0 +1,114 @@
+"""Each track's peak, grouped with the parts of the same object."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .life_cycle import MOST_CREDIT
+from .motion import Model, person_chance
+from .parts import LIMB_MPS, NONE, Verdict
+from .peaks import Peak, Scales
+from .state import State
+
+_TORSO_MPS, _THIGH_MPS = 1.0, 1.3  # from a person's speed: peaks this near can be as strong as the body's
+_DEPTH = 0.5  # range cells, within which peaks are of one person
+_MAY_BE_PERSON, _IS_PERSON = 0.3, 0.5  # chances of that mode
+_STRIDE_S = 1.0
+
+
+class Hit(NamedTuple):
+    """What one CPI says of an object."""
+
+    peak: Peak  # its body
+    evidence: float  # that it is a body: see `Verdict`
+    spread: float  # the width of its parts' Dopplers, in cells
+
+
+def group(
+    tracks: list[State],
+    paired: Mapping[int, int],
+    peaks: list[Peak],
+    verdicts: list[Verdict],
+    scales: Scales,
+    model: Model,
+) -> dict[int, Hit]:
+    """The hit of each track that has been ``paired`` with a peak, by the track's index."""
+    bodies = {p for t, p in paired.items() if tracks[t].number}
+    loose = [p for p in range(len(peaks)) if p not in bodies]
+    people = [track for track in tracks if track.number and _may_be_person(track, scales, model)]
+    parts = _parts_by_body(loose, bodies, verdicts)
+    hits = {}
+    for t, p in paired.items():
+        track, peak, (evidence, _, mirror) = tracks[t], peaks[p], verdicts[p]
+        if track.number and mirror in bodies:  # two objects that pass each other at one speed
+            evidence = 0.0
+        for person in people:
+            if track.credit < min(person.credit, MOST_CREDIT / 2):
+                evidence = min(evidence, _evidence_beside(track, person, scales))
+        is_person = person_chance(track, model) > _IS_PERSON
+        torso = [
+            peaks[other]
+            for other in loose
+            if other != p
+            and (is_person or verdicts[other].evidence <= 0)
+            and _is_torso(peaks[other], peak, scales)
+        ]
+        offsets = [scales.fold(part.doppler - peak.doppler) for part in [peak, *torso]]
+        offsets += [scales.fold(peaks[part].doppler - peak.doppler) for part in parts.get(p, ())]
+        hits[t] = Hit(_centroid(peak, torso), evidence, max(offsets) - min(offsets))
+    return hits
+
+
+def held_spread(track: State, hit: Hit, scales: Scales) -> float:
+    """The hit's spread, unless a wider one was seen within about a stride. Under one cell it is 0."""
+    spread = max(hit.spread, track.spread * math.exp(-scales.cpi_s / _STRIDE_S))
+    return spread if spread >= 1 else 0.0
+
+
+def _parts_by_body(loose: list[int], bodies: set[int], verdicts: list[Verdict]) -> dict[int, list[int]]:
+    """A part of a part belongs to the same body."""
+    parts: dict[int, list[int]] = {}
+    for part in loose:
+        owner = verdicts[part].owner
+        while owner != NONE and owner not in bodies:
+            owner = verdicts[owner].owner
+        parts.setdefault(owner, []).append(part)
+    return parts
+
+
+def _may_be_person(track: State, scales: Scales, model: Model) -> bool:
+    """In short CPIs a walker's torso may pass for a slow vehicle that keeps changing its speed."""
+    slow = abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
+    return person_chance(track, model) > _MAY_BE_PERSON or (slow and track.chances[0] < 0.5)
+
+
+def _evidence_beside(young: State, person: State, scales: Scales) -> float:
+    """The most evidence that a hit gives to a young track near a person's.
+
+    Some peak of the thighs is always there. A foot persists for part of a stride, which may be many CPIs.
+    """
+    if abs(young.range.value - person.range.value) >= _DEPTH:
+        return 1.0
+    own, other = scales.fold(young.doppler.value), scales.fold(person.doppler.value)
+    apart_mps = abs(own - other) * scales.cell_mps
+    if own * other <= 0 or apart_mps > LIMB_MPS:
+        return 1.0
+    return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
+
+
+def _is_torso(other: Peak, peak: Peak, scales: Scales) -> bool:
+    """Whether another peak is so near to a body's that the body's Doppler lies between them."""
+    reach = min(_TORSO_MPS / scales.cell_mps, 0.7 * abs(peak.doppler))
+    return abs(other.range - peak.range) < _DEPTH and abs(other.doppler - peak.doppler) < reach
+
+
+def _centroid(peak: Peak, others: list[Peak]) -> Peak:
+    """The peak, at the power-weighted mean Doppler of it and the others. Their variance adds to its error."""
+    if not others:
+        return peak
+    top_db = max(part.snr_db for part in [peak, *others])
+    weighted = [(10 ** ((part.snr_db - top_db) / 10), part.doppler) for part in [peak, *others]]
+    total = sum(power for power, _ in weighted)
+    mean = sum(power * doppler for power, doppler in weighted) / total
+    variance = sum(power * (doppler - mean) ** 2 for power, doppler in weighted) / total
+    return peak._replace(doppler=mean, doppler_variance=peak.doppler_variance + variance)
