@@ -43,7 +43,7 @@ def group(
         if track.number and mirror in bodies:  # two objects that pass each other at one speed
             evidence = 0.0
         for person in people:
-            if track.credit < min(person.credit, MOST_CREDIT / 2):
+            if not track.number or (track.credit < MOST_CREDIT / 2 and track.level_db < person.level_db):
                 evidence = min(evidence, _evidence_beside(track, person, scales))
         is_person = person_chance(track, model) > _IS_PERSON
         torso = [

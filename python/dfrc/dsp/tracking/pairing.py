@@ -45,7 +45,7 @@ def pair(
 
 
 def _cost(track: State, peak: Peak, verdict: Verdict, cpi: int, scales: Scales, model: Model) -> float:
-    """−2·ln of the likelihood that the peak is the track's, by place and level. Outside the gate, infinity."""
+    """−2·ln of the likelihood that the peak is the track's, or infinity outside the gate."""
     track, peak = direction.agree(track, peak, scales)
     track = motion.allow_for_manoeuvre(track, peak, cpi, model)
     range_variance = track.range.value_variance + peak.range_variance

@@ -80,13 +80,12 @@ def judge(peaks: list[Peak], memory: np.ndarray, scales: Scales) -> tuple[list[V
     seen[: len(rows)], seen[len(rows) :] = rows, memory
     by_range = np.argsort(seen["range"], kind="stable")
     neighbours = np.searchsorted(seen["range"][by_range], seen["range"][: len(rows), None] + (-1, 1))
-    pace_reach = max(_PACE_MPS / scales.cell_mps, 0.75 * DOPPLER_WIDTH)
     axis = _Axis(
-        scales.pulses,
-        LIMB_MPS / scales.cell_mps,
-        pace_reach,
-        2 * _PACE_MPS / scales.cell_mps,
-        scales.cpi_s / _LIMB_S,
+        pulses=scales.pulses,
+        limb_reach=LIMB_MPS / scales.cell_mps,
+        pace_reach=max(_PACE_MPS / scales.cell_mps, 0.75 * DOPPLER_WIDTH),
+        drift_reach=2 * _PACE_MPS / scales.cell_mps,
+        limb_evidence=min(scales.cpi_s / _LIMB_S, 0.5),  # so that the torso is confirmed first
     )
     columns = _judge_all(seen, by_range, neighbours, axis)
     return list(map(Verdict, *(column.tolist() for column in columns))), seen
@@ -163,7 +162,7 @@ def _stray_power(seen: np.ndarray, peak: Seen, body: float, near: np.ndarray, ax
     """The strongest stray's power over the peak's, as a mean over recent CPIs. ``body`` is a Doppler.
 
     Strays count if they are in the body's wake when the peak is, or out of it when the peak is, and could
-    not be the peak's own torso or limbs.
+    not be the body, or the peak itself, or the peak's own limbs.
     """
     strongest, cpis = np.zeros(_MEMORY_CPIS + 1), 1
     in_wake = _in_wake(body, peak["doppler"], axis)
@@ -173,7 +172,10 @@ def _stray_power(seen: np.ndarray, peak: Seen, body: float, near: np.ndarray, ax
         if not seen[index]["stray"] or _in_wake(body, doppler, axis) != in_wake:
             continue
         own_limb = _could_be_limb(peak["doppler"], doppler, axis) and not _could_be_limb(body, doppler, axis)
-        if not own_limb and _apart(doppler, peak["doppler"], axis) > axis.pace_reach:
+        either_body = (
+            min(_apart(doppler, peak["doppler"], axis), _apart(doppler, body, axis)) < axis.pace_reach
+        )
+        if not (own_limb or either_body):
             strongest[age] = max(strongest[age], 10 ** ((seen[index]["snr_db"] - peak["snr_db"]) / 10))
     return strongest[1:].sum() / cpis
 
