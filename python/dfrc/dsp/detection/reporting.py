@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..jit import inner_kernel, kernel
-from .cfar import training_mean
+from .cfar import background, training_mean
 from .echo import DOPPLER_RATE, RANGE, ROW, Shape
 from .residue import reportable
 from .response import amplitude, row_doppler
@@ -24,6 +24,7 @@ REPORT = np.dtype(
 )
 
 _DISTORTION = 3e-5  # what a radio may leave in each cell of a target's row, over its peak
+_UNEVEN = 4.0  # noise alone never has a mean this far over the level that a quantile gives
 _FLICKER = 1e-3  # what a target that is not quite steady may leave in each cell of its own column, likewise
 
 
@@ -44,15 +45,27 @@ def _is_flicker(shape: Shape, targets: np.ndarray, range_bin: float, level: floa
 
 
 @inner_kernel
+def _level_of_training(setup: Setup, residual: np.ndarray, target: np.ndarray) -> float:
+    """The mean of a target's training cells, or a quantile of them if a few make up that mean.
+
+    The leakage and the walls are not fitted, and their main lobes reach the rows of a slow target.
+    """
+    row, column = round(target[ROW]) % setup.shape.rows, round(target[RANGE]) % setup.shape.pri
+    mean = training_mean(residual, target[RANGE], target[ROW], 0, setup.test)
+    usual = background(residual[row], column, setup.test)
+    return usual if mean > _UNEVEN * usual else mean
+
+
+@inner_kernel
 def _noise_around(setup: Setup, residual: np.ndarray, target: np.ndarray, rsm_power: float) -> float:
-    """The mean of a target's training cells, as far as the target's own residue cannot explain it.
+    """The level of a target's training cells, as far as the target's own residue cannot explain it.
 
     Where it can, the cells half a frame away speak: those of its row, or of the rows to either side if its
     distortion fills that.
     """
     shape = setup.shape
     aside = 2 * shape.doppler_width + abs(target[DOPPLER_RATE]) * shape.rows / shape.pulses / 2
-    around = training_mean(residual, target[RANGE], target[ROW], 0, setup.test)
+    around = _level_of_training(setup, residual, target)
     below, level, above = [
         training_mean(residual, target[RANGE], target[ROW] + side * aside, shape.pri // 2, setup.test)
         for side in (-1, 0, 1)
