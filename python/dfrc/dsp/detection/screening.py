@@ -35,11 +35,13 @@ def _centre_row(setup: Setup) -> float:
 def is_clutter(setup: Setup, cells: np.ndarray, row: float, column: int, power: float) -> bool:
     """Whether a peak lies in the clutter band, or is part of a skirt.
 
-    With no band the user wants still echoes too, so a skirt's summit counts as a target.
+    With no band the user wants still echoes too, so a skirt's summit counts as a target. Fits in clutter can
+    overshoot and cancel each other, so a peak counts for no more ``power`` than the map holds.
     """
     shape, nearest, centre = setup.shape, round(row) % setup.shape.rows, _centre_row(setup)
     if in_band(setup.band, row_doppler(shape, row)):
         return True
+    power = min(power, float(cell_power(cells[nearest, column])))
     if clears_skirt(cells, shape, setup.test, centre, nearest, column, power):
         return False
     return bool(setup.band.half_width) or not is_summit(cells, shape, centre, nearest, column)

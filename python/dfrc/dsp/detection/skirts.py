@@ -4,7 +4,10 @@ The spectrum of trees in the wind falls steadily from the clutter's centre, alik
 passes any band, and stands above training cells along range. A peak is taken for part of such a skirt unless
 
 - a valley parts it from the centre, or
-- it stands far above the skirt, whose level is read at the mirrored Doppler and nearer to the centre.
+- it stands far above the skirt, whose level is read at the mirrored Doppler.
+
+A skirt has few independent cells in one range bin, and they can fade together. A wood is deeper than that, so
+both tests also read the bins one main lobe to each side, where a point only repeats itself more weakly.
 
 On noise, and on clutter that is level along range, there is no skirt, and the test passes every peak.
 """
@@ -19,10 +22,10 @@ from .cfar import Test, background, cell_power
 from .echo import Shape
 from .response import row_response, rows_apart
 
-# The levels come from a Monte Carlo of Billingsley's spectrum, for one false peak in 100 range cells of wood.
+# The levels come from a Monte Carlo of Billingsley's spectrum, for one false peak in about 30 maps of a wood.
 _VALLEY = 0.1  # of the peak's power
 _LEAST_VALLEY = 3  # Doppler bins. It is also half as long as the peak is far from the centre
-_OVER_SKIRT = 60.0  # what a peak needs
+_OVER_SKIRT = 30.0  # what a peak needs
 _ON_SHOULDER = 10.0  # times more, where the spectrum still rises towards the centre
 _LEVEL = 3.0  # over the row's background: a level spectrum stays under this
 _MIRROR_SPAN = 0.3  # on each side of the mirrored Doppler, as a share of its distance from the centre
@@ -98,17 +101,21 @@ def clears_skirt(
     cells: np.ndarray, shape: Shape, test: Test, centre: float, row: int, column: int, power: float
 ) -> bool:
     """Whether a peak of this ``power`` is no part of a skirt about the row ``centre``."""
-    offset = rows_apart(shape, row, centre)
-    if _has_valley(cells, shape, row, column, offset, power):
+    offset, step = rows_apart(shape, row, centre), round(shape.range_width)
+    columns = column, (column - step) % shape.pri, (column + step) % shape.pri
+    parted = True
+    for other in columns:
+        parted = parted and _has_valley(cells, shape, row, other, offset, power)
+    if parted:
         return True
-    peak = Peak(row, column, power, background(cells[row], column, test))
+
     outwards, padding = 1 if offset > 0 else -1, shape.rows // shape.pulses
     span, mirror = min(max(_MIRROR_SPAN * abs(offset), padding), _MOST_ROWS // 2 * padding), centre - offset
-    skirt = _excess(cells, shape, test, peak, mirror - span, mirror + span)
-    if skirt <= 0:
-        return True
-    inside = centre + outwards * max(abs(offset) - shape.doppler_width, 0.0)
-    skirt = min(skirt, _excess(cells, shape, test, peak, centre, inside))
+    level, factor = background(cells[row], column, test), _OVER_SKIRT
     if _moving_amplitude(cells, shape, row - outwards * padding, column) ** 2 > power:
-        skirt *= _ON_SHOULDER
-    return power > _OVER_SKIRT * skirt * peak.background
+        factor *= _ON_SHOULDER
+    for other in columns:
+        skirt = _excess(cells, shape, test, Peak(row, other, power, level), mirror - span, mirror + span)
+        if power <= factor * skirt * level:
+            return False
+    return True
