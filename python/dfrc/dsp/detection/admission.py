@@ -9,7 +9,7 @@ from .cfar import background
 from .echo import CERTAIN, FITTED, NOISE, RANGE, ROW, SETTLED
 from .least_squares import clutter_power
 from .response import add_response, amplitude, row_doppler
-from .ridges import ridge_level
+from .ridges import bin_level
 from .screening import Setup
 
 FAINT = 0.25  # RSM with less than this share of the noise's power is left alone
@@ -21,10 +21,10 @@ def _is_maximum(cells: np.ndarray, row: int, column: int) -> bool:
 
 
 @inner_kernel
-def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.ndarray) -> bool:
-    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of a ridge under it.
+def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, levels: np.ndarray) -> bool:
+    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of its own bin's floor.
 
-    ``ridges`` holds each range bin's level once it has been measured, and −1 until then.
+    ``levels`` holds each range bin's level once it has been measured, and −1 until then.
     """
     shape, most_floor = setup.shape, amplitude(spot) ** 2 / setup.shape.chance
     line, column = cells[round(spot[ROW]) % shape.rows], round(spot[RANGE]) % shape.pri
@@ -32,14 +32,14 @@ def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.nd
     beside = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
     if max(spot[NOISE] ** 2, beside) >= most_floor or background(line, column, setup.test) >= most_floor:
         return False
-    if ridges[column] < 0:
-        ridges[column] = ridge_level(cells, float(column), setup.ridges)
-    return ridges[column] < most_floor
+    if levels[column] < 0:
+        levels[column] = bin_level(cells, column, setup.ridges)
+    return levels[column] < most_floor
 
 
 @inner_kernel
 def _admit(
-    setup: Setup, cells: np.ndarray, work: fitting.Work, table: np.ndarray, ridges: np.ndarray
+    setup: Setup, cells: np.ndarray, work: fitting.Work, table: np.ndarray, levels: np.ndarray
 ) -> bool:
     """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
 
@@ -50,7 +50,7 @@ def _admit(
     row, column = int(spot[ROW]), int(spot[RANGE]) % shape.pri
     clutter = in_band(setup.band, row_doppler(shape, row))
     fitting.measure(work.residual, shape, spot)
-    spot[CERTAIN] = _is_certain(setup, cells, spot, ridges)
+    spot[CERTAIN] = _is_certain(setup, cells, spot, levels)
     if fitting.has_neighbours(shape, table[:-1], spot):
         merged, moving_clutter = not _is_maximum(cells, row, column), clutter and row != shape.rows // 2
         if (spot[CERTAIN] or merged) and not moving_clutter and fitting.take_ration(work, shape, spot):
@@ -82,14 +82,14 @@ def admit_peaks(
     shape, rsm_power = setup.shape, 0.0
     for power in residue.rsm_powers(shape, setup.band, table[:count], rsm):
         rsm_power = max(rsm_power, power)
-    ridges = np.full(shape.pri, -1.0)
+    levels = np.full(shape.pri, -1.0)
     any_strong = any_masked = False
     while len(peaks) and count < len(table):
         targets = table[: count + 1]
         masking = rsm_power if rsm_power > FAINT * peaks[0]["quiet"] else 0.0
         index, masked = residue.next_peak(work.residual, shape, targets, peaks, masking)
         any_masked |= masked
-        if index < len(peaks) and _admit(setup, cells, work, targets, ridges):
+        if index < len(peaks) and _admit(setup, cells, work, targets, levels):
             count += 1
             rsm_power = max(rsm_power, residue.rsm_powers(shape, setup.band, targets[-1:], rsm)[0])
             strong = peaks[index]["power"] > shape.chance * peaks[index]["noise"]

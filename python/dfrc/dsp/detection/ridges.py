@@ -136,6 +136,12 @@ def _measure(cells: np.ndarray, column: int, test: RidgeTest) -> tuple[float, bo
     return own * usual, raised, _is_spiky(training, row_means, test.spiky)
 
 
+@inner_kernel
+def bin_level(cells: np.ndarray, column: int, test: RidgeTest) -> float:
+    """A range bin's mean power, from its median along Doppler; or 0 if the CPI is too short."""
+    return _measure(cells, column, test)[0]
+
+
 @kernel
 def ridge_level(cells: np.ndarray, range_bin: float, test: RidgeTest) -> float:
     """The mean power of the ridge in this range bin, or 0 if there is none."""
