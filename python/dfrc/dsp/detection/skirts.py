@@ -3,11 +3,12 @@
 The spectrum of trees in the wind falls steadily from the clutter's centre, alike on both sides. Its *skirt*
 passes any band, and stands above training cells along range. A peak is taken for part of such a skirt unless
 
-- a valley parts it from the centre, or
-- it stands far above the skirt, whose level is read at the mirrored Doppler.
+- a valley parts it from the centre,
+- it stands far above the skirt, whose level is read at the mirrored Doppler, or
+- it stands alone on its own side, so that what lies at the mirrored Doppler is another target.
 
 A skirt has few independent cells in one range bin, and they can fade together. A wood is deeper than that, so
-both tests also read the bins one main lobe to each side, where a point only repeats itself more weakly.
+each test also reads the bins one main lobe to each side, where a point only repeats itself more weakly.
 
 On noise, and on clutter that is level along range, there is no skirt, and the test passes every peak.
 """
@@ -87,6 +88,25 @@ def _excess(cells: np.ndarray, shape: Shape, test: Test, peak: Peak, start: floa
 
 
 @inner_kernel
+def _columns(shape: Shape, column: int) -> tuple[int, int, int]:
+    """A range bin, and those one main lobe to each side."""
+    step = round(shape.range_width)
+    return column, (column - step) % shape.pri, (column + step) % shape.pri
+
+
+@inner_kernel
+def _stays_under(
+    cells: np.ndarray, shape: Shape, test: Test, peak: Peak, start: float, end: float, most: float
+) -> bool:
+    """Whether the `_excess` of these rows is under ``most``, in the peak's bin and in those beside it."""
+    for column in _columns(shape, peak.column):
+        moved = Peak(peak.row, column, peak.power, peak.background)
+        if _excess(cells, shape, test, moved, start, end) >= most:
+            return False
+    return True
+
+
+@inner_kernel
 def is_summit(cells: np.ndarray, shape: Shape, centre: float, row: int, column: int) -> bool:
     """Whether no cell between a peak and its mirror is more than 3 dB higher. ``centre`` is a row."""
     offset = rows_apart(shape, row, centre)
@@ -101,21 +121,22 @@ def clears_skirt(
     cells: np.ndarray, shape: Shape, test: Test, centre: float, row: int, column: int, power: float
 ) -> bool:
     """Whether a peak of this ``power`` is no part of a skirt about the row ``centre``."""
-    offset, step = rows_apart(shape, row, centre), round(shape.range_width)
-    columns = column, (column - step) % shape.pri, (column + step) % shape.pri
-    parted = True
-    for other in columns:
+    offset, parted = rows_apart(shape, row, centre), True
+    for other in _columns(shape, column):
         parted = parted and _has_valley(cells, shape, row, other, offset, power)
     if parted:
         return True
 
     outwards, padding = 1 if offset > 0 else -1, shape.rows // shape.pulses
     span, mirror = min(max(_MIRROR_SPAN * abs(offset), padding), _MOST_ROWS // 2 * padding), centre - offset
-    level, factor = background(cells[row], column, test), _OVER_SKIRT
+    peak = Peak(row, column, power, background(cells[row], column, test))
+    most = power / (_OVER_SKIRT * peak.background)  # the excess that this peak stands far above
     if _moving_amplitude(cells, shape, row - outwards * padding, column) ** 2 > power:
-        factor *= _ON_SHOULDER
-    for other in columns:
-        skirt = _excess(cells, shape, test, Peak(row, other, power, level), mirror - span, mirror + span)
-        if power <= factor * skirt * level:
-            return False
-    return True
+        most /= _ON_SHOULDER
+    if _stays_under(cells, shape, test, peak, mirror - span, mirror + span, most):
+        return True
+
+    lobe = outwards * shape.doppler_width
+    inside = centre + outwards * max(abs(offset) - shape.doppler_width, 0.0)
+    low_inside = _stays_under(cells, shape, test, peak, centre, inside, most)
+    return low_inside and _stays_under(cells, shape, test, peak, row + 2 * lobe, row + 2.5 * lobe, 0.0)
