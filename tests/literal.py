@@ -61,6 +61,20 @@ def moving_clutter(rng, bank, symbols, cnr_db, band, frozen=False, tones=40, cen
     return np.fft.ifft(total) * np.sqrt(10 ** (cnr_db / 10) / bank.pulse_length / tones)
 
 
+def scatterers(bank, symbols, gains, first_gate):
+    """Frames from ``gains``, pulses × gates, each frozen during a pulse. None may be late."""
+    taps = np.zeros((len(symbols), bank.pri), complex)
+    taps[:, first_gate : first_gate + gains.shape[1]] = gains
+    return np.fft.ifft(np.fft.fft(pulse_train(bank, symbols)) * np.fft.fft(taps))
+
+
+def foliage(rng, pulses, gates, decay_bins):
+    """Pulses × gates of mean power 1, whose spectrum falls by a factor of e in so many Doppler bins."""
+    spectrum = np.exp(-np.abs(np.fft.fftfreq(8 * pulses) * pulses) / decay_bins)
+    lines = np.sqrt(spectrum / spectrum.sum())[:, None] * noise(rng, (8 * pulses, gates))
+    return np.fft.fft(lines, axis=0)[:pulses]
+
+
 def profiles(bank, frames, symbols):
     rows = []
     for frame, symbol in zip(frames, symbols, strict=True):
