@@ -187,21 +187,24 @@ def spiky():
 HARDWARE = ((2e6, 540, 1024, 2.45e9), (10e6, 2048, 512, 5.8e9), (20e6, 4096, 256, 5.8e9))
 
 
-def behind_a_radio(bank, scene, count, band):
-    """The detections at Pfa 1e-9 in each valid CPI, by number, behind the ordinary radio and the aligner."""
-    pulses, rate = scene.pulses, scene.sample_rate_hz
-    symbols = np.random.default_rng([scene.seed, 1]).integers(bank.num_symbols, size=count * pulses + 2)
+def record(bank, scene, count):
+    """(samples, symbols) of so many CPIs, from the ordinary radio."""
+    symbols = np.random.default_rng([scene.seed, 1]).integers(bank.num_symbols, size=count * scene.pulses + 2)
     train = np.zeros((len(symbols), bank.pri), np.complex64)
     train[:, : bank.pulse_length] = bank.waveforms[symbols] / np.abs(bank.waveforms).max()
-    model = RadioModel(bank, scene, Radio.ordinary(sample_rate_hz=rate, seed=scene.seed))
-    receiver = Receiver(bank, pulses, 1e-9, band, align="leakage", sample_rate_hz=rate)
+    model = RadioModel(bank, scene, Radio.ordinary(sample_rate_hz=scene.sample_rate_hz, seed=scene.seed))
     model.send(train.ravel())
-    reports = receiver.feed(symbols=symbols)
+    parts = []
     while model.ready:
-        reports += receiver.feed(model.receive(1 << 20)[0])
-    return [
-        (report["cpi"], report["detections"]) for report in reports + receiver.finish() if report["valid"]
-    ]
+        parts.append(model.receive(1 << 20)[0])
+    return np.concatenate(parts), symbols
+
+
+def behind_a_radio(bank, scene, count, band, pfa=1e-9):
+    """The detections in each valid CPI, by number, behind the ordinary radio and the aligner."""
+    receiver = Receiver(bank, scene.pulses, pfa, band, align="leakage", sample_rate_hz=scene.sample_rate_hz)
+    reports = receiver.feed(*record(bank, scene, count)) + receiver.finish()
+    return [(report["cpi"], report["detections"]) for report in reports if report["valid"]]
 
 
 def manoeuvre_trials(settings, motion, seed, count=5):
