@@ -40,7 +40,7 @@ def warm_up() -> int:
         detector.join()
         return (
             main(["demo", "-o", folder])
-            or main(_RADIO)
+            or main([*_RADIO, "--track"])
             or main([*_RADIO, "--channels", "2", "--separate-clocks"])
         )
 

@@ -173,3 +173,13 @@ def test_clutter_that_rings_into_the_next_frame_is_not_reported(default_bank):
         found = radar.process(literal.delayed(frames.ravel(), 0.3), symbols)
         assert not [d for d in found if d.range_bin > 455]
         assert literal.match(found, literal.PAPER_TARGETS)[0] == 6
+
+
+def test_a_slow_target_has_its_true_snr_beside_the_leakage(default_bank):
+    """It is three Doppler bins from 0, so the leakage's main lobe lies among its training cells."""
+    radar, rng = RadarProcessor(default_bank, 128, pfa=1e-9, clutter_band=0.008), np.random.default_rng(0)
+    target = (14, 3 / 128, 0)
+    alone, beside = (
+        [look(radar, rng, [target, *others])[0].snr_db for _ in range(6)] for others in ([], [(0, 0, 55)])
+    )
+    assert np.mean(beside) == pytest.approx(np.mean(alone), abs=3)
