@@ -9,7 +9,7 @@ from .cfar import background
 from .echo import CERTAIN, FITTED, NOISE, RANGE, ROW, SETTLED
 from .least_squares import clutter_power
 from .response import add_response, amplitude, row_doppler
-from .ridges import bin_level
+from .ridges import bin_level, ridge_level
 from .screening import Setup
 
 FAINT = 0.25  # RSM with less than this share of the noise's power is left alone
@@ -21,25 +21,28 @@ def _is_maximum(cells: np.ndarray, row: int, column: int) -> bool:
 
 
 @inner_kernel
-def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, levels: np.ndarray) -> bool:
-    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of its own bin's floor.
+def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.ndarray) -> bool:
+    """Whether a peak is beyond the reach of noise, of the clutter beside it, and of a ridge under it.
 
-    ``levels`` holds each range bin's level once it has been measured, and −1 until then.
+    ``ridges`` holds each range bin's level once it has been measured, and −1 until then.
     """
     shape, most_floor = setup.shape, amplitude(spot) ** 2 / setup.shape.chance
     line, column = cells[round(spot[ROW]) % shape.rows], round(spot[RANGE]) % shape.pri
     clear = int(2 * shape.range_width + 2)
     beside = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
-    if max(spot[NOISE] ** 2, beside) >= most_floor or background(line, column, setup.test) >= most_floor:
+    higher_side, edge_ratio = background(line, column, setup.test), setup.test.factors[2]
+    if max(spot[NOISE] ** 2, beside, higher_side) >= most_floor:
         return False
-    if levels[column] < 0:
-        levels[column] = bin_level(cells, column, setup.ridges)
-    return levels[column] < most_floor
+    if higher_side > edge_ratio * spot[NOISE] ** 2:  # a clutter edge, whose quiet side set the threshold
+        return bin_level(cells, column, setup.ridges) < most_floor
+    if ridges[column] < 0:
+        ridges[column] = ridge_level(cells, float(column), setup.ridges)
+    return ridges[column] < most_floor
 
 
 @inner_kernel
 def _admit(
-    setup: Setup, cells: np.ndarray, work: fitting.Work, table: np.ndarray, levels: np.ndarray
+    setup: Setup, cells: np.ndarray, work: fitting.Work, table: np.ndarray, ridges: np.ndarray
 ) -> bool:
     """Explain the peak in the table's last row, which lies on a cell. Returns whether it is a new target.
 
@@ -50,7 +53,7 @@ def _admit(
     row, column = int(spot[ROW]), int(spot[RANGE]) % shape.pri
     clutter = in_band(setup.band, row_doppler(shape, row))
     fitting.measure(work.residual, shape, spot)
-    spot[CERTAIN] = _is_certain(setup, cells, spot, levels)
+    spot[CERTAIN] = _is_certain(setup, cells, spot, ridges)
     if fitting.has_neighbours(shape, table[:-1], spot):
         merged, moving_clutter = not _is_maximum(cells, row, column), clutter and row != shape.rows // 2
         if (spot[CERTAIN] or merged) and not moving_clutter and fitting.take_ration(work, shape, spot):
@@ -82,14 +85,14 @@ def admit_peaks(
     shape, rsm_power = setup.shape, 0.0
     for power in residue.rsm_powers(shape, setup.band, table[:count], rsm):
         rsm_power = max(rsm_power, power)
-    levels = np.full(shape.pri, -1.0)
+    ridges = np.full(shape.pri, -1.0)
     any_strong = any_masked = False
     while len(peaks) and count < len(table):
         targets = table[: count + 1]
         masking = rsm_power if rsm_power > FAINT * peaks[0]["quiet"] else 0.0
         index, masked = residue.next_peak(work.residual, shape, targets, peaks, masking)
         any_masked |= masked
-        if index < len(peaks) and _admit(setup, cells, work, targets, levels):
+        if index < len(peaks) and _admit(setup, cells, work, targets, ridges):
             count += 1
             rsm_power = max(rsm_power, residue.rsm_powers(shape, setup.band, targets[-1:], rsm)[0])
             strong = peaks[index]["power"] > shape.chance * peaks[index]["noise"]
