@@ -106,3 +106,12 @@ def test_a_spread_on_one_side_is_no_skirt(radar, extract):
     limbs = [(105, doppler, 30) for doppler in (1, 2.5, 4)]
     maps = [map_of(radar, rng, np.zeros((PULSES, 1)), [body, *limbs]) for _ in range(10)]
     assert sum(score(extract, cells, [body])[0] for cells in maps) >= 9
+
+
+def test_two_walkers_who_meet_beside_a_wall_are_no_skirt(radar, extract):
+    rng, bodies = np.random.default_rng(6), [(105, 6, 40), (105, -5.5, 37)]
+    limbs = [
+        (105, share * doppler, db - 9) for _, doppler, db in bodies for share in (0.15, 0.55, 1.5, 2, 2.5)
+    ]
+    maps = [map_of(radar, rng, np.zeros((PULSES, 1)), [*bodies, *limbs, (104, 0, 90)]) for _ in range(10)]
+    assert sum(score(extract, cells, bodies)[0] for cells in maps) >= 17

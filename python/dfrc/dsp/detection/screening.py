@@ -42,7 +42,9 @@ def is_clutter(setup: Setup, cells: np.ndarray, row: float, column: int, power: 
     if in_band(setup.band, row_doppler(shape, row)):
         return True
     power = min(power, float(cell_power(cells[nearest, column])))
-    if clears_skirt(cells, shape, setup.test, centre, nearest, column, power):
+    if clears_skirt(
+        cells, shape, setup.test, centre, setup.band.half_width * shape.rows, nearest, column, power
+    ):
         return False
     return bool(setup.band.half_width) or not is_summit(cells, shape, centre, nearest, column)
 

@@ -4,8 +4,10 @@ The spectrum of trees in the wind falls steadily from the clutter's centre, alik
 passes any band, and stands above training cells along range. A peak is taken for part of such a skirt unless
 
 - a valley parts it from the centre,
-- it stands far above the skirt, whose level is read at the mirrored Doppler, or
-- it stands alone on its own side, so that what lies at the mirrored Doppler is another target.
+- it stands far above the skirt, whose level is read at the mirrored Doppler,
+- it stands alone on its own side, so that what lies at the mirrored Doppler is another target, or
+- it lies where a skirt would have fallen far, and yet is higher than the spectrum nearer to the centre. Two
+  people who walk past each other fill both sides, but their spectrum rises from the centre to their torsos.
 
 A skirt has few independent cells in one range bin, and they can fade together. A wood is deeper than that, so
 each test also reads the bins one main lobe to each side, where a point only repeats itself more weakly.
@@ -28,6 +30,8 @@ _VALLEY = 0.1  # of the peak's power
 _LEAST_VALLEY = 3  # Doppler bins. It is also half as long as the peak is far from the centre
 _OVER_SKIRT = 30.0  # what a peak needs
 _ON_SHOULDER = 10.0  # times more, where the spectrum still rises towards the centre
+_OVER_INSIDE = 3.0  # what a peak needs over the spectrum nearer to the centre, where a skirt has fallen far
+_FALLEN_BINS, _FALLEN_BANDS = 4.5, 2.0  # that is: this many Doppler bins from the centre, and clutter bands
 _LEVEL = 3.0  # over the row's background: a level spectrum stays under this
 _MIRROR_SPAN = 0.3  # on each side of the mirrored Doppler, as a share of its distance from the centre
 _MOST_ROWS = 17  # that give one level
@@ -118,9 +122,19 @@ def is_summit(cells: np.ndarray, shape: Shape, centre: float, row: int, column: 
 
 @inner_kernel
 def clears_skirt(
-    cells: np.ndarray, shape: Shape, test: Test, centre: float, row: int, column: int, power: float
+    cells: np.ndarray,
+    shape: Shape,
+    test: Test,
+    centre: float,
+    band: float,
+    row: int,
+    column: int,
+    power: float,
 ) -> bool:
-    """Whether a peak of this ``power`` is no part of a skirt about the row ``centre``."""
+    """Whether a peak of this ``power`` is no part of a skirt about the row ``centre``.
+
+    ``band`` is the clutter band's half-width in rows, or 0. It is all that is known of a skirt's width.
+    """
     offset, parted = rows_apart(shape, row, centre), True
     for other in _columns(shape, column):
         parted = parted and _has_valley(cells, shape, row, other, offset, power)
@@ -138,5 +152,9 @@ def clears_skirt(
 
     lobe = outwards * shape.doppler_width
     inside = centre + outwards * max(abs(offset) - shape.doppler_width, 0.0)
+    if band and abs(offset) > max(_FALLEN_BINS * padding, _FALLEN_BANDS * band):
+        most = power / (_OVER_INSIDE * peak.background)
+        first = centre + outwards * padding  # the centre's own row may hold the leakage, or a wall
+        return _stays_under(cells, shape, test, peak, first, inside, most)
     low_inside = _stays_under(cells, shape, test, peak, centre, inside, most)
     return low_inside and _stays_under(cells, shape, test, peak, row + 2 * lobe, row + 2.5 * lobe, 0.0)
