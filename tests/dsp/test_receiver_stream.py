@@ -11,6 +11,7 @@ from flawed_radio import DELAY, RATE_HZ, WALLS, WEAK, literal_radio
 from gnuradio import dfrc
 from gnuradio.dfrc.dsp import Receiver
 from grc_tools import run_python
+from raw_streams import raw_stream
 
 PULSES, CPIS, SPAN = 64, 6, 64 * 540
 OPTIONS = {"pulses": PULSES, "pfa": 1e-8, "clutter_band": 0.02, "align": "leakage"}
@@ -256,6 +257,16 @@ def test_a_new_detector_serves_a_bank_that_was_used_before_a_change(default_bank
     assert len(report["detections"]) > 3
 
 
+def test_a_setting_that_changes_together_with_the_bank_takes_effect(default_bank):
+    rng, receiver = np.random.default_rng(10), Receiver(default_bank, pfa=1e-12)
+    receiver.configure(bank=default_bank.with_filter("matched"))
+    receiver.configure(bank=default_bank, pfa=1e-3)
+    cpi = literal.noise(rng, 27_000), rng.integers(4, size=50)
+    (report,), (expected,) = receiver.feed(*cpi), Receiver(default_bank, pfa=1e-3).feed(*cpi)
+    assert len(report["detections"]) > 3
+    assert_same(report, expected)
+
+
 def test_each_outage_is_advised_on_and_each_slip_counted(default_bank):
     rng, warnings, statuses = np.random.default_rng(7), [], []
     symbols = rng.integers(4, size=PULSES * 12)
@@ -276,6 +287,35 @@ def test_a_slip_in_any_channel_costs_the_cpi(default_bank, room):
     faulty[int(DELAY) + SPAN + 20 * 540 :][:540] = 0
     reports = Receiver(default_bank, channels=2, **OPTIONS).feed([sound, faulty], room[1])
     assert [report.get("reason") for report in reports[:2]] == [None, "the leakage was interrupted"]
+
+
+@pytest.mark.parametrize("clipped", [(), (0,), (1,)], ids=str)
+def test_clipping_in_any_one_channel_is_reported(default_bank, clipped):
+    rng, warnings, statuses = np.random.default_rng(11), [], []
+    symbols = rng.integers(4, size=52)
+    channels = np.array([raw_stream(rng, default_bank, symbols, 100) for _ in range(2)])
+    for channel in clipped:  # the leakage's amplitude is 100
+        channels[channel] = np.clip(channels[channel].view(np.float32), -60, 60).view(np.complex64)
+    options = {"on_warning": warnings.append, "on_status": statuses.append}
+    Receiver(default_bank, align="leakage", channels=2, **options).feed(channels, symbols)
+    assert [status["clipping"] for status in statuses] == [bool(clipped)]
+    assert sum("clipping" in warning for warning in warnings) == len(clipped)
+
+
+@pytest.mark.parametrize("plane_waves", [0, 1, 2])
+def test_a_calibration_is_blamed_only_if_no_strong_target_fits_it(default_bank, plane_waves):
+    """On three antennas, a plane wave explains at most 5/9 of an echo with the phases 0°, 90° and 0°."""
+    rng, warnings = np.random.default_rng(12), []
+    symbols, frames = rng.integers(4, size=50), literal.noise(rng, (3, 50, 540))
+    targets = [(50, 0.2, 2), (300, -0.3, 2)]
+    for number, target in enumerate(targets):
+        steering = np.array([1, 1j, -1] if number < plane_waves else [1, 1j, 1])
+        frames += steering[:, None, None] * literal.echoes(default_bank, symbols, [target])
+    array = {"channels": 3, "calibration": dfrc.Calibration(0.5, [0, 0, 0]), "on_warning": warnings.append}
+    (report,) = Receiver(default_bank, pfa=1e-9, **array).feed(frames, symbols)
+    assert literal.match(report["detections"], targets) == (2, 0)
+    assert ("do not fit the calibration" in report.get("warning", "")) == (plane_waves == 0)
+    assert warnings == ([] if plane_waves else [report["warning"]])
 
 
 def test_a_channel_that_misses_the_targets_gives_no_angles(default_bank):

@@ -34,8 +34,8 @@ def noise_db(default_bank):
     return 10 * np.log10(np.mean(np.abs(cells) ** 2))
 
 
-# The band holds Doppler 0, ends just short of it, lies apart, wraps round the map, and is aliased.
-@pytest.mark.parametrize("centre", [0.02, 0.06, -0.3, 0.48, 1.3])
+# The band holds Doppler 0, ends just short of it, lies apart, wraps round the map, and folds to each sign.
+@pytest.mark.parametrize("centre", [0.02, 0.06, -0.3, 0.48, 1.3, 0.7])
 def test_70_db_of_ground_leaves_the_floor_and_only_the_movers_are_reported(default_bank, noise_db, centre):
     rng, targets = np.random.default_rng(0), [(120, centre + 0.16, 0.3), (300, -0.13, 0.3)]
     symbols = rng.integers(4, size=PULSES)
@@ -70,6 +70,17 @@ def test_the_band_follows_a_vehicle_that_pulls_away(default_bank, noise_db):
         (report,) = receiver.feed(frames.ravel(), symbols)
         assert (report["valid"], report["detections"]) == (True, [])
         assert floor_db(receiver.maps[0], centre) - noise_db < 1
+
+
+@pytest.mark.parametrize(("doppler", "hidden"), [(0, True), (0.22, True), (0.1, False), (-0.2, False)])
+def test_the_settings_foresee_which_targets_the_band_hides(default_bank, doppler, hidden):
+    """A sweep's theory and its warning go by this. What moves with the radar is hidden too."""
+    rng, receiver = np.random.default_rng(4), Receiver(default_bank, PULSES, 1e-9, BAND, clutter_centre=0.2)
+    symbols = rng.integers(4, size=PULSES)
+    frames = literal.echoes(default_bank, symbols, [(120, doppler, 0.3)]) + literal.noise(rng, (PULSES, 540))
+    (report,) = receiver.feed(frames, symbols)
+    assert (report["valid"], len(report["detections"])) == (True, 0 if hidden else 1)
+    assert receiver.stages.settings.in_clutter(doppler) == hidden
 
 
 def test_an_array_keeps_a_targets_phase_and_reports_no_ground(default_bank):
