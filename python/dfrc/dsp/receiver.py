@@ -140,7 +140,10 @@ class Receiver:
         return reports
 
     def cancel(self, cpi: Cpi) -> Cpi:
-        """The canceller's stage, which must get the CPIs in order. It also sends each one's status."""
+        """The canceller's stage, which must get the CPIs in order.
+
+        It also sends each one's status, unless the samples came aligned and the canceller has left it alone.
+        """
         settings, setup, _ = self.stages
         cancelled = self.canceller(setup, cpi)
         if cancelled is cpi and settings.align == "none":  # it only passed through

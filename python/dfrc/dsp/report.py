@@ -16,7 +16,7 @@ _SURE_DB, _PLANE_WAVE = 25, 0.8  # a target this strong should have this share o
 
 
 def report(cpi: Cpi, found: Extraction, settings: Settings, warn: Callable[[str], None]) -> Report:
-    """``warn`` is told too if something is wrong with an array."""
+    """The CPI's ``detections`` message. What is wrong with an array also goes to ``warn``."""
     if found.trouble:
         warn(found.trouble)
     if fault := cpi.fault or found.trouble or ("" if found.finite else Fault.NOT_FINITE):

@@ -109,17 +109,20 @@ class Settings:
 
     @cached_property
     def band(self) -> float:
-        """The clutter band in cycles per pulse, whichever way it was given."""
+        """The clutter band's half-width in cycles per pulse, whether it was given so or in m/s."""
         return self.units.clutter_band(self.clutter_band, self.clutter_band_mps)
 
     @cached_property
     def centre(self) -> float:
-        """The clutter band's, likewise. It may lie beyond ±0.5, which only the shift within a pulse shows."""
+        """The clutter band's centre in cycles per pulse, whether it was given so or in m/s.
+
+        It may lie beyond ±0.5: the map folds that, but the Doppler shift within a pulse does not.
+        """
         return self.units.clutter_centre(self.clutter_centre, self.clutter_centre_mps)
 
     @cached_property
     def folded_centre(self) -> float:
-        """Where that is on the map, from −0.5 to 0.5."""
+        """Where the clutter band's centre is on the map, from −0.5 to 0.5."""
         return self.centre - round(self.centre)
 
     def in_clutter(self, doppler: float) -> bool:

@@ -77,7 +77,10 @@ class Inputs:
             raise Wait
 
     def await_symbols(self, until: int, position: int) -> None:
-        """Likewise for the symbols, but only until the samples are ``patience`` beyond ``position``."""
+        """Raise `Wait`, unless ``until`` symbols have come or they have ended.
+
+        It waits no longer once the samples are ``patience`` beyond ``position``.
+        """
         if self.sent.end < until and not self.symbols_ended:
             self.await_samples(position + self.patience)
             if self.stream.end < position + self.patience:

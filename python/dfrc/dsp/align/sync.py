@@ -94,7 +94,7 @@ class FrameSync:
         return None
 
     def _advance(self) -> None:
-        """A CPI has gone out. With separate clocks the next one has slid."""
+        """Move on to the next CPI. With separate clocks, slide the grid by one CPI's drift."""
         self.number += 1
         if (rate_offset := self.state.grid.rate_offset) is not None:
             self.state = replace(self.state, grid=self.state.grid.delayed(rate_offset * self._span))
@@ -231,7 +231,7 @@ class FrameSync:
         return self._lock(state, fix, Leakage(alignment, probe, tuple(paths), tones))
 
     def _lock(self, state: Searching, fix: Fix, leakage: Leakage) -> State:
-        """The leakage has been found. Holding it against the lost lock tells what happened to the stream."""
+        """Lock to the leakage that was found. Comparing it with the lost lock shows a slip or gain step."""
         grid = Grid(fix.origin, fix.fraction)
         if offsets := fix.view.offsets:  # the next CPI starts far from the look, and the pulses slide
             grid = grid._replace(rate_offset=offsets.rate)

@@ -178,9 +178,9 @@ def _remember(model: Model, cpi: Cpi, static: np.ndarray, found: Interference, l
 
 
 def _choose_output(model: Model, cpi: Cpi, static: np.ndarray) -> tuple[Model, np.ndarray]:
-    """Also returns the static response to add to the output: the templates' coherent part, less the leakage.
+    """(the model, the static response to add to the output: the templates' coherent part, less the leakage)
 
-    The model gets the leakage's new mean, and an array's channel its phase reference.
+    The model gets the static channel's new mean, and in an array its phase reference.
     """
     setup, restored = model.setup, model.templates.coherent_part(model.setup.spectra)
     if not (cpi.leakage and setup.leakage_filter):

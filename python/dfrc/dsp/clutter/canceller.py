@@ -37,7 +37,11 @@ class Canceller:
         self._latest_symbols = np.full(reach, UNKNOWN)
 
     def __call__(self, setup: Setup | None, cpi: Cpi) -> Cpi:
-        """The CPI, cancelled. It passes as it is if it is invalid, not finite, or has been cancelled."""
+        """The CPI, cancelled.
+
+        It passes as it is if there is no ``setup``, or if it is invalid, all zeros, not finite, or has been
+        cancelled already.
+        """
         earlier = self._latest_symbols
         symbols = cpi.symbols if cpi.symbols_known else np.full(len(cpi.symbols), UNKNOWN)
         self._latest_symbols = np.concatenate([earlier, symbols])[len(symbols) :]

@@ -117,12 +117,12 @@ class Model(NamedTuple):
 
     @property
     def table_suffices(self) -> bool:
-        """Whether the table is all that a CPI needs."""
+        """Whether `apply` need only subtract the table, with nothing that is new in each CPI to fit."""
         return not (self.motion or self.interfered or self.cancels_phase_noise)
 
     @property
     def cancels_phase_noise(self) -> bool:
-        """In the output, that is. It is kept out of what is learnt in any case."""
+        """Whether phase noise is cancelled in the output. It is kept out of what is learnt in any case."""
         return bool(self.mirror_model and self.setup.settings.cancel_phase_noise)
 
     @property
@@ -152,7 +152,7 @@ class Model(NamedTuple):
 
     @property
     def band(self) -> float:
-        """The clutter's: as it was measured, if none was given and the clutter moves."""
+        """The clutter band's half-width: the one that is fitted if the clutter moves, else the setting."""
         return self.motion.clutter.band if self.motion else self.setup.settings.band
 
     @staticmethod

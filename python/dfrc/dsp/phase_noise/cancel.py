@@ -46,7 +46,7 @@ def split(model: MirrorModel, rest: np.ndarray, symbols: np.ndarray) -> Split:
 
 
 def cancel_phase_noise(model: MirrorModel, rest: np.ndarray, symbols: np.ndarray) -> None:
-    """Cancel it in ``rest``, in place."""
+    """Cancel the phase noise in place in ``rest``, which is frames less all of their clutter."""
     near, (phase_noise, echoes, atoms) = rest[:, : model.grid.width], split(model, rest, symbols)
     near -= phase_noise + echoes
     near *= model.energies.levelling
