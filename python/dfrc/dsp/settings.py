@@ -8,7 +8,7 @@ from typing import Any
 from .angle import Calibration, as_channels
 from .banks.bank import Bank, check_bank
 from .checks import InputError, as_choice, as_float, as_int
-from .core.spectrum import doppler_distance
+from .detection.band import clutter_band, in_band
 from .detection.cfar import Cfar
 from .maps.doppler import MAX_MAP_CELLS, MapFormat
 from .units import DEFAULT_PULSES, Units
@@ -127,7 +127,7 @@ class Settings:
 
     def in_clutter(self, doppler: float) -> bool:
         """Whether there is a clutter band, and a target of this Doppler lies inside it or stands still."""
-        return bool(self.band and (doppler_distance(doppler, self.centre) <= self.band or not doppler))
+        return in_band(clutter_band(self.form, self.band, self.folded_centre), float(doppler))
 
     @cached_property
     def form(self) -> MapFormat:

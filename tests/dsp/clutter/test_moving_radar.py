@@ -72,7 +72,9 @@ def test_the_band_follows_a_vehicle_that_pulls_away(default_bank, noise_db):
         assert floor_db(receiver.maps[0], centre) - noise_db < 1
 
 
-@pytest.mark.parametrize(("doppler", "hidden"), [(0, True), (0.22, True), (0.1, False), (-0.2, False)])
+@pytest.mark.parametrize(
+    ("doppler", "hidden"), [(0, True), (0.003, True), (0.22, True), (0.1, False), (-0.2, False)]
+)
 def test_the_settings_foresee_which_targets_the_band_hides(default_bank, doppler, hidden):
     """A sweep's theory and its warning go by this. What moves with the radar is hidden too."""
     rng, receiver = np.random.default_rng(4), Receiver(default_bank, PULSES, 1e-9, BAND, clutter_centre=0.2)

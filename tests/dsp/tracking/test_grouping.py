@@ -130,3 +130,9 @@ def test_the_track_of_a_point_is_still_a_plain_tuple():
     assert track == tuple(track) == Track(*track)
     assert track._replace(doppler=0.3).unfolded_doppler == 0.3
     assert track._replace(doppler_spread=0.1) != track
+
+
+def test_a_lamps_line_gets_no_track_when_a_walkers_limbs_hide_its_mirror():
+    rng = np.random.default_rng(0)
+    history = follow(lambda cpi: [*limbs(rng, 1.4, 40), (5, -2.6, 30)])
+    assert all(speeds(tracks) in ([1], [2]) for tracks in history[15:])

@@ -12,7 +12,7 @@ from .state import State
 
 _TORSO_MPS, _THIGH_MPS = 1.0, 1.3  # from a person's speed: peaks this near can be as strong as the body's
 _DEPTH = 0.5  # range cells, within which peaks are of one person
-_MAY_BE_PERSON, _IS_PERSON = 0.3, 0.5  # chances of that mode
+_MAY_BE_PERSON, _IS_PERSON, _IS_STEADY = 0.3, 0.5, 0.5  # chances of those modes
 _STRIDE_S = 1.0
 
 
@@ -79,20 +79,23 @@ def _parts_by_body(loose: list[int], bodies: set[int], verdicts: list[Verdict]) 
 def _may_be_person(track: State, scales: Scales, model: Model) -> bool:
     """In short CPIs a walker's torso may pass for a slow vehicle that keeps changing its speed."""
     slow = abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
-    return person_chance(track, model) > _MAY_BE_PERSON or (slow and track.chances[0] < 0.5)
+    return person_chance(track, model) > _MAY_BE_PERSON or (slow and track.chances[0] < _IS_STEADY)
 
 
 def _evidence_beside(young: State, person: State, scales: Scales) -> float:
     """The most evidence that a hit gives to a young track near a person's.
 
     Some peak of the thighs is always there. A foot persists for part of a stride, which may be many CPIs.
+    And the limbs can hide one line of a lamp's pair, which leaves the other alone and steady.
     """
     if abs(young.range.value - person.range.value) >= _DEPTH:
         return 1.0
     own, other = scales.fold(young.doppler.value), scales.fold(person.doppler.value)
-    apart_mps = abs(own - other) * scales.cell_mps
-    if own * other <= 0 or apart_mps > LIMB_MPS:
+    apart_mps = abs(abs(own) - abs(other)) * scales.cell_mps
+    if apart_mps > LIMB_MPS:
         return 1.0
+    if own * other <= 0:
+        return -1.0 if young.chances[0] > _IS_STEADY and young.level_db < person.level_db else 1.0
     return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
 
 

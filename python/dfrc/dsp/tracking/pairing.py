@@ -19,6 +19,7 @@ _FADE_DB, _FREEDOM = (
     3,
 )  # a target's change of level is Student's t, with this scale and degrees of freedom
 _PART_COST = 2.0  # so a peak that is surely a part is e² times less likely than one that is surely a body
+_AMONG_LIMBS = 2.0  # times as much again for a person, beside whom some peak is always in the gate
 _PER_DB = 0.4  # of two peaks that no other track wants, the stronger is the likelier body
 
 
@@ -54,8 +55,10 @@ def _cost(track: State, peak: Peak, verdict: Verdict, cpi: int, scales: Scales, 
     if not density:
         return math.inf
     fade = (peak.snr_db - track.level_db) / _FADE_DB
-    cost = -2 * math.log(density) + _PART_COST * (1 - verdict.evidence)
-    cost += min((_FREEDOM + 1) * math.log1p(fade**2 / _FREEDOM), _GATE / 2)
+    unlike = _PART_COST * (1 - verdict.evidence) + min(
+        (_FREEDOM + 1) * math.log1p(fade**2 / _FREEDOM), _GATE / 2
+    )
+    cost = -2 * math.log(density) + unlike * (1 + _AMONG_LIMBS * motion.person_chance(track, model))
     highest = motion.normal_density(0.0, range_variance) * motion.highest_doppler_density(track, peak, model)
     if cost + 2 * math.log(highest) >= _GATE:
         return math.inf

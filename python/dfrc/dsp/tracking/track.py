@@ -31,7 +31,7 @@ class Track(WithExtras, _Fields):
     doppler_rate: float | None = None
     angle_deg: float | None = None
     direction_known: bool | None = None
-    unfolded_doppler: float
+    _unfolded_doppler: float | None = None
     doppler_spread: float = 0.0
     _extras = "doppler_rate", "angle_deg", "direction_known", "unfolded_doppler", "doppler_spread"
 
@@ -53,9 +53,12 @@ class Track(WithExtras, _Fields):
     ) -> "Track":
         self = super().__new__(cls, id, range_bin, doppler, snr_db, bins_per_cpi, age_cpis, coasting)
         self.doppler_rate, self.angle_deg, self.direction_known = doppler_rate, angle_deg, direction_known
-        self.unfolded_doppler = doppler if unfolded_doppler is None else unfolded_doppler
-        self.doppler_spread = doppler_spread
+        self._unfolded_doppler, self.doppler_spread = unfolded_doppler, doppler_spread
         return self
+
+    @property
+    def unfolded_doppler(self) -> float:
+        return self.doppler if self._unfolded_doppler is None else self._unfolded_doppler
 
     def _present(self) -> dict[str, Any]:
         """The track of a plain point has no extras, and so equals the tuple of its fields."""

@@ -3,6 +3,7 @@
     predict ─▶ judge peaks ─▶ pair ─────▶ group ────▶ correct ─▶ end, start and confirm
     motion.py  parts.py       pairing.py  objects.py  motion.py  life_cycle.py
 
+A correction also settles a track's sign (direction.py) and unfolds its speed (unfolding.py).
 Three things are kept from CPI to CPI: each track's `State`, the peaks of the last few CPIs, and the tracks
 of objects that have stopped.
 """
