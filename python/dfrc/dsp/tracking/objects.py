@@ -77,9 +77,10 @@ def _parts_by_body(loose: list[int], bodies: set[int], verdicts: list[Verdict]) 
 
 
 def _may_be_person(track: State, scales: Scales, model: Model) -> bool:
-    """In short CPIs a walker's torso may pass for a slow vehicle that keeps changing its speed."""
+    """By its mode; or because it is slow, and has parts or keeps changing its speed."""
     slow = abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
-    return person_chance(track, model) > _MAY_BE_PERSON or (slow and track.chances[0] < _IS_STEADY)
+    restless = track.spread > 0 or track.chances[0] < _IS_STEADY
+    return person_chance(track, model) > _MAY_BE_PERSON or (slow and restless)
 
 
 def _evidence_beside(young: State, person: State, scales: Scales) -> float:

@@ -28,7 +28,7 @@ _SAME_DOPPLER = 0.3  # cells, likewise
 
 # Pairs and crowds
 _ALIKE_DB = 6.0  # the two of a pair. Their body is stronger than they are by at least as much
-_FADING_DB = 20.0  # a peak under this SNR is not in every CPI, so its mirror may be in an earlier one
+_FADING_DB = 25.0  # a peak under this SNR is not in every CPI, so its mirror may be in an earlier one
 _CROWD, _CROWD_DB = 8, 8.0  # other peaks, this near in strength. A lamp's harmonics are fewer
 _MIRRORED_CROWD = 3
 
