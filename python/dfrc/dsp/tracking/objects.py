@@ -12,7 +12,8 @@ from .state import State
 
 _TORSO_MPS, _THIGH_MPS = 1.0, 1.3  # from a person's speed: peaks this near can be as strong as the body's
 _DEPTH = 0.5  # range cells, within which peaks are of one person
-_MAY_BE_PERSON, _IS_PERSON, _IS_STEADY = 0.3, 0.5, 0.5  # chances of those modes
+_MAY_BE_PERSON, _IS_PERSON = 0.3, 0.5  # chances of that mode
+_IS_STEADY, _SURELY_STEADY = 0.5, 0.9
 _STRIDE_S = 1.0
 
 
@@ -96,7 +97,7 @@ def _evidence_beside(young: State, person: State, scales: Scales) -> float:
     if apart_mps > LIMB_MPS:
         return 1.0
     if own * other <= 0:
-        return -1.0 if young.chances[0] > _IS_STEADY and young.level_db < person.level_db else 1.0
+        return -1.0 if young.chances[0] > _SURELY_STEADY and young.level_db < person.level_db else 1.0
     return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
 
 

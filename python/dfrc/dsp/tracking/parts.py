@@ -46,6 +46,7 @@ _SEEN = np.dtype(
         ("doppler_rate", float),
         ("snr_db", float),
         ("noise", float),  # see `noise_variance`
+        ("signed", np.int64),  # its direction is known
         ("age", np.int64),  # in valid CPIs
         ("stray", np.int64),
     ]
@@ -75,7 +76,10 @@ def no_memory() -> np.ndarray:
 
 def judge(peaks: list[Peak], memory: np.ndarray, scales: Scales) -> tuple[list[Verdict], np.ndarray]:
     """A verdict on each of a CPI's peaks, and a table of those peaks and of the ``memory``."""
-    rows = [(p.range, p.doppler, p.doppler_rate, p.snr_db, noise_variance(p.snr_db), 0, 1) for p in peaks]
+    rows = [
+        (p.range, p.doppler, p.doppler_rate, p.snr_db, noise_variance(p.snr_db), p.direction_known, 0, 1)
+        for p in peaks
+    ]
     seen = np.empty(len(rows) + len(memory), _SEEN)
     seen[: len(rows)], seen[len(rows) :] = rows, memory
     by_range = np.argsort(seen["range"], kind="stable")
@@ -221,8 +225,13 @@ def _is_in_crowd(seen: np.ndarray, peak: Seen, near: np.ndarray, axis: _Axis) ->
 
 @inner_kernel
 def _may_pair(peak: Seen, other: Seen) -> bool:
-    """Whether the other is of a CPI in which to seek the peak's mirror."""
-    return other["age"] == 0 or peak["snr_db"] < _FADING_DB
+    """Whether the other could be the peak's pair in this CPI, or in one when the peak itself had faded.
+
+    A peak of unknown direction shows at either sign in turn, and is no pair with itself.
+    """
+    if other["age"] == 0:
+        return True
+    return peak["snr_db"] < _FADING_DB and peak["signed"] != 0 and other["signed"] != 0
 
 
 @inner_kernel
