@@ -96,9 +96,11 @@ def _evidence_beside(young: State, person: State, scales: Scales) -> float:
     apart_mps = abs(abs(own) - abs(other)) * scales.cell_mps
     if apart_mps > LIMB_MPS:
         return 1.0
-    if own * other <= 0:
-        return -1.0 if young.chances[0] > _SURELY_STEADY and young.level_db < person.level_db else 1.0
-    return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
+    if own * other > 0:
+        return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
+    if young.level_db >= person.level_db:
+        return 1.0
+    return -1.0 if young.chances[0] > _SURELY_STEADY else 0.5  # time enough to show whether it is steady
 
 
 def _is_torso(other: Peak, peak: Peak, scales: Scales) -> bool:
