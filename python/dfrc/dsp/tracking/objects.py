@@ -98,9 +98,9 @@ def _evidence_beside(young: State, person: State, scales: Scales) -> float:
         return 1.0
     if own * other > 0:
         return -1.0 if apart_mps < _THIGH_MPS else min(scales.cpi_s / (_STRIDE_S / 2), 1.0)
-    if young.level_db >= person.level_db:
+    if young.level_db >= person.level_db or young.chances[0] < _IS_STEADY:
         return 1.0
-    return -1.0 if young.chances[0] > _SURELY_STEADY else 0.5  # time enough to show whether it is steady
+    return -1.0 if young.chances[0] > _SURELY_STEADY else 0.0
 
 
 def _is_torso(other: Peak, peak: Peak, scales: Scales) -> bool:
