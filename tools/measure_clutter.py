@@ -17,7 +17,7 @@ from gnuradio.dfrc.sim.scoring import assign
 from measure_radar import HARDWARE, PULSES, behind_a_radio, cpis, head, record, row
 
 RADAR = Radar(peak_power_w=0.01, tx_gain_dbi=12, rx_gain_dbi=12, noise_figure_db=6)
-WINDS_MPS = (1, 5, 20)
+WINDS_MPS, SPEEDS_MPS = (1, 5, 20), (2, 4)
 BAND_MPS, PFA = 0.5, 1e-8
 
 
@@ -25,13 +25,13 @@ def wood(wind_mps):
     return Trees(50, 300, rcs_m2=600, wind_mps=wind_mps)
 
 
-def outdoor_scene(settings, targets, trees, seed):
+def outdoor_scene(settings, targets, trees, seed, band_mps=BAND_MPS):
     """(bank, scene, clutter band) for a row of `HARDWARE`."""
     rate, pri, pulses, carrier = settings
     scene = dfrc.Scene(
         targets, trees=trees, radar=RADAR, pulses=pulses, seed=seed, sample_rate_hz=rate, carrier_hz=carrier
     )
-    return dfrc.cached_design(pri=pri), scene, BAND_MPS / Units(pri, rate, carrier).mps_per_doppler
+    return dfrc.cached_design(pri=pri), scene, band_mps / Units(pri, rate, carrier).mps_per_doppler
 
 
 def weak_target(settings, speed_mps, seed):
@@ -46,12 +46,12 @@ def weak_target(settings, speed_mps, seed):
     )
 
 
-def in_a_wood(settings, wind_mps, speed_mps, seeds):
+def in_a_wood(settings, band_mps, wind_mps, speed_mps, seeds):
     """(valid CPIs, those with a report of the target, other reports). A speed of 0 is no target."""
     valid = found = others = 0
     for seed in seeds:
         targets = [weak_target(settings, speed_mps, seed)] if speed_mps else []
-        bank, scene, band = outdoor_scene(settings, targets, wood(wind_mps), seed)
+        bank, scene, band = outdoor_scene(settings, targets, wood(wind_mps), seed, band_mps)
         for number, detections in behind_a_radio(bank, scene, 6, band, PFA)[1:]:
             truth = scene.targets_at(bank, (number + 0.5) * scene.pulses - 0.5)
             own = sum(d is not None for d in assign(truth, detections, 1.5, 1.5 / scene.pulses))
@@ -59,20 +59,25 @@ def in_a_wood(settings, wind_mps, speed_mps, seeds):
     return valid, found, others
 
 
-def trees(runs=3):
-    speeds = (2, 4)
-    head("settings", "wind (m/s)", "CPIs", "false reports a CPI", *(f"found at {v} m/s" for v in speeds))
+def wood_row(settings, band_mps, wind_mps, runs=3):
+    """So many runs with no target, and with one at each speed. Each has its own seed."""
+    counts = [
+        in_a_wood(settings, band_mps, wind_mps, speed, range(i * runs, (i + 1) * runs))
+        for i, speed in enumerate((0, *SPEEDS_MPS))
+    ]
+    valid, found, others = np.transpose(counts)
+    shares = (f"{share:.0%}" for share in found[1:] / valid[1:])
+    row(f"{settings[0] / 1e6:g} MS/s", band_mps, wind_mps, f"{others.sum() / valid.sum():.2f}", *shares)
+
+
+def trees():
+    found = (f"found at {speed} m/s" for speed in SPEEDS_MPS)
+    head("settings", "band (m/s)", "wind (m/s)", "false reports a CPI", *found)
     for settings in HARDWARE:
         for wind in WINDS_MPS:
-            valid, found, others = np.transpose(
-                [
-                    in_a_wood(settings, wind, speed, range(i * runs, (i + 1) * runs))
-                    for i, speed in enumerate((0, *speeds))
-                ]
-            )
-            shares = (f"{share:.0%}" for share in found[1:] / valid[1:])
-            rate = others.sum() / valid.sum()
-            row(f"{settings[0] / 1e6:g} MS/s", wind, valid.sum(), f"{rate:.2f}", *shares)
+            wood_row(settings, BAND_MPS, wind)
+    for wind in WINDS_MPS[1:]:  # the last settings' band is only one Doppler bin
+        wood_row(HARDWARE[-1], 2 * BAND_MPS, wind)
 
 
 def five_targets(seed):
