@@ -14,10 +14,7 @@ from .peaks import DOPPLER_WIDTH, Peak, Scales, widths_apart
 from .state import State
 
 _GATE = -2 * math.log(1e-5)  # chi-squared with two degrees of freedom: loses one true detection in 100 000
-_FADE_DB, _FREEDOM = (
-    5.0,
-    3,
-)  # a target's change of level is Student's t, with this scale and degrees of freedom
+_FADE_DB, _FREEDOM = 5.0, 3  # a target's change of level is Student's t: its scale and degrees of freedom
 _PART_COST = 2.0  # so a peak that is surely a part is e² times less likely than one that is surely a body
 _AMONG_LIMBS = 2.0  # times as much again for a person, beside whom some peak is always in the gate
 _PER_DB = 0.4  # of two peaks that no other track wants, the stronger is the likelier body
@@ -54,15 +51,19 @@ def _cost(track: State, peak: Peak, verdict: Verdict, cpi: int, scales: Scales, 
     density *= sum(motion.doppler_densities(track, peak, scales, model))
     if not density:
         return math.inf
-    fade = (peak.snr_db - track.level_db) / _FADE_DB
-    unlike = _PART_COST * (1 - verdict.evidence) + min(
-        (_FREEDOM + 1) * math.log1p(fade**2 / _FREEDOM), _GATE / 2
-    )
-    cost = -2 * math.log(density) + unlike * (1 + _AMONG_LIMBS * motion.person_chance(track, model))
+    cost = -2 * math.log(density) + _cost_of_kind(track, peak, verdict, model)
     highest = motion.normal_density(0.0, range_variance) * motion.highest_doppler_density(track, peak, model)
     if cost + 2 * math.log(highest) >= _GATE:
         return math.inf
     return cost - _PER_DB * peak.snr_db
+
+
+def _cost_of_kind(track: State, peak: Peak, verdict: Verdict, model: Model) -> float:
+    """What a peak costs for not being as strong as the track's usually are, and for looking like a part."""
+    fade = (peak.snr_db - track.level_db) / _FADE_DB
+    for_level = min((_FREEDOM + 1) * math.log1p(fade**2 / _FREEDOM), _GATE / 2)
+    for_part = _PART_COST * (1 - verdict.evidence)
+    return (for_level + for_part) * (1 + _AMONG_LIMBS * motion.person_chance(track, model))
 
 
 def _cheapest(costs: Mapping[tuple[int, int], float]) -> dict[int, int]:
