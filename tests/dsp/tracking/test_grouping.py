@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gnuradio.dfrc.dsp import Detection
 from gnuradio.dfrc.dsp.tracking import Track, Tracker
 
 PULSES, MPS = 1024, 204.8  # at one cycle per pulse
@@ -136,3 +137,17 @@ def test_a_lamps_line_gets_no_track_when_a_walkers_limbs_hide_its_mirror():
     rng = np.random.default_rng(0)
     history = follow(lambda cpi: [*limbs(rng, 1.4, 40), (5, -2.6, 30)])
     assert all(speeds(tracks) in ([1], [2]) for tracks in history[15:])
+
+
+def test_a_far_faint_line_is_no_part_of_a_walkers_spread():
+    rng = np.random.default_rng(0)
+    history = follow(lambda cpi: [*limbs(rng, 1.4, 45), (5, rng.uniform(15, 60), 15)])
+    assert max(tracks[0].doppler_spread * MPS for tracks in history[8:]) < 5
+
+
+def test_a_walker_has_no_acceleration_from_a_step():
+    rng, tracker = np.random.default_rng(0), Tracker(PULSES, prf_hz=4096, wavelength_m=0.1)
+    for cpi in range(20):
+        peaks = [Detection(r, mps / MPS, db, doppler_rate=1e-5) for r, mps, db in limbs(rng, 1.4, 40)]
+        tracks = tracker.update(cpi, peaks)
+    assert [track.doppler_rate for track in tracks] == [None]

@@ -205,7 +205,9 @@ def test_past_the_limit_the_strongest_are_tracked_and_the_rest_counted():
     assert min(track.range_bin for track in tracks) == pytest.approx(140)
 
 
-@pytest.mark.parametrize("detections", [[(1, 2)], [(np.nan, 0, 0)], [("a", 0, 0)], [(1, 0, 0), (1,)]])
+@pytest.mark.parametrize(
+    "detections", [[(1, 2)], [(np.nan, 0, 0)], [("a", 0, 0)], [(1, 0, 0), (1,)], [(10**400, 0, 0)]]
+)
 def test_bad_detections_are_refused(detections):
     with pytest.raises(InputError, match="three finite numbers"):
         Tracker().update(0, detections)

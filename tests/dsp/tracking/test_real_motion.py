@@ -105,3 +105,15 @@ def test_without_the_carrier_nothing_is_unfolded():
 def test_bad_units_are_refused(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Tracker(**options)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+@pytest.mark.parametrize("name", ["bins_per_cycle", "prf_hz", "wavelength_m"])
+def test_absurd_units_give_finite_tracks(name, scale):
+    tracker = Tracker(
+        confirm_hits=1, **{"bins_per_cycle": 1e-3, "prf_hz": 4e3, "wavelength_m": 0.1, name: scale}
+    )
+    for cpi in range(6):
+        tracks = tracker.update(cpi, [(50, 0.2, 20)])
+        assert tracks
+        assert np.isfinite([(*track, track.unfolded_doppler) for track in tracks]).all()

@@ -25,7 +25,7 @@ def predict(estimate: Estimate, cpis: float, lifetime: float = math.inf) -> Esti
     return Estimate(
         value + span * rate,
         kept * rate,
-        value_variance + 2 * span * covariance + span**2 * rate_variance,
+        max(value_variance + 2 * span * covariance + span**2 * rate_variance, 0.0),
         kept * (covariance + span * rate_variance),
         kept**2 * rate_variance,
     )
@@ -43,16 +43,14 @@ def add_process_noise(estimate: Estimate, agility: float, cpis: float) -> Estima
 def correct_value(estimate: Estimate, gap: float, variance: float) -> Estimate:
     """x ← x + K·gap and P ← (I − K·H)·P, for a measurement of the value that is ``gap`` above it."""
     value, rate, value_variance, covariance, rate_variance = estimate
-    value_gain, rate_gain = (
-        value_variance / (value_variance + variance),
-        covariance / (value_variance + variance),
-    )
+    gap_variance = value_variance + variance
+    value_gain, rate_gain = value_variance / gap_variance, covariance / gap_variance
     return Estimate(
         value + value_gain * gap,
         rate + rate_gain * gap,
         value_variance * (1 - value_gain),
         covariance * (1 - value_gain),
-        rate_variance - rate_gain * covariance,
+        max(rate_variance - rate_gain * covariance, 0.0),  # round-off can take it under
     )
 
 

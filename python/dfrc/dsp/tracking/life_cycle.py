@@ -11,7 +11,7 @@ from .peaks import Scales
 from .state import State
 
 MOST_CREDIT = 30.0  # so a track that has slipped on to another object's parts ends within so many CPIs
-_TRUST = 0.5  # added to the evidence of a numbered track, so that it is not ended as readily as begun
+_TRUST = 0.5  # added to a numbered track's evidence, unless its peak is surely a part
 _MERGED_MISS = 0.2  # what a CPI hidden behind another target counts towards ``coast``
 _SLOW_MPS = 2.5  # the last speed seen of something that stops. It has twice that, at most, when found again
 _WAIT_S = 10.0
@@ -25,7 +25,7 @@ class Rules(NamedTuple):
 
 
 def count_hit(track: State, evidence: float, rules: Rules) -> State:
-    if track.number:
+    if track.number and evidence > -1:
         evidence = min(evidence + _TRUST, 1.0)
     credit = min(track.credit + evidence, max(MOST_CREDIT, rules.confirm_hits))
     return track._replace(credit=credit, misses=0.0 if track.number else track.misses)

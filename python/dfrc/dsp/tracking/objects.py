@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .life_cycle import MOST_CREDIT
 from .motion import Model, person_chance
-from .parts import LIMB_MPS, NONE, Verdict
+from .parts import LIMB_MPS, NONE, WAKE, Verdict
 from .peaks import Peak, Scales
 from .state import State
 
@@ -36,8 +36,9 @@ def group(
     """The hit of each track that has been ``paired`` with a peak, by the track's index."""
     bodies = {p for t, p in paired.items() if tracks[t].number}
     loose = [p for p in range(len(peaks)) if p not in bodies]
+    surely_parts = [p for p in loose if verdicts[p].evidence <= 0]
     people = [track for track in tracks if track.number and _may_be_person(track, scales, model)]
-    parts = _parts_by_body(loose, bodies, verdicts)
+    parts = _parts_by_body(loose, bodies, peaks, verdicts)
     hits = {}
     for t, p in paired.items():
         track, peak, (evidence, _, mirror) = tracks[t], peaks[p], verdicts[p]
@@ -46,14 +47,8 @@ def group(
         for person in people:
             if not track.number or (track.credit < MOST_CREDIT / 2 and track.level_db < person.level_db):
                 evidence = min(evidence, _evidence_beside(track, person, scales))
-        is_person = person_chance(track, model) > _IS_PERSON
-        torso = [
-            peaks[other]
-            for other in loose
-            if other != p
-            and (is_person or verdicts[other].evidence <= 0)
-            and _is_torso(peaks[other], peak, scales)
-        ]
+        others = loose if person_chance(track, model) > _IS_PERSON else surely_parts
+        torso = [peaks[other] for other in others if other != p and _is_torso(peaks[other], peak, scales)]
         offsets = [scales.fold(part.doppler - peak.doppler) for part in [peak, *torso]]
         offsets += [scales.fold(peaks[part].doppler - peak.doppler) for part in parts.get(p, ())]
         hits[t] = Hit(_centroid(peak, torso), evidence, max(offsets) - min(offsets))
@@ -66,22 +61,32 @@ def held_spread(track: State, hit: Hit, scales: Scales) -> float:
     return spread if spread >= 1 else 0.0
 
 
-def _parts_by_body(loose: list[int], bodies: set[int], verdicts: list[Verdict]) -> dict[int, list[int]]:
-    """A part of a part belongs to the same body."""
+def _parts_by_body(
+    loose: list[int], bodies: set[int], peaks: list[Peak], verdicts: list[Verdict]
+) -> dict[int, list[int]]:
+    """A part of a part belongs to the same body, if it is no faster than the body's wake."""
     parts: dict[int, list[int]] = {}
     for part in loose:
-        owner = verdicts[part].owner
+        owner = first_owner = verdicts[part].owner
         while owner != NONE and owner not in bodies:
             owner = verdicts[owner].owner
-        parts.setdefault(owner, []).append(part)
+        if owner == NONE:
+            continue
+        if owner == first_owner or abs(peaks[part].doppler) < WAKE[1] * abs(peaks[owner].doppler):
+            parts.setdefault(owner, []).append(part)
     return parts
+
+
+def has_limbs(track: State, scales: Scales) -> bool:
+    """Whether it is as slow as a walker, and has parts."""
+    return track.spread > 0 and abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
 
 
 def _may_be_person(track: State, scales: Scales, model: Model) -> bool:
     """By its mode; or because it is slow, and has parts or keeps changing its speed."""
-    slow = abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
-    restless = track.spread > 0 or track.chances[0] < _IS_STEADY
-    return person_chance(track, model) > _MAY_BE_PERSON or (slow and restless)
+    if person_chance(track, model) > _MAY_BE_PERSON or has_limbs(track, scales):
+        return True
+    return abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS and track.chances[0] < _IS_STEADY
 
 
 def _evidence_beside(young: State, person: State, scales: Scales) -> float:

@@ -1,6 +1,7 @@
 """Which peak belongs to which track: the likeliest pairing of all, inside each track's gate."""
 
 import bisect
+import heapq
 import math
 from collections.abc import Mapping
 
@@ -17,6 +18,7 @@ _GATE = -2 * math.log(1e-5)  # chi-squared with two degrees of freedom: loses on
 _FADE_DB, _FREEDOM = 5.0, 3  # a target's change of level is Student's t: its scale and degrees of freedom
 _PART_COST = 2.0  # so a peak that is surely a part is e² times less likely than one that is surely a body
 _AMONG_LIMBS = 2.0  # times as much again for a person, beside whom some peak is always in the gate
+_MOST_TRIED = 16  # peaks for each track
 _PER_DB = 0.4  # of two peaks that no other track wants, the stronger is the likelier body
 
 
@@ -35,11 +37,19 @@ def pair(
                 continue
             reach = math.sqrt(_GATE * (track.range.value_variance + worst_variance))
             first, last = (bisect.bisect(ranges, track.range.value + edge) for edge in (-reach, reach))
-            for p in by_range[first:last]:
-                if p not in taken:
-                    costs[t, p] = _cost(track, peaks[p], verdicts[p], cpi, scales, model)
+            free = [p for p in by_range[first:last] if p not in taken]
+            for p in _nearest_in_doppler(track, free, peaks):
+                costs[t, p] = _cost(track, peaks[p], verdicts[p], cpi, scales, model)
         paired |= _cheapest({pair: cost for pair, cost in costs.items() if cost < math.inf})
     return paired
+
+
+def _nearest_in_doppler(track: State, among: list[int], peaks: list[Peak]) -> list[int]:
+    """At most `_MOST_TRIED`, to bound the work. Signs are ignored, since one of the two may be a mirror."""
+    if len(among) <= _MOST_TRIED:
+        return among
+    speed = abs(track.last_peak.doppler)
+    return heapq.nsmallest(_MOST_TRIED, among, key=lambda p: abs(abs(peaks[p].doppler) - speed))
 
 
 def _cost(track: State, peak: Peak, verdict: Verdict, cpi: int, scales: Scales, model: Model) -> float:

@@ -19,6 +19,7 @@ from ..jit import brief_kernel, inner_kernel
 from .peaks import DOPPLER_WIDTH, Peak, Scales, noise_variance
 
 NONE = -1  # in place of a peak's index
+WAKE = (-0.15, 3.6)  # times the body's speed. The top of a wheel goes at 2, and a foot at over 3
 LIMB_MPS = 3.5  # how far a walker's feet stray from the mean speed
 
 _MEMORY_CPIS = 6
@@ -33,7 +34,6 @@ _CROWD, _CROWD_DB = 8, 8.0  # other peaks, this near in strength. A lamp's harmo
 _MIRRORED_CROWD = 3
 
 # Wakes
-_WAKE = (-0.15, 3.6)  # times the body's speed. The top of a wheel goes at 2, and a foot at over 3
 _PACE_MPS = 0.6  # how far a walker's torso strays from the mean speed, and a hovering drone from 0
 _LIMB_S = 0.25  # a limb keeps its speed for so long, so the CPIs in that time count as one hit
 _FAINT_DB, _FAINT_EVIDENCE = 15.0, 0.25  # so far under its body, one line of a wheel may be all that shows
@@ -136,7 +136,7 @@ def _judge(seen: np.ndarray, peak: Seen, near: np.ndarray, axis: _Axis) -> tuple
     for b in bodies:
         against_body = _evidence_beside(seen, peak, seen[b], near, axis)
         evidence, apart = min(evidence, against_body), _apart(peak["doppler"], seen[b]["doppler"], axis)
-        if against_body < 1 and apart < nearest:
+        if against_body < 1 and apart < nearest and _in_wake(seen[b]["doppler"], peak["doppler"], axis):
             owner, nearest = b, apart
     return evidence, owner, NONE
 
@@ -176,10 +176,8 @@ def _stray_power(seen: np.ndarray, peak: Seen, body: float, near: np.ndarray, ax
         if not seen[index]["stray"] or _in_wake(body, doppler, axis) != in_wake:
             continue
         own_limb = _could_be_limb(peak["doppler"], doppler, axis) and not _could_be_limb(body, doppler, axis)
-        either_body = (
-            min(_apart(doppler, peak["doppler"], axis), _apart(doppler, body, axis)) < axis.pace_reach
-        )
-        if not (own_limb or either_body):
+        nearest_body = min(_apart(doppler, peak["doppler"], axis), _apart(doppler, body, axis))
+        if not own_limb and nearest_body >= axis.pace_reach:
             strongest[age] = max(strongest[age], 10 ** ((seen[index]["snr_db"] - peak["snr_db"]) / 10))
     return strongest[1:].sum() / cpis
 
@@ -270,7 +268,7 @@ def _in_wake(body: float, doppler: float, axis: _Axis) -> bool:
     """The wake of a fast body is aliased."""
     if body < 0:
         body, doppler = -body, -doppler
-    return (doppler - _WAKE[0] * body) % axis.pulses < (_WAKE[1] - _WAKE[0]) * body
+    return (doppler - WAKE[0] * body) % axis.pulses < (WAKE[1] - WAKE[0]) * body
 
 
 @inner_kernel

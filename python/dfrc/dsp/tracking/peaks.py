@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import InputError, as_float
+from ..checks import InputError, as_float, as_int
 
 DOPPLER_WIDTH = 2.0  # of a peak, in cells: a window doubles the lobe. In range a peak is one cell wide
 LEAST_ERROR = 0.15  # in cells: what a neighbour or a model error adds at any SNR
 
+_USUAL_UNITS = 4000.0, 0.1  # the PRF in Hz and the wavelength in m of an SDR radar, if not given
 _RATE_WIDTH = 20.0  # in cells per CPI: the Doppler rate that alters a windowed peak by about its own size
 
 
@@ -26,6 +27,17 @@ class Scales(NamedTuple):
     def fold(self, doppler: float) -> float:
         """A Doppler, or a difference of two, within half a cycle of 0."""
         return (doppler + self.pulses / 2) % self.pulses - self.pulses / 2
+
+
+def make_scales(
+    pulses: int, range_cell: float, bins_per_cycle: float, prf_hz: float, wavelength_m: float
+) -> Scales:
+    """From the arguments of `Tracker`. Scales that no radar has are brought within what floats can hold."""
+    pulses, range_cell = as_int("pulses", pulses, 2), as_float("range_cell", range_cell, 1)
+    coupling = min(as_float("bins_per_cycle", bins_per_cycle, 0) / range_cell, 1e9)
+    units = as_float("prf_hz", prf_hz, 0), as_float("wavelength_m", wavelength_m, 0)
+    prf_hz, wavelength_m = np.clip(units, 1e-6, 1e9).tolist() if all(units) else _USUAL_UNITS
+    return Scales(pulses, range_cell, coupling, pulses / prf_hz, wavelength_m / 2 * prf_hz / pulses)
 
 
 class Peak(NamedTuple):
@@ -55,10 +67,10 @@ def widths_apart(scales: Scales, range_gap: float, doppler_gap: float) -> float:
 
 def as_peaks(detections: Sequence[ArrayLike], scales: Scales) -> list[Peak]:
     """From (range_bin, doppler, snr_db) rows, which may have the optional attributes of a `Detection`."""
-    problem = "each detection must be three finite numbers: range_bin, doppler and snr_db"
+    problem = "each detection must be three finite numbers: range_bin, doppler and snr_db, all under 1e15"
     try:
         rows = np.array(detections, float) if len(detections) else np.empty((0, 3))
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(problem) from None
     if rows.shape[1:] != (3,) or not np.all(np.abs(rows) < 1e15):
         raise InputError(problem)

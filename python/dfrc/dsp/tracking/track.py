@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..extras import WithExtras
+from .objects import has_limbs
 from .peaks import Scales
 from .state import State
 from .unfolding import missing_cycles
@@ -21,11 +22,11 @@ class _Fields(NamedTuple):
 class Track(WithExtras, _Fields):
     """A track after one CPI.
 
-    ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one.
-    ``angle_deg`` is None unless some detection had one. ``direction_known`` is False where the sign of
-    ``doppler`` could be wrong, and otherwise None. ``unfolded_doppler`` is ``doppler`` plus the whole cycles
-    that the range rate has shown it to lack. ``doppler_spread`` is the width, in cycles per pulse, of the
-    Dopplers of its parts, and 0 for a point.
+    ``doppler_rate``, in cycles per pulse per pulse, is None unless its last detection had one and it has
+    no limbs. ``angle_deg`` is None unless some detection had one. ``direction_known`` is False where the sign
+    of ``doppler`` could be wrong, and otherwise None. ``unfolded_doppler`` is ``doppler`` plus the whole
+    cycles that the range rate has shown it to lack. ``doppler_spread`` is the width, in cycles per pulse, of
+    the Dopplers of its parts, and 0 for a point.
     """
 
     doppler_rate: float | None = None
@@ -68,6 +69,7 @@ class Track(WithExtras, _Fields):
 
 def as_track(track: State, cpi: int, scales: Scales) -> Track:
     doppler = scales.fold(track.doppler.value) / scales.pulses
+    has_rate = track.accelerating and not has_limbs(track, scales)  # a walker's would be that of one step
     return Track(
         id=track.number,
         range_bin=max(track.range.value * scales.range_cell, 0.0),
@@ -76,7 +78,7 @@ def as_track(track: State, cpi: int, scales: Scales) -> Track:
         bins_per_cpi=track.range.rate * scales.range_cell,
         age_cpis=cpi - track.born,
         coasting=track.last_hit < cpi,
-        doppler_rate=track.dopplers[0].rate / scales.pulses**2 if track.accelerating else None,
+        doppler_rate=track.dopplers[0].rate / scales.pulses**2 if has_rate else None,
         angle_deg=track.angle_deg,
         direction_known=None if track.direction_known else False,
         unfolded_doppler=doppler + missing_cycles(track, scales),

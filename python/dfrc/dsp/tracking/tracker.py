@@ -17,14 +17,12 @@ from ..units import DEFAULT_PULSES
 from . import direction, life_cycle, motion, objects, pairing, parts, unfolding
 from .life_cycle import Rules
 from .objects import Hit
-from .peaks import Peak, Scales, as_peaks
+from .peaks import Peak, Scales, as_peaks, make_scales
 from .state import State
 from .track import Track, as_track
 
 MAX_TRACKS = 512
 MAX_BLIND_CPIS = 100  # invalid or missing CPIs in a row that a track outlives
-
-_USUAL_PRF_HZ, _USUAL_WAVELENGTH_M = 4000.0, 0.1  # of an SDR radar, for when they are not given
 
 
 class Tracker:
@@ -40,7 +38,7 @@ class Tracker:
         coast: valid CPIs in a row without a detection that a numbered track outlives.
         agility: the RMS acceleration of every target, in resolution cells per CPI². With None, each track
             finds out whether it moves steadily, as a vehicle does or as a person does.
-        prf_hz, wavelength_m: they turn cells into m/s and seconds. 0 takes 4 kHz and 0.1 m.
+        prf_hz, wavelength_m: they turn cells into m/s and seconds. Without both it takes 4 kHz and 0.1 m.
     """
 
     def __init__(
@@ -56,11 +54,7 @@ class Tracker:
         prf_hz: float = 0.0,
         wavelength_m: float = 0.0,
     ) -> None:
-        pulses, range_cell = as_int("pulses", pulses, 2), as_float("range_cell", range_cell, 1)
-        coupling = as_float("bins_per_cycle", bins_per_cycle, 0) / range_cell
-        cpi_s = pulses / (as_float("prf_hz", prf_hz, 0) or _USUAL_PRF_HZ)
-        cell_mps = (as_float("wavelength_m", wavelength_m, 0) or _USUAL_WAVELENGTH_M) / 2 / cpi_s
-        self._scales = Scales(pulses, range_cell, coupling, cpi_s, cell_mps)
+        self._scales = make_scales(pulses, range_cell, bins_per_cycle, prf_hz, wavelength_m)
         self.set_rules(confirm_hits, confirm_cpis, coast, agility)
         self._next_number = 1
         #: Detections that started no track because there were `MAX_TRACKS` already.
@@ -86,7 +80,7 @@ class Tracker:
 
         A row that has a ``doppler_rate`` attribute, as a `Detection` has, also gives its acceleration.
         One whose ``direction_known`` is False may update a track of either sign.
-        CPIs that are skipped count as invalid. If ``cpi`` goes back, the radar has restarted: all tracks end.
+        Skipped CPIs count as invalid. Unless ``cpi`` has risen, the radar has restarted: all tracks end.
         """
         cpi, scales, rules = as_int("cpi", cpi, 0, 2**62), self._scales, self._rules
         peaks = None if detections is None else as_peaks(detections, scales)

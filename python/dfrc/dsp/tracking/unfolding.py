@@ -36,7 +36,7 @@ def correct(track: State, peak: Peak, scales: Scales) -> State:
     if track.line is None:
         return track._replace(line=Estimate(peak.range, 0.0, variance, 0.0, (_MOST_FOLDS * cycle) ** 2))
     line = kalman.correct_value(track.line, peak.range - track.line.value, variance)
-    folds, deviation = -line.rate / cycle, math.sqrt(max(line.rate_variance, 0.0)) / cycle
+    folds, deviation = -line.rate / cycle, math.sqrt(line.rate_variance) / cycle
     error = abs(folds - round(folds))
     if (1 - error) ** 2 - error**2 > (_SURE * deviation) ** 2:
         return track._replace(line=line, folds=round(folds))
