@@ -44,6 +44,7 @@ def test_calibrate_then_process(run):
         ("calibrate array --spacing 0.5 --angle 20 --clutter-band 0.4 --pfa 1e-9 -o c.json", "no mover"),
         ("calibrate array --spacing 0.5 --angle 120 -o c.json", "--angle"),
         ("process array --channel all --calibration bank.npz", "bank.npz"),
+        ("process array --calibration cal.json", "add --channel all"),
         ("process array --separate-clocks --align none", "cannot take --align none"),
         ("radio sim --transmit-only --check", "receives nothing"),
         ("radio sim --channels 9", "at most 8"),

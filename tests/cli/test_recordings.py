@@ -1,11 +1,13 @@
 """Recordings through the whole receiver."""
 
 import json
+import struct
 
 import literal
 import numpy as np
 import pmt
 import pytest
+import scipy.io.wavfile
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.radio_messages import RX_RATE, RX_TIME, time_value
 from gnuradio.dfrc.cli.flowgraph import run_flowgraph
@@ -107,3 +109,26 @@ def test_replay_gives_the_detections_of_the_live_run(dfrc_command, tmp_path, def
         if aligned and report["valid"]:  # the detector needs this one, so it is stored
             again["leakage_db"] = pytest.approx(health["leakage_db"], abs=0.5)
         assert replayed == report | {"detections": close} | again
+
+
+def test_it_says_what_it_took_from_a_file_and_that_a_wavs_carrier_may_have_wrapped(
+    dfrc_command, default_bank, scene, tmp_path
+):
+    symbols, samples = scene
+    np.savetxt(tmp_path / "sent.txt", symbols, "%d")
+    dfrc.save_bank(default_bank, tmp_path / "bank.npz")
+    scipy.io.wavfile.write(wav := tmp_path / "rx.wav", 2_000_000, samples.view(float).reshape(-1, 2))
+    wav.write_bytes(wav.read_bytes() + b"auxi" + struct.pack("<I32xI", 36, 5_800_000_000 % 2**32))
+    given = wav, "--bank", tmp_path / "bank.npz", "--sent", tmp_path / "sent.txt"
+    _, said = process(dfrc_command, *given)
+    assert said.count("a sample rate of 2 MS/s and a carrier of 1505.0327 MHz, by its WAV header") == 1
+    assert "could be 5800 MHz: if so, give --carrier" in said
+    assert "carrier" not in process(dfrc_command, *given, "--carrier", 5.8e9)[1].replace(str(tmp_path), "")
+
+
+def test_a_recording_with_no_valid_cpi_fails(dfrc_command, default_bank, tmp_path):
+    dfrc.save_bank(default_bank, tmp_path / "bank.npz")
+    literal.noise(np.random.default_rng(0), 2 * CPI).astype(np.complex64).tofile(tmp_path / "rx.cf32")
+    line = "process rx.cf32 --bank bank.npz --align leakage"
+    done = dfrc_command(*line.split(), cwd=tmp_path, status=1)
+    assert "no CPI was valid" in done.stderr

@@ -1,7 +1,9 @@
 """Other programs' files, written by those programs' libraries where there are any."""
 
+import io
 import struct
 import wave
+import zlib
 
 import numpy as np
 import pmt
@@ -9,6 +11,8 @@ import pytest
 import scipy.io
 import scipy.io.wavfile
 from gnuradio import blocks, dfrc, gr
+from gnuradio.dfrc.io import matlab
+from gnuradio.dfrc.io.captures import wav
 from gnuradio.dfrc.io.recording import open_recording
 from gnuradio.dfrc.io.symbol_file import load_symbols
 
@@ -47,6 +51,37 @@ def npy(path, array):
         np.save(file, array)
 
 
+def sdriq(path, bits):
+    header = struct.pack("<IQQII", 2_000_000, 5_800_000_000, 0, bits, 0)
+    samples = (PAIRS * 2 ** (bits - 1)).astype("<i2" if bits == 16 else "<i4")
+    path.write_bytes(header + struct.pack("<I", zlib.crc32(header)) + samples.tobytes())
+
+
+def mat(variables, **options):
+    scipy.io.savemat(stream := io.BytesIO(), variables, **options)
+    return stream.getvalue()
+
+
+def workspace(path):
+    """An object, then the nameless array in which MATLAB keeps its data, then ordinary variables."""
+
+    def element(kind, content):
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def array(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    radio = array(17, *(element(1, name) for name in (b"radio", b"MCOS", b"Receiver")))
+    store = array(9, element(5, struct.pack("<ii", 1, 16)), element(1, b""), element(2, bytes(16)))
+    saved = mat({"fs": 2e6, "t": np.arange(9.0), "ok": np.ones(5, bool), "note": "hi", "rx": SAMPLES})
+    path.write_bytes(saved[:128] + radio + store + saved[128:])
+
+
+def lines(form, heading="", decimal="."):
+    text = "".join(form.format(z=z, n=n) for n, z in enumerate(SAMPLES.tolist()))
+    return lambda path: path.write_text(heading + text.replace(".", decimal))
+
+
 SHORTS = (PAIRS * 2**15).astype("<i2").tobytes()
 WRITERS = {
     **{f"wav {8 * n}": lambda path, n=n: pcm(path, n) for n in (1, 2, 3, 4)},
@@ -61,6 +96,18 @@ WRITERS = {
             form=b"RF64",
         )
     ),
+    "sdriq 16": lambda path: sdriq(path, 16),
+    "sdriq 24": lambda path: sdriq(path, 24),
+    "mat workspace": workspace,
+    "mat struct": lambda path: path.write_bytes(
+        mat({"run": {"name": "a", "radio": {"Fs": 2e6, "spare": [], "iq": SAMPLES}}}, do_compression=True)
+    ),
+    "csv matlab": lines("{z.real}{z.imag:+}i\n"),
+    "csv matlab's row": lines("{z.real}{z.imag:+}i,"),
+    "csv python": lines("{z}\n"),
+    "csv numpy": lambda path: np.savetxt(path, SAMPLES),
+    "csv pandas": lines("{n},{z}\n", heading=",0\n"),
+    "csv commas": lines("{n};{z.real} {z.imag:+}i\r\n", "Run 3i\r\nn;iq\r\n", decimal=","),
     "meta inline": lambda path: meta_sink(path, False),
     "meta detached": lambda path: meta_sink(path, True),
     "mat": lambda path: scipy.io.savemat(path, {"x": SAMPLES.reshape(-1, 60), "Fs": 2e6}, appendmat=False),
@@ -112,7 +159,7 @@ def test_a_damaged_header_is_read_or_refused_and_nothing_else(path, kind):
             assert len(open_recording(path).read(0, 1000)) <= 1000
         except dfrc.InputError:
             refused += 1
-    assert refused or kind.startswith("csv")
+    assert refused or kind.startswith(("csv", "sdriq"))  # without its CRC, the name makes it a raw file
 
 
 @pytest.mark.parametrize(
@@ -145,6 +192,70 @@ def test_a_jump_in_a_meta_sinks_time_is_a_gap(path, detached):
     np.testing.assert_array_equal(recording.read(), np.insert(SAMPLES, 300, np.zeros(40)))
 
 
+def test_a_wav_of_many_data_chunks_is_read_whole_and_a_cut_one_with_a_warning(path):
+    parts = (chunk(b"kiwi", bytes(10)) + chunk(b"data", SHORTS[at : at + 8]) for at in range(0, 2400, 8))
+    path.write_bytes(riff(*parts))
+    np.testing.assert_array_equal(open_recording(path).read(), SAMPLES)
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.warns(dfrc.DfrcWarning, match="cut short"):
+        np.testing.assert_array_equal(open_recording(path).read(), SAMPLES[:-1])
+
+
+def test_too_many_chunks_are_refused(path, monkeypatch):
+    monkeypatch.setattr(wav, "_MAX_CHUNKS", 10)
+    path.write_bytes(riff(*[chunk(b"data", SHORTS)] * 11))
+    with pytest.raises(dfrc.InputError, match="over 10 chunks"):
+        open_recording(path)
+
+
+def test_sdriq_gives_a_carrier_beyond_32_bits_and_a_bad_header_is_refused(path):
+    sdriq(path := path.with_suffix(".sdriq"), 16)
+    assert open_recording(path).carrier_hz == 5.8e9
+    path.write_bytes(b"x" + path.read_bytes()[1:])
+    with pytest.raises(dfrc.InputError, match="damaged"):
+        open_recording(path)
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_other_tags_make_no_gap_in_a_meta_sinks_file_and_hide_none(path, detached):
+    """Segments also end every 250 samples."""
+    tags = [gr.python_to_tag((at, pmt.intern("packet_len"), pmt.from_long(9), pmt.PMT_F)) for at in (60, 100)]
+    time = pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(540 / 2e6))
+    meta_sink(path, detached, [*tags, gr.python_to_tag((500, pmt.intern("rx_time"), time, pmt.PMT_F))])
+    with pytest.warns(dfrc.DfrcWarning, match="lost 40 samples in 1 gap"):
+        recording = open_recording(path)
+    np.testing.assert_array_equal(recording.read(), np.insert(SAMPLES, 500, np.zeros(40)))
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose, lambda both: np.ascontiguousarray(both.T)])
+@pytest.mark.parametrize("write", [npy, lambda path, array: path.write_bytes(mat({"rx": array}))])
+def test_channels_may_be_the_rows_or_the_columns(path, write, turn):
+    write(path, turn(np.array([SAMPLES, 1j * SAMPLES, -SAMPLES])))
+    np.testing.assert_array_equal(open_recording(path, pri=540).read(), SAMPLES)
+    np.testing.assert_array_equal(open_recording(path, channel=2).read(245, 10), -SAMPLES[245:255])
+    open_recording(path, channel="all").read_into(7, *(rows := np.empty((3, 50), np.complex64)))
+    np.testing.assert_array_equal(rows, np.outer([1, 1j, -1], SAMPLES[7:57]))
+
+
+def test_a_few_rows_of_whole_frames_are_read_in_turn_with_a_warning(path):
+    npy(path, SAMPLES.reshape(2, 300))
+    with pytest.warns(dfrc.DfrcWarning, match="--channel all"):
+        np.testing.assert_array_equal(open_recording(path, pri=100).read(), SAMPLES)
+
+
+def test_uhds_name_for_16_bits(path):
+    path.write_bytes(SHORTS)
+    np.testing.assert_array_equal(open_recording(path, "short").read(), SAMPLES)
+
+
+def test_a_field_of_a_struct_can_be_chosen_and_too_large_a_one_is_refused(path, monkeypatch):
+    path.write_bytes(mat({"other": SAMPLES[:9], "s": {"tx": 0 * SAMPLES, "rx": SAMPLES}}))
+    np.testing.assert_array_equal(open_recording(path, variable="s.rx").read(), SAMPLES)
+    monkeypatch.setattr(matlab, "MAX_BANK_VALUES", 599)
+    with pytest.raises(dfrc.InputError, match="too large"):
+        open_recording(path, variable="s.rx")
+
+
 def test_raw_channels_are_interleaved(path):
     np.stack([0 * SAMPLES, SAMPLES], 1).astype(np.complex64).tofile(path)
     np.testing.assert_array_equal(open_recording(path, channel=1, channels=2).read(), SAMPLES)
@@ -166,6 +277,9 @@ def test_several_matlab_arrays_need_a_choice(path):
         (lambda path: npy(path, SAMPLES.reshape(2, 3, -1)), "pulses × PRI"),
         (lambda path: path.write_text("time,volts\n0,0.5\n1,0.25\n"), "head the right two I and Q"),
         (lambda path: path.write_text("1,2\n3,4\n5,6\n7\n"), "line 4"),
+        (lambda path: path.write_text("1+2i\n3-4i\n5+6i\n7+8i\n9+\n"), "line 5"),
+        (lambda path: path.write_text("1+2i,1i\n3-4i,2i\n5+6i\n"), "line 3"),
+        (lambda path: sdriq(path, 12), "12 bits"),
         (lambda path: path.write_bytes(b"PK\x03\x04" + bytes(99)), "zip archive"),
     ],
 )

@@ -38,7 +38,8 @@ class recording_source(HierBlock):
     ) -> None:
         check_bank(bank, optional=True)
         options = datatype or None, channel, channels, variable or None
-        recording = path if isinstance(path, Recording) else open_recording(path, *options)
+        pri = bank.pri if bank else 0
+        recording = path if isinstance(path, Recording) else open_recording(path, *options, pri=pri)
         if bank:
             recording.check_rows(bank.pri)
         symbols = recording.symbols if with_symbols else None

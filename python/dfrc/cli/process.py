@@ -26,9 +26,9 @@ from ..io.bank_file import load_bank
 from ..io.map_file import write_maps
 from ..io.recording import Recording
 from ..io.symbol_file import load_symbols
-from .common import Progress
+from .common import Progress, say
 from .flowgraph import run_flowgraph
-from .recording_options import add_recording_arguments, open_from_arguments
+from .recording_options import add_recording_arguments, open_from_arguments, tell_what_was_taken
 from .report_printer import ReportPrinter
 from .reports import (
     add_radio_arguments,
@@ -105,15 +105,20 @@ class Job:
     """A recording and the receiver for it, with every argument checked."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        recording = open_from_arguments(args)
+        given_bank = load_bank(args.bank) if args.bank else None
+        recording = open_from_arguments(args, given_bank.pri if given_bank else 0)
         self._args, self.recording = args, recording
-        bank = _bank(args, recording)
+        bank = _bank(args, given_bank, recording)
         recording.check_rows(bank.pri)
         channels = len(recording.channels)
         if args.channel == "all" and not 2 <= channels <= MAX_CHANNELS:
             raise InputError(
                 f"an array has 2 to {MAX_CHANNELS} channels, but {recording.name} has {channels}. "
                 "For a raw file, give their number with --channels"
+            )
+        if args.calibration and args.channel != "all" and recording.stored_channels > 1:
+            raise InputError(
+                "--calibration is for an array, and one channel is being read: add --channel all"
             )
         if args.separate_clocks and args.align == "none":
             raise InputError("--separate-clocks aligns on the direct path, so it cannot take --align none")
@@ -152,6 +157,7 @@ class Job:
 
     def run(self, take_report: Callable[[dict[str, Any]], None]) -> None:
         args, form, plot = self._args, self.settings.form, self._plot
+        tell_what_was_taken(args, self.recording)
         graph, source, receiver = replay(self.recording, self.settings, self._symbols)
 
         def take(report: dict[str, Any]) -> None:
@@ -185,6 +191,9 @@ def run(args: argparse.Namespace) -> int:
     job.run(show)
     if counts["valid"] and not counts["targets"]:
         print(_explain_no_targets(counts, job.settings.band), file=sys.stderr)
+    if not counts["valid"]:
+        say("no CPI was valid")
+        return 1
     return 0
 
 
@@ -209,12 +218,11 @@ def _explain_no_targets(counts: Counter[str], clutter_band: float) -> str:
     return f"No targets. If you expected some, check the bank and the symbols{advice}.{unknown}"
 
 
-def _bank(args: argparse.Namespace, recording: Recording) -> Bank:
-    if not args.bank:
+def _bank(args: argparse.Namespace, bank: Bank | None, recording: Recording) -> Bank:
+    if bank is None:
         if recording.bank is None:
             raise InputError(f"{recording.name} holds no bank: give --bank")
         return recording.bank
-    bank = load_bank(args.bank)
     try:
         stored = recording.bank
     except InputError as error:

@@ -68,10 +68,11 @@ class _LinkLog:
 
 
 def run(args: argparse.Namespace) -> int:
-    recording = open_from_arguments(args)
+    given_bank = load_bank(args.bank) if args.bank else None
+    recording = open_from_arguments(args, given_bank.pri if given_bank else 0)
     if len(recording.channels) > 1:
         raise InputError("the data link uses one channel: give --channel a number")
-    bank = load_bank(args.bank) if args.bank else recording.bank
+    bank = given_bank or recording.bank
     if bank is None:
         raise InputError(f"{recording.name} holds no bank: name the sender's with --bank")
     _check_output(args)

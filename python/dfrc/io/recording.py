@@ -14,6 +14,7 @@ from ..dsp.banks.bank import Bank
 from ..dsp.checks import InputError, as_int, warn
 from . import recording_files as files
 from .bank_file import load_bank
+from .captures.channels import with_channels
 from .captures.identify import open_capture
 from .errors import within
 from .recording_layout import lay_out
@@ -46,16 +47,18 @@ class Recording:
         shape: tuple[int, ...],
     ) -> None:
         self.name = name
+        #: Where the rate and the carrier were found, and why the carrier might be wrong.
+        self.source, self.carrier_caveat = "its SigMF metadata", ""
         self.shape = shape  # if the file holds a matrix
         self._fields, self._data, self._container = metadata["global"], data, container
         self._type = SampleType.parse(self._fields["core:datatype"])
         stored_channels = self._fields.get("core:num_channels", 1)
-        self._channels = as_int("core:num_channels", stored_channels, 1, MAX_CHANNELS)
+        self.stored_channels = as_int("core:num_channels", stored_channels, 1, MAX_CHANNELS)
         #: The channels that are read.
-        self.channels = range(self._channels) if channel == "all" else [as_int("channel", channel, 0)]
-        if self.channels[0] >= self._channels:
-            raise InputError(f"there is no channel {channel}: it has {self._channels}, numbered from 0")
-        self._stride = self._type.size * self._channels
+        self.channels = range(self.stored_channels) if channel == "all" else [as_int("channel", channel, 0)]
+        if self.channels[0] >= self.stored_channels:
+            raise InputError(f"there is no channel {channel}: it has {self.stored_channels}, numbered from 0")
+        self._stride = self._type.size * self.stored_channels
         layout = lay_out(name, metadata, data.size, self._stride)
         self._segments = layout.segments
         self.num_samples: int = layout.segments[-1].samples.stop
@@ -72,9 +75,7 @@ class Recording:
     def check_rows(self, pri: int) -> None:
         """Refuse a matrix whose rows are not frames."""
         if self.shape and self.shape[1] % pri:
-            advice = (
-                "transpose it" if self.shape[0] == pri else "save one channel as a vector, or pulses × PRI"
-            )
+            advice = "transpose it" if self.shape[0] == pri else "save channels × samples, or pulses × PRI"
             raise InputError(
                 f"{self.name} is {self.shape[0]} × {self.shape[1]}, but the PRI is {pri}: {advice}"
             )
@@ -105,7 +106,7 @@ class Recording:
             at, index = last, index + 1
 
     def _read_stored(self, position: int, outs: list[np.ndarray]) -> None:
-        if self._type.component == np.float32 and self._channels == 1:
+        if self._type.component == np.float32 and self.stored_channels == 1:
             self._data.read_into(position, outs[0].view(np.uint8))
             return
         piece = max(_PIECE_BYTES // self._stride, 1)
@@ -159,28 +160,36 @@ def open_recording(
     channel: int | str = 0,
     channels: int = 1,
     variable: str | None = None,
+    *,
+    pri: int = 0,
 ) -> Recording:
     """Open a SigMF pair, by either file or their common name; a SigMF archive; or another program's file.
 
     ``datatype`` is a raw file's sample type, such as ``ci16``, where the end of its name does not tell, and
     ``channels`` is how many it interleaves. ``variable`` chooses an array from a MATLAB file.
+    The ``pri``, if it is known, tells a matrix of channels from one of frames.
     """
     if not os.fspath(path):
         raise InputError("no recording is named")
     path, channels = Path(path).expanduser(), as_int("channels", channels, 1, MAX_CHANNELS)
-    shape: tuple[int, ...] = ()
+    capture = None
     if container := _find_sigmf(path):
         metadata, data = _open_sigmf(container)
     else:
-        capture = open_capture(path, datatype, channels, variable)
-        metadata, data, shape = capture.metadata, capture.data, capture.shape
+        capture = with_channels(
+            open_capture(path, datatype, channels, variable), channel != 0 or channels > 1, pri
+        )
+        metadata, data = capture.metadata, capture.data
     with within(path):
         stored = metadata["global"]["core:datatype"]
         if datatype and SampleType.parse(datatype) != SampleType.parse(stored):
             raise InputError(f"its metadata gives the sample type as {stored!r}, not {datatype}")
         if channels not in (1, count := metadata["global"].get("core:num_channels", 1)):
             raise InputError(f"its metadata gives {count} channel(s), not {channels}")
-        return Recording(str(path), metadata, data, channel, container, shape)
+        recording = Recording(str(path), metadata, data, channel, container, capture.shape if capture else ())
+    if capture:
+        recording.source, recording.carrier_caveat = capture.source, capture.carrier_caveat
+    return recording
 
 
 def _find_sigmf(path: Path) -> files.Folder | files.Archive | None:

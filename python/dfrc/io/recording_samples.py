@@ -1,7 +1,7 @@
 """The complex sample types of SigMF, and their conversion to complex64."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,7 @@ RAW_SUFFIXES = {
     ".cs8": "ci8",
     ".cu8": "cu8",
 }
+_UHD_NAMES = {"short": "ci16", "float": "cf32", "double": "cf64"}  # as rx_samples_to_file has them
 _DATATYPE = re.compile(r"([cr])(f32|f64|i24(?!_be)|[iu]32|[iu]16|[iu]8)(_le|_be)?")
 
 
@@ -29,12 +30,15 @@ class SampleType:
     """How one complex sample is stored: I, then Q, each as a ``component``."""
 
     component: np.dtype
+    spare_bits: int = field(default=0, compare=False)  # that an integer leaves unused at its top
 
     @classmethod
     def parse(cls, datatype: str) -> "SampleType":
         """Read a SigMF name such as ``ci16_le``. With no byte order it is little-endian."""
         name = datatype.strip().lower()
-        match = _DATATYPE.fullmatch(RAW_SUFFIXES.get(f".{name}", name))
+        if name == "ci24in32":  # SDRangel's own
+            return cls(np.dtype("<i4"), spare_bits=8)
+        match = _DATATYPE.fullmatch(RAW_SUFFIXES.get(f".{name}") or _UHD_NAMES.get(name, name))
         if not match:
             raise InputError(
                 f"unknown sample type {datatype!r}: the types are cf32, cf64, ci32, ci16, ci8, cu32, cu16 "
@@ -70,7 +74,8 @@ class SampleType:
                 values[...] = components
         else:
             native = components.astype(components.dtype.newbyteorder("="), copy=False)
-            _scale(native, np.float32(2.0 ** (1 - 8 * native.itemsize)), np.float32(kind == "u"), values)
+            step = 2.0 ** (1 + self.spare_bits - 8 * native.itemsize)
+            _scale(native, np.float32(step), np.float32(kind == "u"), values)
 
 
 @kernel

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..dsp.banks.waveforms import MAX_SYMBOLS, as_waveforms
 from ..dsp.checks import InputError, warn
-from .arrays import read_matlab, read_npy
+from .arrays import read_npy
 from .errors import as_damage, check_regular_file, within
+from .matlab import read_matlab
 from .text import quoted, read_text
 
 # A spreadsheet's error, such as #REF!, is no comment.

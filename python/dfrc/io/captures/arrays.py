@@ -1,12 +1,14 @@
 """Samples saved from NumPy or MATLAB."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ...dsp.checks import InputError
-from ..arrays import read_matlab, read_matlab_scalar, read_npy, read_npy_header
+from ..arrays import read_npy, read_npy_header
 from ..errors import as_damage
+from ..matlab import read_matlab_samples
 from ..recording_files import Member
 from .capture import Capture, datatype_of, matrix_shape
 
@@ -32,8 +34,7 @@ def read_numpy(file: Member) -> Capture:
 @as_damage("the MATLAB file is cut short or damaged")
 def read_mat(file: Member, variable: str | None) -> Capture:
     with open(file.name, "rb") as stream:
-        array = read_matlab(stream, variable, "choose one with --variable", strict=True)
-        if array.dtype.kind != "c":
-            # MATLAB stores whole doubles as small integers, which are not to be scaled.
-            array = array.astype(np.float32)
-        return Capture.of_array(file.name, array, read_matlab_scalar(stream, "fs") or 0.0)
+        array, rate = read_matlab_samples(stream, variable)
+    if array.dtype.kind != "c":  # MATLAB stores whole doubles as small integers, which are not to be scaled
+        array = array.astype(np.float32)
+    return replace(Capture.of_array(file.name, array, rate), source="its variable fs")

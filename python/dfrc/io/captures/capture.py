@@ -21,6 +21,8 @@ class Capture:
     channels: int = 1
     sample_rate_hz: float = 0.0
     shape: tuple[int, ...] = ()  # of a matrix, whose rows are read one after another
+    source: str = ""  # of the rate and the carrier, for the user
+    carrier_caveat: str = ""
 
     def __post_init__(self) -> None:
         if not 0 <= self.sample_rate_hz < 1e12:
@@ -64,5 +66,7 @@ def matrix_shape(shape: tuple[int, ...], dtype: np.dtype) -> tuple[int, ...]:
         )
     shape = tuple(length for length in shape if length != 1)
     if len(shape) > 2:
-        raise InputError(f"its samples have the shape {shape}: save a vector, or pulses × PRI")
+        raise InputError(
+            f"its samples have the shape {shape}: save a vector, channels × samples, or pulses × PRI"
+        )
     return shape if len(shape) == 2 else ()

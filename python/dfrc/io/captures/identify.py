@@ -10,6 +10,7 @@ from ..recording_samples import RAW_SUFFIXES
 from .arrays import read_mat, read_numpy
 from .capture import Capture
 from .meta_sink import is_header, read_meta_sink
+from .sdriq import is_sdriq, read_sdriq
 from .table import is_text, read_table
 from .wav import read_wav
 
@@ -23,7 +24,7 @@ _NOT_READ = {
     b"RIFX": "a big-endian WAV file: convert it to a usual one",
     b"riff\x2e\x91": "a Wave64 file: convert it to RF64",
 }
-_HEADED = (".wav", ".npy", ".mat")
+_HEADED = (".wav", ".npy", ".mat", ".sdriq")
 _DETACHED = ".hdr"
 
 
@@ -38,6 +39,8 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
             return read_numpy(file)
         if start.startswith(b"MATLAB "):
             return read_mat(file, variable)
+        if is_sdriq(start):
+            return read_sdriq(file)
         if is_header(start):
             detached = suffix == _DETACHED
             return read_meta_sink(
@@ -56,9 +59,9 @@ def open_capture(path: Path, datatype: str | None, channels: int, variable: str 
         raise InputError(f"{path} has no {META} file beside it: restore that, or give the sample type")
     if suffix in _HEADED:
         raise InputError(
-            f"{path} does not start as a {suffix} file does: it is damaged, or of too old a version"
+            f"{path} does not start as a {suffix} file does: it is cut short, damaged, or too old"
         )
     raise InputError(
-        f"cannot tell what {path} holds: name a SigMF, WAV, .npy, .mat or CSV recording, or a raw .cf32, "
-        ".ci16 or .cu8 file, or give the sample type (--datatype)"
+        f"cannot tell what {path} holds: name a SigMF, WAV, .sdriq, .npy, .mat or CSV recording, or a raw "
+        ".cf32, .ci16 or .cu8 file, or give the sample type (--datatype)"
     )

@@ -71,6 +71,9 @@ def read_meta_sink(data: Member, detached: Member | None) -> Capture:
     segments: list[dict[str, Any]] = []
     position = stored = skip = 0
     origin: tuple[int, float] | None = None
+    last_stamp = last_count = index = (
+        0  # of the segment before: its time and length in samples, and its place
+    )
     rates = set()
     for _ in range(_MAX_SEGMENTS):
         header = _header(headers, position)
@@ -86,7 +89,11 @@ def read_meta_sink(data: Member, detached: Member | None) -> Capture:
         if size:
             (seconds, fraction), rate = header["rx_time"], header["rx_rate"]
             origin = origin or (seconds, fraction)
-            index = round((seconds - origin[0] + fraction - origin[1]) * rate * header["size"] / stride)
+            stamp = round((seconds - origin[0] + fraction - origin[1]) * rate * header["size"] / stride)
+            # A tag starts a segment without advancing the time, and the segments after it inherit that lag.
+            follows_on = stamp in (last_stamp, last_stamp + last_count)
+            index = index + last_count if follows_on else stamp
+            last_stamp, last_count = stamp, size // stride
             segment = {
                 "core:sample_start": stored // stride,
                 "core:header_bytes": skip,
@@ -108,4 +115,6 @@ def read_meta_sink(data: Member, detached: Member | None) -> Capture:
     if detached and stored < data.size:
         warn(f"{data.name} is longer than its headers say, and is read to the end")
     rate = rates.pop()
-    return Capture(data, datatype, segments, skip, sample_rate_hz=rate if rate > 1 else 0.0)
+    return Capture(
+        data, datatype, segments, skip, 1, rate if rate > 1 else 0.0, source="its File Meta Sink header"
+    )

@@ -1,4 +1,4 @@
-"""Samples as text: a line each, with a column for I and one for Q."""
+"""Samples as text: a line each, with a column for I and one for Q, or else as complex numbers."""
 
 import contextlib
 import re
@@ -9,6 +9,7 @@ from ...dsp.checks import InputError, warn
 from ..recording_files import Member
 from ..text import decode_text, quoted, read_text
 from .capture import Capture
+from .complex_text import has_complex_numbers, parse_complex
 
 MAX_BYTES = 1 << 26
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
@@ -21,7 +22,7 @@ def is_text(start: bytes) -> bool:
     with contextlib.suppress(InputError):
         text = decode_text(start[: len(start) // 4 * 4], "")
         plain = sum(" " <= letter <= "~" or letter in "\t\n" for letter in text)
-        return plain > 0.9 * len(text) and bool(re.search(r"\d[^\n]*\n", text))
+        return plain > 0.9 * len(text) and (bool(re.search(r"\d[^\n]*\n", text)) or has_complex_numbers(text))
     return False
 
 
@@ -32,6 +33,8 @@ def read_table(file: Member) -> Capture:
     if not rows:
         raise InputError("it holds no samples")
     typical = rows[len(rows) // 2][1].strip()
+    if has_complex_numbers("\n".join(line[:4096] for _, line in rows[len(rows) // 2 :][:3] + rows[-3:])):
+        return Capture.of_array(file.name, parse_complex(rows))
     separator = next((mark for mark in ";\t|," if mark in typical), None)
 
     def cells(line: str) -> list[str]:
