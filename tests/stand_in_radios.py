@@ -10,6 +10,7 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, dfrc, gr
 from gnuradio.dfrc.blocks.base import HierBlock
@@ -87,7 +88,8 @@ class Chip:
     def __init__(self):
         self.carrier, self.rate = {"tx": 2.4e9, "rx": 2.4e9}, {"tx": 1e6, "rx": 1e6}
         self.gain, self.bandwidth = {"tx": 10.0, "rx": 0.0}, {"tx": 200e3, "rx": 200e3}
-        self.tracks_iq = True
+        self.tracks_iq = self.removes_dc = True
+        self.device, self.powered_down = "", False
 
 
 class UsrpChip(Chip):
@@ -149,8 +151,18 @@ class SoapyChip(Chip):
     def set_bandwidth(self, side, _, bandwidth):
         self.bandwidth[side] = clip(bandwidth, self.bandwidths)
 
-    def set_iq_balance_mode(self, side, _, on):
+    def has_iq_balance_mode(self, side, _):
+        return "bladerf" not in self.device
+
+    has_dc_offset_mode = has_iq_balance_mode
+
+    def set_iq_balance_mode(self, side, channel, on):
+        assert self.has_iq_balance_mode(side, channel)
         self.tracks_iq = on
+
+    def set_dc_offset_mode(self, side, channel, on):
+        assert self.has_dc_offset_mode(side, channel)
+        self.removes_dc = on
 
     def get_sample_rate(self, side, _):
         return self.rate[side]
@@ -190,8 +202,26 @@ class PlutoChip(Chip):
 
     def read(self, real_class, *args):
         check_call(real_class, "__init__", args)
-        side = {("ad9361-phy", "altvoltage1", "frequency"): "tx"}[args[1:4]]
-        return blocks.vector_source_b(np.array([self.carrier[side]], float).view(np.uint8), True, 8)
+        assert args[1:3] == ("ad9361-phy", "altvoltage1")
+        value = {"frequency": self.carrier["tx"], "powerdown": self.powered_down}[args[3]]
+        return blocks.vector_source_b(np.array([value], float).view(np.uint8), True, 8)
+
+    def writer(self, real_class, *args):
+        check_call(real_class, "__init__", args)
+        assert (*args[1:3], args[4]) == ("ad9361-phy", "voltage0", False)
+        self._writer = AttributeSink(self)  # Python blocks must outlive their flowgraphs
+        return self._writer
+
+
+class AttributeSink(gr.basic_block):
+    def __init__(self, chip):
+        super().__init__("attr_sink", None, None)
+        self.chip = chip
+        self.message_port_register_in(pmt.intern("attr"))
+        self.set_msg_handler(pmt.intern("attr"), self.write)
+
+    def write(self, message):
+        self.chip.bandwidth["rx"] = int(pmt.to_python(message)["rf_bandwidth"])
 
 
 class StandInRadio:
@@ -210,11 +240,13 @@ class StandInRadio:
             for kind, make in ((sink, self._make_sink), (source, self._make_source)):
                 monkeypatch.setattr(driver, kind, partial(make, getattr(driver, kind), name, model))
         monkeypatch.setattr(driver, "attr_source", partial(self.chips["iio"].read, driver.attr_source))
+        monkeypatch.setattr(driver, "attr_sink", partial(self.chips["iio"].writer, driver.attr_sink))
         monkeypatch.setattr(driver, "get_pluto_uri", mock.Mock(return_value="stand-in"))
 
     def _open(self, driver, args):
         """How many channels a block is opened with."""
         self.chip = self.chips[driver]
+        self.chip.device = args[0]
         return args[2] if driver == "soapy" else len(args[1].channels) if driver == "uhd" else 1
 
     def _make_sink(self, real, driver, model, *args):

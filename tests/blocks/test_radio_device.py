@@ -1,5 +1,7 @@
 """The Radio Device against stand-ins that clip, ignore and mistune as the drivers do."""
 
+import gc
+
 import pytest
 from gnuradio import blocks, dfrc, gr
 from stand_in_radios import StandInRadio
@@ -82,7 +84,7 @@ def test_both_receive_channels_get_the_gain_and_the_carrier(radio, driver, first
     device = dfrc.radio_device(driver, 2.45e9, rx_gain_db=25, rx_channel=first, channels=2)
     assert by_channel(radio.source, "set_gain", driver) == {first: 25, first + 1: 25}
     tune = "set_center_freq" if driver == "uhd" else "set_frequency"
-    assert by_channel(radio.source, tune, driver) == {first: 2.45e9, first + 1: 2.45e9}
+    assert by_channel(radio.source, tune, driver) == dict.fromkeys(range(first + 2), 2.45e9)
     device.set_rx_gain_db(12)
     assert by_channel(radio.source, "set_gain", driver) == {first: 12, first + 1: 12}
 
@@ -105,3 +107,64 @@ def test_a_silent_receiver_stops_the_flowgraph_and_so_the_transmitter(
     )
     graph.run()
     assert "error: the receiver delivers no samples" in capsys.readouterr().err
+
+
+LOWEST = {"uhd": 0, "soapy": -12, "pluto": -89.75}
+
+
+@each_driver
+def test_the_transmit_gain_is_lowest_while_stopped_and_comes_back_at_a_start(radio, driver):
+    graph, device = gr.top_block(), dfrc.radio_device(driver, 1e9)
+    device.set_tx_gain_db(asked := -10 if driver == "pluto" else 20)
+    graph.connect(blocks.null_source(8), device, blocks.null_sink(8))
+    for _ in range(2):
+        graph.start()
+        running = radio.chip.gain["tx"]
+        graph.stop()
+        graph.wait()
+        assert (running, radio.chip.gain["tx"]) == (asked, LOWEST[driver])
+
+
+def test_a_transmitter_that_is_freed_or_refused_is_turned_down(radio):
+    device = dfrc.radio_device("uhd", 1e9, tx_gain_db=20, receive=False)
+    assert radio.chip.gain["tx"] == 20
+    del device
+    gc.collect()
+    assert radio.chip.gain["tx"] == 0
+    with pytest.raises(dfrc.InputError, match="cannot do") as _kept_alive:
+        dfrc.radio_device("uhd", 1e9, 3e6, tx_gain_db=20)
+    assert radio.chip.gain["tx"] == 0
+
+
+def test_a_b210_on_two_channels_refuses_a_rate_at_which_it_would_not_start(radio):
+    with pytest.raises(dfrc.InputError, match="at most 30.72 MS/s"):
+        dfrc.radio_device("uhd", 1e9, 40e6, channels=2)
+
+
+def test_a_soapy_radios_idle_channel_is_tuned_too(radio):
+    dfrc.radio_device("soapy", 1e9, tx_channel=1, rx_channel=1)
+    for end in (radio.sink, radio.source):
+        assert [args for name, args in end.history if name == "set_frequency"] == [(0, 1e9), (1, 1e9)]
+
+
+@pytest.mark.parametrize("options", [{"channels": 2}, {"tx_channel": 1}])
+def test_a_bladerf_opens_as_many_channels_each_way_and_has_no_tracking_to_turn_off(radio, options):
+    dfrc.radio_device("soapy", 1e9, device="driver=bladerf", **options)
+    assert [end.calls["__init__"][2] for end in (radio.sink, radio.source)] == [2, 2]
+
+
+def test_a_limesdrs_dc_removal_is_turned_off_again_once_samples_come(radio):
+    radio.receiver = blocks.vector_source_c([0j] * 1000)
+    graph, device = gr.top_block(), dfrc.radio_device("soapy", 1e9, transmit=False)
+    radio.chip.removes_dc = True  # as at the start of its stream
+    graph.connect(device, blocks.null_sink(8))
+    graph.run()
+    assert not radio.chip.removes_dc
+
+
+def test_a_pluto_does_not_keep_what_the_last_program_left(radio):
+    dfrc.radio_device("pluto", 1e9, 2e6)
+    assert radio.chip.bandwidth["rx"] == 20e6
+    radio.chip.powered_down = True
+    with pytest.raises(dfrc.InputError, match="powered down"):
+        dfrc.radio_device("pluto", 1e9)

@@ -131,7 +131,8 @@ def test_pluto_radar(build):
     graph, radio = build("pluto_radar", pulses=PULSES, carrier=915e6)
     assert_targets(collect([graph], "detections", 2))
     assert radio.sink.calls["set_frequency"] == radio.source.calls["set_frequency"] == (915_000_000,)
-    assert radio.sink.calls["set_attenuation"] == (0, 60)
+    attenuations = [args[1] for name, args in radio.sink.history if name == "set_attenuation"]
+    assert attenuations[-2:] == [60, 89.75]  # while it runs, and once it has stopped
     assert radio.source.calls["set_gain_mode"] == (0, "manual")
     assert not radio.chip.tracks_iq
     with pytest.raises(dfrc.InputError, match="cannot set the carrier"):

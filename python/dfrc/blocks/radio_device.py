@@ -3,12 +3,13 @@
 import contextlib
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..drivers.base import Settings, Side
+from ..drivers.base import Driver, Settings, Side
 from ..drivers.pluto import Pluto, WidePluto
 from ..drivers.soapy import Soapy
 from ..drivers.usrp import Usrp
@@ -21,6 +22,10 @@ DRIVERS = {"uhd": Usrp, "soapy": Soapy, "pluto": Pluto, "wide_pluto": WidePluto}
 SILENCE_S = 3.0
 
 _ITEM = gr.sizeof_gr_complex
+_UHD_ADVICE = (
+    ". A B200 or B210 is listed only with UHD's images and udev rule: install uhd-host, run "
+    "uhd_images_downloader, and plug it in again"
+)
 _EXACT = 1e-5
 _BUFFER_SAMPLES = 1 << 20
 
@@ -40,8 +45,27 @@ def _driver_errors(name: str) -> Iterator[None]:
     except InputError:
         raise
     except (RuntimeError, ValueError, LookupError) as error:
+        advice = _UHD_ADVICE if name == "uhd" and "No devices found" in str(error) else ""
         name = {"uhd": "UHD", "soapy": "Soapy"}.get(name, "Pluto")
-        raise InputError(f"cannot set up the {name} radio: {' '.join(str(error).split())}") from error
+        raise InputError(f"cannot set up the {name} radio: {' '.join(str(error).split())}{advice}") from error
+
+
+class _TransmitGain:
+    """The gain that the user has asked for, and a way to turn the transmitter down and up again."""
+
+    def __init__(self, radio: Driver) -> None:
+        self._radio, self._side = radio, radio.settings.tx
+        self.asked_db = self._side.gain_db if self._side else None
+
+    def mute(self) -> None:
+        try:
+            self._radio.mute()
+        except (RuntimeError, ValueError) as error:
+            warn(f"the transmit gain could not be turned down, so the radio may still be sending: {error}")
+
+    def restore(self) -> None:
+        if self._side:
+            self._radio.set_gain(self._side, self.asked_db)
 
 
 class radio_device(HierBlock):
@@ -50,6 +74,9 @@ class radio_device(HierBlock):
     ``sample_rate_hz`` and ``carrier_hz`` become attributes, as the radio has set them. With ``exact_rate``
     a rate that it has rounded is refused, since the other blocks would be using the wrong one.
     There is an output for each of ``channels`` receivers from ``rx_channel`` on, unless ``receive`` is off.
+
+    The transmit gain goes to its lowest when the receiver stops, when the block is freed and when the program
+    exits. It comes back at the next start.
     """
 
     def __init__(
@@ -78,19 +105,26 @@ class radio_device(HierBlock):
         with _driver_errors(driver):
             self._radio = radio = DRIVERS[driver](settings)
         self.sample_rate_hz, self.carrier_hz = radio.sample_rate_hz, radio.carrier_hz
+        self._tx_gain = tx_gain = _TransmitGain(radio)
+        weakref.finalize(self, tx_gain.mute)
         if exact_rate and abs(radio.sample_rate_hz / sample_rate_hz - 1) > _EXACT:
+            tx_gain.mute()
             raise InputError(f"the radio cannot do {sample_rate_hz:.9g} S/s: use {radio.sample_rate_hz:.9g}")
 
         inputs = [np.complex64] if transmit else []
         super().__init__("radio_device", inputs, [np.complex64] * rx.count if receive else [])
         self.message_port_register_hier_out("async_msgs")
-        self.watchdog = _Watchdog(SILENCE_S + radio.start_delay_s) if receive else None
+        self.watchdog = _Watchdog(radio, tx_gain) if receive else None
         if self.watchdog:
             self.connect((radio.source, radio.source_ports - 1), self.watchdog)
-            for port, output in enumerate(range(rx.count - radio.source_ports, rx.count)):
-                self.connect((radio.source, port), (self, output) if output >= 0 else blocks.null_sink(_ITEM))
+            for port in range(radio.source_ports):
+                output = port - radio.source_port
+                self.connect(
+                    (radio.source, port),
+                    (self, output) if 0 <= output < rx.count else blocks.null_sink(_ITEM),
+                )
         for port in range(radio.sink_ports if transmit else 0):
-            used = port == radio.sink_port % radio.sink_ports
+            used = port == radio.sink_port
             self.connect(self if used else blocks.null_source(_ITEM), (radio.sink, port))
         if reporter := radio.sink if transmit and radio.reports else self.watchdog:
             self.msg_connect(reporter, "async_msgs", self, "async_msgs")
@@ -99,6 +133,10 @@ class radio_device(HierBlock):
         """Call it just before the start, and a USRP's two streams begin at one time on its clock."""
         with _driver_errors(self._kind):
             self._radio.arm()
+
+    def mute(self) -> None:
+        """Set the lowest transmit gain now."""
+        self._tx_gain.mute()
 
     def set_tx_gain_db(self, gain_db: float | None) -> None:
         """A gain out of range is refused with a warning, and the last one stays."""
@@ -112,6 +150,8 @@ class radio_device(HierBlock):
         with warning_if_refused("gain", say), _driver_errors(self._kind):
             if side:
                 self._radio.set_gain(side, gain_db)
+                if side is self._radio.settings.tx:
+                    self._tx_gain.asked_db = gain_db
 
 
 class _Watchdog(Block):
@@ -119,9 +159,9 @@ class _Watchdog(Block):
 
     stops_flowgraph = True
 
-    def __init__(self, patience_s: float) -> None:
+    def __init__(self, radio: Driver, tx_gain: _TransmitGain) -> None:
         super().__init__("radio_device", [np.complex64], None)
-        self._patience_s = patience_s
+        self._radio, self._tx_gain, self._patience_s = radio, tx_gain, SILENCE_S + radio.start_delay_s
         #: The time.monotonic() of the first samples and of the latest.
         self.first: float | None = None
         self.latest = 0.0
@@ -129,10 +169,12 @@ class _Watchdog(Block):
         self.request_input_buffers(_BUFFER_SAMPLES)
 
     def on_start(self) -> None:
+        self._tx_gain.restore()
         self.first, self.latest, self._stopped = None, time.monotonic(), threading.Event()
         threading.Thread(target=self._watch, args=[self._stopped], daemon=True).start()
 
     def on_stop(self) -> None:
+        self._tx_gain.mute()
         self._stopped.set()
 
     @property
@@ -148,6 +190,8 @@ class _Watchdog(Block):
 
     def process(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         self.latest = time.monotonic()
-        self.first = self.first or self.latest
+        if self.first is None:
+            self.first = self.latest
+            self._radio.settle()
         self.consume(0, len(inputs[0]))
         return 0

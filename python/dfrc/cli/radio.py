@@ -33,12 +33,13 @@ from ..sim.radio_settings import Radio
 from ..sim.scene import Scene, Target
 from . import radio_check
 from .common import say
-from .flowgraph import run_flowgraph
+from .flowgraph import StartHung, run_flowgraph
 from .radio_arguments import DEFAULT_RATE_HZ
 from .radio_arguments import add_arguments as add_arguments
 from .report_printer import ReportPrinter
 from .reports import packet_log, receiver_options, with_tracks
 
+_START_S = 5.0  # a driver has opened its device by then, and only starts its streams
 _TEXT_INTERVAL_S = 1.0
 _CHECK_OVERRUN = 10  # how many times too slow a computer may be before a check is cut short
 _NOT_SETTINGS = ("run", "command", "check", "json", "text", "track")
@@ -257,12 +258,24 @@ def _operate(
         finished = first is not None and done(now - first)
         return finished
 
-    if device:
-        device.arm()
-    with contextlib.suppress(KeyboardInterrupt):
-        run_flowgraph(graph, tick)
-        if watchdog and not finished:  # a source that fails ends its stream
-            raise RadioSilent
+    try:
+        if device:
+            device.arm()
+        with contextlib.suppress(KeyboardInterrupt):
+            run_flowgraph(graph, tick, _START_S if device else None)
+            if watchdog and not finished:  # a source that fails ends its stream
+                raise RadioSilent
+    except StartHung:
+        assert device
+        device.mute()
+        say(
+            "error: the radio's streams did not start; the driver's message is above. Check that no other "
+            "program has the radio, and that it takes this sample rate on this many channels"
+        )
+        os._exit(1)  # an ordinary exit would wait for the flowgraph
+    finally:
+        if device:
+            device.mute()
 
 
 def _check_roles(args: argparse.Namespace) -> None:

@@ -68,16 +68,17 @@ def within(what: str, value: float, spans: Iterable[Span], unit: str) -> float:
 class Driver:
     """An open radio. ``sample_rate_hz`` and ``carrier_hz`` are as it has set them.
 
-    ``sink`` and ``source`` are the driver's blocks, and the ports that carry the signal are their last,
-    unless ``sink_port`` says otherwise.
+    ``sink`` and ``source`` are the driver's blocks. The signal goes into ``sink_port``, and comes out of
+    ``source_port`` and the ports after it. Their other ports idle.
     """
 
     sink: Any = None
     source: Any = None
     sink_ports = source_ports = 1
-    sink_port = -1
+    sink_port = source_port = 0
     reports = False  # whether the sink has the message port "async_msgs"
     start_delay_s = 0.0
+    lowest_tx_gain_db: float | None = None  # None if a gain of None sets it
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -86,8 +87,16 @@ class Driver:
         """Refuse a gain that is out of range."""
         raise NotImplementedError
 
+    def mute(self) -> None:
+        """Set the lowest transmit gain. Some radios keep their carrier on after the program has gone."""
+        if self.settings.tx:
+            self.set_gain(self.settings.tx, self.lowest_tx_gain_db)
+
     def arm(self) -> None:
         """Prepare to start at once."""
+
+    def settle(self) -> None:
+        """Undo what the driver has changed in starting. It is called once the first samples have come."""
 
     def _block(self, side: Side) -> Any:
         return self.sink if side is self.settings.tx else self.source

@@ -1,11 +1,13 @@
 """An ADALM-Pluto, through gr-iio. Its blocks report no ranges and no errors, so we must know and ask."""
 
+import pmt
 from gnuradio import blocks, gr
 
 from ..dsp.checks import InputError, as_int, warn
 from .base import Driver, Settings, Side, Span, within
 
 _BUFFER = 1 << 15
+_BANDWIDTH_HZ = 20_000_000
 _TX_GAINS, _LOW_TX_GAIN_DB = (-89.75, 0.0), -60.0
 _RATES = (65105, 61.44e6)
 _UNFILTERED_RATE = 2.084e6  # from here up it can do without its FIR filter, which rings for long
@@ -15,6 +17,7 @@ class Pluto(Driver):
     """The transmit gain is minus the attenuation."""
 
     carriers: Span = (325e6, 3800e6)
+    lowest_tx_gain_db = _TX_GAINS[0]
 
     def __init__(self, settings: Settings) -> None:
         from gnuradio import iio
@@ -31,9 +34,16 @@ class Pluto(Driver):
         if settings.tx:
             self.sink = iio.fmcomms2_sink_fc32(self._uri, [True, True], _BUFFER, False)
             self.sink.set_attenuation(0, -_TX_GAINS[0])
-            self.sink.set_bandwidth(20_000_000)
+            self.sink.set_bandwidth(_BANDWIDTH_HZ)
             self._tune(settings.tx)
         self._accept([settings.sample_rate_hz], [self._transmit_carrier()])
+        if settings.tx and self._read_oscillator("powerdown"):
+            raise InputError(
+                "the Pluto's transmit oscillator is powered down, as SDR++ leaves it: unplug the Pluto, "
+                "and plug it in again"
+            )
+        if settings.rx and settings.sample_rate_hz < _UNFILTERED_RATE:
+            self._write_receive_bandwidth()
         # Nothing may fail from here on: before GNU Radio 3.10.8, a source that never starts hangs at exit.
         if settings.rx:
             self.source = iio.fmcomms2_source_fc32(self._uri, [True, True], _BUFFER)
@@ -54,24 +64,40 @@ class Pluto(Driver):
 
     def _transmit_carrier(self) -> float:
         """Read it from the chip: a Pluto that cannot tune stays on its previous frequency."""
-        from gnuradio import iio
-
         asked = self.settings.carrier_hz
         if self.sink is None:
             return asked
-        try:
-            kinds = iio.data_type_t.DOUBLE, iio.attr_type_t.CHANNEL
-            reader = iio.attr_source(
-                self._uri, "ad9361-phy", "altvoltage1", "frequency", 1, 1, *kinds, True, 0
-            )
-        except RuntimeError:
+        if (carrier := self._read_oscillator("frequency")) is None:
             within("an unconfirmed carrier", asked, [Pluto.carriers], "Hz")
             warn("the Pluto's carrier cannot be read back, but it is within the range of every Pluto")
             return asked
+        return carrier
+
+    def _read_oscillator(self, attribute: str) -> float | None:
+        """An attribute of the transmitter's oscillator, or None if it cannot be read."""
+        from gnuradio import iio
+
+        try:
+            kinds = iio.data_type_t.DOUBLE, iio.attr_type_t.CHANNEL
+            reader = iio.attr_source(self._uri, "ad9361-phy", "altvoltage1", attribute, 1, 1, *kinds, True, 0)
+        except RuntimeError:
+            return None
         graph, kept = gr.top_block(), blocks.vector_sink_b(8)
         graph.connect(reader, blocks.head(8, 1), kept)
         graph.run()
         return memoryview(bytes(kept.data())).cast("d")[0]
+
+    def _write_receive_bandwidth(self) -> None:
+        """With its FIR filter on, gr-iio leaves the analogue filter as the last program set it."""
+        from gnuradio import iio
+
+        writer = iio.attr_sink(self._uri, "ad9361-phy", "voltage0", iio.attr_type_t.CHANNEL, False)
+        # A block with only a message port runs only while another feeds it. This one just ends.
+        graph, feeder = gr.top_block(), blocks.probe_rate(1)
+        graph.connect(blocks.vector_source_b([]), feeder)
+        graph.msg_connect(feeder, "rate", writer, "attr")
+        writer.to_basic_block()._post(pmt.intern("attr"), pmt.to_pmt({"rf_bandwidth": str(_BANDWIDTH_HZ)}))
+        graph.run()
 
     def _checked_gain(self, side: Side, gain_db: float | None) -> float:
         span = _TX_GAINS if side is self.settings.tx else (-1, 71 if self.settings.carrier_hz <= 4e9 else 62)

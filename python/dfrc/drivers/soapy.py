@@ -20,31 +20,42 @@ class Soapy(Driver):
         def make(kind: Any, count: int) -> Any:
             return kind(settings.device, "fc32", count, "", "", [""] * count, [""] * count)
 
-        if settings.tx:
-            self.sink_ports = settings.tx.channel + 1
-            self.sink = make(soapy.sink, self.sink_ports)
+        tx, rx = settings.tx, settings.rx
+        self.sink_ports, self.source_ports = (side.channels.stop if side else 0 for side in (tx, rx))
+        if "bladerf" in settings.device.lower():  # it refuses one channel one way and two the other
+            self.sink_ports = self.source_ports = max(self.sink_ports, self.source_ports)
+        if tx:
+            self.sink, self.sink_port = make(soapy.sink, self.sink_ports), tx.channel
             for channel in range(self.sink_ports):
                 self.sink.set_gain(channel, self.sink.get_gain_range(channel).minimum())
-        if settings.rx:
-            self.source_ports = settings.rx.channels.stop
-            self.source = make(soapy.source, self.source_ports)
-            for channel in settings.rx.channels:
-                for automatic in ("gain", "dc_offset", "iq_balance"):
-                    if getattr(self.source, f"has_{automatic}_mode")(channel):
-                        getattr(self.source, f"set_{automatic}_mode")(channel, False)
+        if rx:
+            self.source, self.source_port = make(soapy.source, self.source_ports), rx.channel
+            self._turn_off("gain", "dc_offset", "iq_balance")
         for side in self._sides:
             for channel in side.channels:
                 self._set_rate(self._block(side), channel)
         for side in self._sides:
-            for channel in side.channels:
+            # Idle ones too: a LimeSDR shares one PLL only if the other side's channel 0 is on the carrier.
+            for channel in range(side.channels.stop):
                 spans = _spans((block := self._block(side)).get_frequency_range(channel))
                 block.set_frequency(channel, within("the carrier", settings.carrier_hz, spans, "Hz"))
-                if side.antenna:
+                if side.antenna and channel in side.channels:
                     block.set_antenna(channel, side.checked_antenna(block.list_antennas(channel)))
         ends = [(self._block(side), side.channel) for side in self._sides]
         self._accept([b.get_sample_rate(c) for b, c in ends], [b.get_frequency(c) for b, c in ends])
         for side in self._sides:
             self.set_gain(side, side.gain_db)
+
+    def settle(self) -> None:
+        """A LimeSDR turns its DC removal back on when its stream starts."""
+        self._turn_off("dc_offset")
+
+    def _turn_off(self, *automatics: str) -> None:
+        """Those that the receiver has. A bladeRF has no switch for its DC and IQ tracking."""
+        for channel in self.settings.rx.channels if self.settings.rx else ():
+            for automatic in automatics:
+                if getattr(self.source, f"has_{automatic}_mode")(channel):
+                    getattr(self.source, f"set_{automatic}_mode")(channel, False)
 
     def _set_rate(self, block: Any, channel: int) -> None:
         """Also choose the narrowest analogue filter that passes it all. A bladeRF's default is 200 kHz."""

@@ -2,6 +2,7 @@
 
 import math
 
+from ..dsp.checks import InputError
 from .base import Driver, Settings, Side, within
 
 _TWO_CHANNEL_CLOCK_HZ = 30.72e6  # the most that a B210 takes
@@ -25,13 +26,15 @@ class Usrp(Driver):
             self.source_ports, wanted = rx.count, list(rx.channels)
             self.source = uhd.usrp_source(device, uhd.stream_args(cpu_format="fc32", channels=wanted))
         both = rx and rx.count == 2 and self.source.get_usrp_info(0).get("mboard_id", "").startswith("B2")
+        if both and settings.sample_rate_hz > _TWO_CHANNEL_CLOCK_HZ:  # it would fail only at the start
+            raise InputError(f"a B210 takes at most {_TWO_CHANNEL_CLOCK_HZ / 1e6:g} MS/s on two channels")
         if both:  # it would choose its master clock again at the start, and retune
             doublings = max(math.floor(math.log2(_TWO_CHANNEL_CLOCK_HZ / settings.sample_rate_hz)), 0)
             self.source.set_clock_rate(settings.sample_rate_hz * 2 ** min(doublings, 8), 0)
         if tx:  # a B210 refuses one transmitter with two receivers, so the other sends zeros
             wanted = [tx.channel, 1 - tx.channel] if both else [tx.channel]
             self.sink = uhd.usrp_sink(device, uhd.stream_args(cpu_format="fc32", channels=wanted), "")
-            self.sink_ports, self.sink_port = len(wanted), 0
+            self.sink_ports = len(wanted)
             if both:
                 self.sink.set_gain(self.sink.get_gain_range(1).start(), 1)
         blocks = [self._block(side) for side in self._sides]
