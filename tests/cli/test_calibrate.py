@@ -74,3 +74,11 @@ def test_the_receiver_of_a_pair_keeps_its_packets(run, tmp_path):
     run("radio sim --receive-only --carrier 868e6 --text =hi --cpis 8 --packets packets.jsonl")
     first = json.loads((tmp_path / "packets.jsonl").read_text().splitlines()[0])
     assert first == {"format_version": 1, "sequence": 0, "text": "=hi", "base64": "PWhp"}
+
+
+def test_two_movers_of_one_strength_bring_a_warning(run, tmp_path):
+    scene = (EXAMPLES / "scenes" / "array.toml").read_text().replace("snr_db = -8", "snr_db = 0")
+    (tmp_path / "two.toml").write_text(scene)
+    run("simulate two.toml --bank bank.npz --cpis 2 -o two")
+    with pytest.warns(dfrc.DfrcWarning, match="another mover"):
+        run("calibrate two --spacing 0.5 --angle 20 -o cal.json")

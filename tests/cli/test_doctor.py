@@ -126,3 +126,11 @@ def test_it_says_whether_fftw_or_the_fallback_is_in_use(monkeypatch, capsys):
         assert check["status"] == status
         assert check["found"].startswith(word)
         assert bool(check["remedy"]) == (library is None)
+
+
+@pytest.mark.parametrize(("tool", "remedies"), [(None, 1), ("/usr/bin/uhd_images_downloader", 0)])
+def test_missing_uhd_tools_are_a_note(monkeypatch, tool, remedies):
+    monkeypatch.setattr(doctor.shutil, "which", lambda name: tool)
+    assert [(check.status, "uhd-host" in check.remedy) for check in doctor._check_uhd()] == [
+        ("note", True)
+    ] * remedies

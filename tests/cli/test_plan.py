@@ -6,6 +6,7 @@ import literal
 import numpy as np
 import pytest
 from gnuradio import dfrc
+from gnuradio.dfrc.cli import plan as plan_command
 from gnuradio.dfrc.cli.main import _parse
 from gnuradio.dfrc.dsp import RadarProcessor
 
@@ -63,3 +64,11 @@ def test_the_advice_on_power_follows_the_fourth_power_of_the_range(tmp_path, cap
     assert json.loads(run(1.1 * needed_w, "--json"))["detection_range_m"] == pytest.approx(3072, rel=0.005)
     spare = re.search(r"there are (\S+) dB to spare", run(100 * needed_w * (weak["max_range_m"] / 3000) ** 4))
     assert float(spare[1]) == pytest.approx(20, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "carrier", "offered"), [(2e6, 2.45e9, True), (2e6, 5.8e9, False), (1e7, 1e9, False)]
+)
+def test_a_pluto_is_offered_only_where_it_would_work(rate, carrier, offered):
+    args = _parse(f"plan --sample-rate {rate} --carrier {carrier} --max-range 100 -o b.npz".split())
+    assert ("pluto" in plan_command._other_radios(args)) == offered

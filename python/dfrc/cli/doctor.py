@@ -3,6 +3,7 @@
 import argparse
 import platform
 import shlex
+import shutil
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         _check_gnuradio(ours, companion),
         *_check_packages(ours, companion),
         _check_fft(),
+        *_check_uhd(),
         *_check_companion(ours, companion, PROBLEM if args.register else NOTE),
     ]
     healthy = all(check.status != PROBLEM for check in checks)
@@ -117,6 +119,13 @@ def _check_fft() -> Check:
         found = "SciPy, the slower fallback: FFTW's libfftw3f_threads is not installed"
         return Check("FFT", NOTE, found, _GET_FFTW)
     return Check("FFT", OK, "FFTW")
+
+
+def _check_uhd() -> Iterator[Check]:
+    """Debian's GNU Radio only suggests the package with UHD's tools. No device is looked for."""
+    if not shutil.which("uhd_images_downloader"):
+        found = "its tools are not installed, so a USRP B200 or B210 would not be found"
+        yield Check("UHD", NOTE, found, "sudo apt-get install uhd-host && sudo uhd_images_downloader")
 
 
 def _check_companion(ours: Probe, companion: Probe | None, bad: str) -> Iterator[Check]:

@@ -14,6 +14,7 @@ from ..io.bank_file import save_bank
 from ..sim.planning import DEFAULT_RESOLUTION_MPS, DEFAULT_VELOCITY_MPS, PD, PREFERENCES, Plan, plan
 from .common import Progress, print_json, whole
 
+_PLUTO_CARRIERS_HZ, _PLUTO_DUPLEX_RATE = (325e6, 3800e6), 2.5e6  # its USB 2 carries both streams
 _DEFAULTS = {name: each.default for name, each in inspect.signature(plan).parameters.items()}
 _LINES = {
     "detection_range_m": (f"detection range, for Pd {PD}", "{:.4g} m"),
@@ -77,9 +78,15 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print(result)
         print(f"\nFor this leakage in dfrc radio sim, add --flaw leakage_db={result.leakage_db:.0f}.")
-        print(f"Saved {args.output}. To run it, with pluto, soapy or sim in place of uhd as needed:")
+        print(f"Saved {args.output}. To run it, with {_other_radios(args)} in place of uhd as needed:")
         print(f"  {command}")
     return 0
+
+
+def _other_radios(args: argparse.Namespace) -> str:
+    low, high = _PLUTO_CARRIERS_HZ
+    suits_pluto = low <= args.carrier_hz <= high and args.sample_rate_hz <= _PLUTO_DUPLEX_RATE
+    return "pluto, soapy or sim" if suits_pluto else "soapy or sim"
 
 
 def _as_json(result: Plan) -> dict[str, Any]:
