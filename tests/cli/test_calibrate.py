@@ -76,8 +76,8 @@ def test_the_receiver_of_a_pair_keeps_its_packets(run, tmp_path):
     assert first == {"format_version": 1, "sequence": 0, "text": "=hi", "base64": "PWhp"}
 
 
-def test_two_movers_of_one_strength_bring_a_warning(run, tmp_path):
-    scene = (EXAMPLES / "scenes" / "array.toml").read_text().replace("snr_db = -8", "snr_db = 0")
+def test_two_movers_of_like_strength_bring_a_warning(run, tmp_path):
+    scene = (EXAMPLES / "scenes" / "array.toml").read_text().replace("snr_db = -8", "snr_db = -3")
     (tmp_path / "two.toml").write_text(scene)
     run("simulate two.toml --bank bank.npz --cpis 2 -o two")
     with pytest.warns(dfrc.DfrcWarning, match="another mover"):
