@@ -52,7 +52,10 @@ def literal_radio(
     sent *= transmit_pll
 
     def delay(samples):
-        return np.exp(-2j * np.pi * frequency * samples)
+        return literal.delay_spectrum(size, samples)
+
+    def shifted(doppler):
+        return fft(sent * literal.tone(size, doppler / bank.pri), overwrite_x=True)
 
     heard = np.zeros(size, complex)
     paths = [(0, 0, leakage_db), *paths]
@@ -61,12 +64,12 @@ def literal_radio(
             10 ** (level_db / 20) * np.exp(1j * (2 + range_bin)) * delay(range_bin)
             for range_bin, _, level_db in (path for path in paths if path[1] == doppler)
         )
-        heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * channel
+        heard += shifted(doppler) * channel
     for doppler in np.linspace(*ground, 32) if clutter_db else ():
         gates = literal.noise(rng, 400) * np.sqrt(10 ** (clutter_db / 10) / (32 * bank.pulse_length))
-        heard += fft(sent * np.exp(2j * np.pi * doppler * pulses)) * fft(gates, size)
+        heard += shifted(doppler) * fft(gates, size)
     heard = fft(ifft(heard) * receive_pll) if plls else heard
-    heard = ifft(heard * droop * delay(DELAY)) * np.exp(2j * np.pi * offset_hz / RATE_HZ * np.arange(size))
+    heard = ifft(heard * droop * delay(DELAY)) * literal.tone(size, offset_hz / RATE_HZ)
     heard = heard * (gain(pulses - DELAY / bank.pri) if gain else 1) + literal.noise(rng, size)
     heard += 10 ** (image_db / 20) * np.exp(1j) * heard.conj() + (12 - 9j)
     return heard[: int(DELAY) + len(symbols) * bank.pri + 40].astype(np.complex64)

@@ -1,6 +1,7 @@
 """Slow, literal radar models that share no code with the package."""
 
 import numpy as np
+import scipy.fft
 
 
 def pulse_train(bank, symbols):
@@ -13,22 +14,38 @@ def noise(rng, shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
+def tone(size, cycles, first=0):
+    """exp(2πj·cycles·n) for ``size`` values of n from ``first``, as products of a few exponentials."""
+    coarse, fine = first + np.arange(0, size, 256), np.arange(256)
+    return np.outer(np.exp(2j * np.pi * cycles * coarse), np.exp(2j * np.pi * cycles * fine)).ravel()[:size]
+
+
+def delay_spectrum(size, delay):
+    """exp(-2πj·f·delay) at the frequencies of an FFT."""
+    return np.fft.ifftshift(tone(size, -delay / size, -(size // 2)))
+
+
 def delayed(stream, delay):
     """A stream delayed by a phase ramp, which is the ideal band-limited delay."""
-    size = len(stream) + 4096
-    return np.fft.ifft(np.fft.fft(stream, size) * np.exp(-2j * np.pi * np.fft.fftfreq(size) * delay))[
-        : len(stream)
-    ]
+    size = 2 * scipy.fft.next_fast_len(len(stream) // 2 + 2048)
+    spectrum = scipy.fft.fft(np.asarray(stream, complex), size)
+    return scipy.fft.ifft(spectrum * delay_spectrum(size, delay))[: len(stream)]
+
+
+def doppler_shifted(train, doppler, frozen):
+    """If ``frozen``, the phase stands still during each frame."""
+    pulses, pri = train.shape
+    return train * (
+        tone(pulses, doppler)[:, None] if frozen else tone(train.size, doppler / pri).reshape(-1, pri)
+    )
 
 
 def echoes(bank, symbols, targets, frozen=False):
     """Frames from (range_bin, doppler, complex amplitude) targets."""
     train = pulse_train(bank, symbols)
-    time = np.arange(train.size).reshape(train.shape)
-    time = time // bank.pri if frozen else time / bank.pri
     total = np.zeros(train.size, complex)
     for range_bin, doppler, amplitude in targets:
-        total += amplitude * delayed((train * np.exp(2j * np.pi * doppler * time)).ravel(), range_bin)
+        total += amplitude * delayed(doppler_shifted(train, doppler, frozen).ravel(), range_bin)
     return total.reshape(train.shape)
 
 
@@ -53,11 +70,10 @@ def still_clutter(rng, bank, symbols, cnr_db, gates):
 def moving_clutter(rng, bank, symbols, cnr_db, band, frozen=False, tones=40, centre=0.0):
     """Clutter in every gate up to PRI - L, as a sum of tones at random Dopplers within the band."""
     train = pulse_train(bank, symbols)
-    time = np.arange(len(symbols))[:, None] + (0 if frozen else np.arange(bank.pri) / bank.pri)
     total = np.zeros(train.shape, complex)
     for doppler in (np.arange(tones) + rng.random(tones)) / tones * 2 * band - band + centre:
         gates = np.fft.fft(noise(rng, bank.pri - bank.pulse_length), bank.pri)
-        total += np.fft.fft(train * np.exp(2j * np.pi * doppler * time)) * gates
+        total += scipy.fft.fft(doppler_shifted(train, doppler, frozen)) * gates
     return np.fft.ifft(total) * np.sqrt(10 ** (cnr_db / 10) / bank.pulse_length / tones)
 
 
