@@ -15,6 +15,7 @@ import yaml
 ROOT = Path(__file__).resolve().parent.parent
 BLOCKS = ROOT / "grc"
 EXAMPLES = ROOT / "examples"
+QUICK_GRCC = ROOT / "tests" / "quick_grcc.py"
 
 
 def read_flowgraph(path):
@@ -29,9 +30,10 @@ def write_flowgraph(flowgraph, path):
 
 def compile_flowgraphs(paths, folder):
     """Compile .grc files into ``folder`` in one run of grcc. Returns {file's stem: generated script}."""
-    grcc = shutil.which("grcc") or pytest.skip("grcc is not installed")
+    if not shutil.which("grcc"):
+        pytest.skip("grcc is not installed")
     done = subprocess.run(
-        [sys.executable, grcc, "-o", str(folder), *map(str, paths)],
+        [sys.executable, QUICK_GRCC, "-o", str(folder), *map(str, paths)],
         env=os.environ | {"GRC_BLOCKS_PATH": str(BLOCKS), "HOME": str(folder)},
         capture_output=True,
         text=True,

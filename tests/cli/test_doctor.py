@@ -12,6 +12,7 @@ from gnuradio.dfrc import InputError
 from gnuradio.dfrc.cli import doctor, registration
 from gnuradio.dfrc.cli.doctor_probe import companion_python, probe
 from gnuradio.dfrc.cli.requirements import PACKAGES
+from grc_tools import QUICK_GRCC
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -46,7 +47,7 @@ def test_registered_blocks_compile_and_run_in_grcs_own_python(dfrc_command, user
     }
     (tmp_path / "first.grc").write_text(json.dumps(flowgraph))
     options = {"env": user, "cwd": tmp_path, "check": True, "capture_output": True, "text": True}
-    subprocess.run(["grcc", "-o", ".", "first.grc"], **options)
+    subprocess.run([companion_python(), QUICK_GRCC, "-o", ".", "first.grc"], **options)
     script = "import first; print(first.first().bank.pri); import sigmf, numba"
     assert subprocess.run([companion_python(), "-c", script], **options).stdout == "600\n"
 
