@@ -1,11 +1,15 @@
+import contextlib
+import gc
 import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import pytest
 from forked_command import run_forked
+from shortcuts import take_shortcuts
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -23,8 +27,23 @@ def pytest_configure():
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep designs cached by the tests out of the user's own cache."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    """Keep designs cached by the tests out of the user's own cache. The workers of one run share theirs."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "cache"
+    folder.mkdir(exist_ok=True)
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shortcuts():
+    take_shortcuts()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def short_collections():
+    """Keep the garbage collector from searching all that was loaded before this module's tests."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +62,23 @@ def dfrc_command():
         return done
 
     return run
+
+
+class _AtOnce(Executor):
+    def submit(self, function, *args):
+        future = Future()
+        future.set_result(function(*args))
+        return future
+
+
+@pytest.fixture
+def workers_here(monkeypatch):
+    """Make a command that is called in this process run its batches here too, and start no workers."""
+    from gnuradio.dfrc.cli.trials import workers
+
+    here = workers.Workers(_AtOnce(), lambda: 1)
+    monkeypatch.setattr(workers, "_processes", lambda count: contextlib.nullcontext(here))
+    return here
 
 
 @pytest.fixture(scope="session")

@@ -1,15 +1,15 @@
 """Run the dfrc command in a fork of a process that has already imported it, which saves seconds a test."""
 
-import multiprocessing
+import multiprocessing.forkserver
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
-_PRELOADED = [f"gnuradio.dfrc.cli.{name}" for name in ("main", "process", "radio", "design")]
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload([*_PRELOADED, "sigmf", "numba.core.registry", "numba.np.arraymath"])
+_CONTEXT.set_forkserver_preload(["fork_server"])
 
 
 def _child(args, folder, cwd, environment):
@@ -23,7 +23,15 @@ def _child(args, folder, cwd, environment):
     sys.exit(main(args))
 
 
+def _start_server():
+    """Before Python 3.13, the server does not take this process's ``sys.path``."""
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    with mock.patch.dict(os.environ, PYTHONPATH=path):
+        multiprocessing.forkserver.ensure_running()
+
+
 def run_forked(args, cwd=None, timeout=200):
+    _start_server()
     with tempfile.TemporaryDirectory() as folder:
         child = _CONTEXT.Process(target=_child, args=(args, folder, cwd or os.getcwd(), dict(os.environ)))
         child.start()

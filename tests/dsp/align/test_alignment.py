@@ -128,7 +128,7 @@ def test_other_banks(rng, design, listed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_with_two_waveforms_the_last_pulses_clutter_is_not_taken_for_the_leakage(seed):
-    rng, bank = np.random.default_rng(seed), dfrc.design(symbols=2)
+    rng, bank = np.random.default_rng(seed), dfrc.cached_design(symbols=2)
     symbols = rng.integers(2, size=100)
     clutter = literal.still_clutter(rng, bank, symbols, 65, 450)
     aligned = Aligned(bank, raw_stream(rng, bank, symbols, 15968, 60, extra=clutter), symbols)
@@ -147,7 +147,7 @@ def test_strong_leakage_through_a_radios_filter_leaves_the_floor_at_the_noise(de
 
 @pytest.mark.parametrize("fraction", [0.15, 0.3, 0.4])
 def test_strong_leakage_between_two_samples_leaves_no_still_ghosts(rng, fraction):
-    bank = dfrc.design(samples_per_chip=4)
+    bank = dfrc.cached_design(samples_per_chip=4)
     symbols = rng.integers(4, size=200)
     aligned = Aligned(bank, raw_stream(rng, bank, symbols, 5000 + fraction, 60, [], tail=bank.pri), symbols)
     assert aligned.reasons == [""] * 4

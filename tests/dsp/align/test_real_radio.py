@@ -81,7 +81,7 @@ def test_a_hill_beyond_the_reach_warns_until_the_reach_covers_it(run, reach, pri
 
 @pytest.fixture(scope="module")
 def big_bank():
-    return dfrc.design(modulation="msk", symbols=256, chips=32, pri=128)
+    return dfrc.cached_design(modulation="msk", symbols=256, chips=32, pri=128)
 
 
 @both
