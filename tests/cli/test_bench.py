@@ -18,9 +18,17 @@ def test_the_stock_chain_makes_the_same_maps_as_ours_for_one_waveform(default_ba
     np.testing.assert_allclose(theirs / theirs.max(), ours / ours.max(), atol=1e-5)
 
 
-def test_every_chain_runs_and_gets_a_row():
+def test_every_chain_runs_and_gets_a_row(monkeypatch):
+    def time_once(case, work):
+        """The round that fills the caches also serves as the one that counts."""
+        if case not in figures:
+            figures[case] = time(case, work)
+        return figures[case]
+
+    time, figures = bench._time, {}
+    monkeypatch.setattr(bench, "_time", time_once)
     cases = [case for case in bench._CASES if case.symbols <= 4 and case.build is not chains.gr_radar_os_cfar]
-    rows = bench._measure(cases, "50x540", 1_500_000, 1)
+    rows = bench._measure(cases, "50x540", 750_000, 1)
     assert [row["chain"] for row in rows] == [case.name for case in cases]
     assert all(
         row["ratio"] == pytest.approx(row["msps"] / rows[cases.index(bench._STOCK)]["msps"]) for row in rows

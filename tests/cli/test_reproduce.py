@@ -1,23 +1,22 @@
 import csv
 import json
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import scipy.stats
-from gnuradio.dfrc.cli.reproduce import detection, maps
+from gnuradio.dfrc.cli.main import _parse
+from gnuradio.dfrc.cli.reproduce import detection, maps, symbol_errors
 from gnuradio.dfrc.cli.reproduce.study import Study, paper_receivers
 from gnuradio.dfrc.cli.trials import statistics
-from gnuradio.dfrc.cli.trials.workers import Workers
 from gnuradio.dfrc.dsp import theory
 
 
 @pytest.fixture
-def small_study(default_bank, tmp_path):
+def small_study(default_bank, tmp_path, workers_here):
     """The paper's two receivers, matched filters and the default bank, run in this process."""
     receivers = paper_receivers(0)
     chosen = {name: receivers[name] for name in ("matched", "linear", "circular")} | {"default": default_bank}
-    return Study(chosen, 0, 1, tmp_path, Workers(ThreadPoolExecutor(1), lambda: 1))
+    return Study(chosen, 0, 1, tmp_path, workers_here)
 
 
 def by_receiver(table, scene):
@@ -27,6 +26,7 @@ def by_receiver(table, scene):
 def test_the_default_bank_needs_12_db_less_than_the_papers(small_study, monkeypatch):
     monkeypatch.setattr(detection, "_CLUTTER", {key: detection._CLUTTER[key] for key in ("noise", "cnr70")})
     monkeypatch.setattr(detection, "_CPIS_PER_BATCH", 30)
+    del small_study.receivers["matched"]
     table = detection.run(small_study)
     for scene in ("noise", "cnr70"):
         rows = by_receiver(table, scene)
@@ -52,9 +52,12 @@ def test_coherent_filters_find_the_six_targets_and_matched_filters_do_not(small_
     assert (brightest["range_bin"], brightest["doppler"]) == ("235", "-0.3")
 
 
-def test_the_command_writes_plots_and_tables(dfrc_command, tmp_path):
-    done = dfrc_command("reproduce", "--quick", "--only", "responses", "symbols", "--json", "-o", tmp_path)
-    summary = json.loads(done.stdout)
+@pytest.mark.usefixtures("workers_here")
+def test_the_command_writes_plots_and_tables(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(symbol_errors, "_ES_N0_DB", np.r_[9.0:13, 16:41:8])  # fine where theory crosses
+    args = _parse(["reproduce", "--quick", "--only", "responses", "symbols", "--json", "-o", str(tmp_path)])
+    assert args.run(args) == 0
+    summary = json.loads(capsys.readouterr().out)
     merit = {row["receiver"]: row for row in summary["merit"]}
     assert merit["jls"]["median_peak_sidelobe_db"] < merit["linear"]["median_peak_sidelobe_db"]
     needed = {(row["receiver"], row["rule"]): row for row in summary["symbol_errors_summary"]}

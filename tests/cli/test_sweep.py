@@ -64,6 +64,7 @@ def test_the_curves_agree_with_theory_and_with_a_count_on_literal_echoes(swept):
     assert (swept / "out" / "sweep.png").stat().st_size > 10_000
 
 
+@pytest.mark.usefixtures("workers_here")
 def test_in_clutter_a_target_clear_of_the_band_is_found_as_in_noise(swept, tmp_path):
     """Of three targets, one is inside the band, and one beside it under the window's skirt of the clutter."""
     bank, rng, trials, places = (
@@ -100,6 +101,7 @@ def test_in_clutter_a_target_clear_of_the_band_is_found_as_in_noise(swept, tmp_p
     assert max(row["per_cpi"] for row in false) * trials <= most_events(per_cpi * trials)
 
 
+@pytest.mark.usefixtures("workers_here")
 def test_keeping_the_phase_noise_is_another_sweep(copy):
     def batches():
         return set(json.loads((copy / "out/trials.json").read_text())["batches"])
@@ -179,6 +181,7 @@ def test_theory_for_a_fluctuating_target_has_the_closed_form(default_bank):
     assert chance(chance.response(100, 0), 16, swerling=1) == pytest.approx(0.798, abs=0.025)
 
 
+@pytest.mark.usefixtures("workers_here")
 def test_an_object_is_swept_and_scored_at_its_body(copy):
     scene = (
         "sample_rate_hz = 1e6\ncarrier_hz = 24e9\npulses = 16\n[[car]]\nrange_m = 7000\nvelocity_mps = 12\n"
