@@ -71,7 +71,8 @@ def test_a_signal_while_samples_are_written(folder, number, command):
 
 @pytest.mark.parametrize("ignored", [False, True], ids=["plain", "nohup"])
 def test_a_hang_up_closes_a_live_recording_unless_it_is_ignored(folder, ignored):
-    command = ["radio", "sim", "--bank", "bank.npz", "-o", "live", "--json", "--cpis", "150"]
+    cpis = 70 if ignored else 150  # the recording runs about 35 CPIs ahead of the reports
+    command = ["radio", "sim", "--bank", "bank.npz", "-o", "live", "--json", "--cpis", str(cpis)]
     disposition = signal.SIG_IGN if ignored else signal.SIG_DFL
     status = end_with(
         signal.SIGHUP,
@@ -81,7 +82,7 @@ def test_a_hang_up_closes_a_live_recording_unless_it_is_ignored(folder, ignored)
     )
     recording = open_recording("live")
     assert (status, recording.complete) == (0, True)
-    assert (recording.num_samples >= 150 * 50 * 540) == ignored
+    assert (recording.num_samples >= cpis * 50 * 540) == ignored
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import argparse
+import dataclasses
 import json
 import signal
 import subprocess
@@ -135,7 +136,9 @@ def test_the_console_prints_a_slip_but_not_a_creeping_delay(capsys):
     ]
 
 
-def test_a_run_with_no_valid_cpi_fails(run_here, tmp_path):
+def test_a_run_with_no_valid_cpi_fails(run_here, tmp_path, monkeypatch):
+    usual = radio._settings
+    monkeypatch.setattr(radio, "_settings", lambda *args: dataclasses.replace(usual(*args), max_delay=50_000))
     (tmp_path / "deaf.toml").write_text("leakage_db = -100\n")
     _, status, found = run_here(f"sim --scene {tmp_path / 'deaf.toml'} --sample-rate 5e7 --cpis 2")
     assert (status, [report["reason"] for report in found]) == (1, ["no leakage"] * 2)

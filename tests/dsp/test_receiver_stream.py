@@ -76,7 +76,10 @@ def test_it_finds_the_targets_in_si_units_and_names_the_slip(default_bank, room)
 @pytest.mark.parametrize("order", ["samples first", "symbols first", "mixed"])
 def test_the_pieces_do_not_matter(default_bank, room, align, order):
     rng, (samples, symbols) = np.random.default_rng(1), room
-    samples = samples if align == "leakage" else samples[int(DELAY) :]
+    if align == "none":
+        paths = [(range_bin, doppler, 10 ** (level_db / 20)) for range_bin, doppler, level_db in WALLS + WEAK]
+        samples = literal.echoes(default_bank, symbols, paths).ravel() + literal.noise(rng, CPIS * SPAN)
+        samples = np.pad(samples, (0, 40))
     pieces, runs = (np.split(each, np.sort(rng.integers(len(each), size=150))) for each in (samples, symbols))
     calls = {
         "samples first": [([], [])] + [(piece, None) for piece in pieces] + [([], run) for run in runs],
