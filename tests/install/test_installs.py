@@ -83,7 +83,7 @@ def test_cmake_installs_a_demo_that_runs_and_uninstalls_it(tmp_path, source, pac
         file.write("__version__ = 'installed copy'\n")
     assert call(prefix / "bin/dfrc", "--version", cwd=tmp_path).stdout == "dfrc installed copy\n"
     uncompiled = os.environ | {"NUMBA_DISABLE_JIT": "1"}  # as without Numba, and quicker than compiling anew
-    call(prefix / "bin/dfrc", "demo", "-o", "out", cwd=tmp_path, env=uncompiled)
+    call(prefix / "bin/dfrc", "demo", "--text", "a", "-o", "out", cwd=tmp_path, env=uncompiled)
     assert list((tmp_path / "out").glob("*.png"))
 
     call("cmake", "--build", build, "--target", "uninstall")
