@@ -143,3 +143,9 @@ def test_a_slow_target_beside_a_wall_is_found_though_the_wall_is_not_reported(de
     extract = Extractor(default_bank, MapFormat(540, 128), Cfar(default_bank, 1e-9), 0.01)
     assert literal.match(extract(cells, symbols).detections, targets[1:2], doppler=0.003) == (1, 0)
     assert len(extract.fits(cells, symbols).targets) == 2  # the other wall needed no fit
+
+
+def test_echoes_that_lie_mostly_in_the_next_frame_are_found_in_their_own_rsm(default_bank):
+    targets = [(505, 0.33, 10), (515, -0.11, 3), (522, -0.35, 3)]
+    cpis = stream(RadarProcessor(default_bank), np.random.default_rng(0), targets, 21)
+    assert sum(literal.match(found, targets)[0] < 3 for found in cpis) <= most_failures(20, 0.02)

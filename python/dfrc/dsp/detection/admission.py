@@ -6,7 +6,7 @@ from ..jit import inner_kernel, kernel
 from . import fitting, residue
 from .band import in_band
 from .cfar import background
-from .echo import CERTAIN, FITTED, NOISE, RANGE, ROW, SETTLED
+from .echo import CERTAIN, FITTED, NOISE, QUIET, RANGE, ROW, SETTLED
 from .least_squares import clutter_power
 from .response import add_response, amplitude, row_doppler
 from .ridges import bin_level, ridge_level
@@ -28,6 +28,9 @@ def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.nd
     """
     shape, most_floor = setup.shape, amplitude(spot) ** 2 / setup.shape.chance
     line, column = cells[round(spot[ROW]) % shape.rows], round(spot[RANGE]) % shape.pri
+    if column > shape.pri - shape.pulse_length // 2:
+        # Most of this echo lies in the next frame, so its own RSM raises its bin and its training cells.
+        return spot[QUIET] ** 2 < most_floor
     clear = int(2 * shape.range_width + 2)
     beside = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))
     higher_side, edge_ratio = background(line, column, setup.test), setup.test.factors[2]
