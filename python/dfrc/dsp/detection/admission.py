@@ -10,7 +10,7 @@ from .echo import CERTAIN, FITTED, NOISE, QUIET, RANGE, ROW, SETTLED
 from .least_squares import clutter_power
 from .response import add_response, amplitude, row_doppler
 from .ridges import bin_level, ridge_level
-from .screening import Setup
+from .screening import Setup, is_late
 
 FAINT = 0.25  # RSM with less than this share of the noise's power is left alone
 
@@ -28,8 +28,7 @@ def _is_certain(setup: Setup, cells: np.ndarray, spot: np.ndarray, ridges: np.nd
     """
     shape, most_floor = setup.shape, amplitude(spot) ** 2 / setup.shape.chance
     line, column = cells[round(spot[ROW]) % shape.rows], round(spot[RANGE]) % shape.pri
-    if column > shape.pri - shape.pulse_length // 2:
-        # Most of this echo lies in the next frame, so its own RSM raises its bin and its training cells.
+    if is_late(shape, column):
         return spot[QUIET] ** 2 < most_floor
     clear = int(2 * shape.range_width + 2)
     beside = max(clutter_power(line, column - clear - 16), clutter_power(line, column + clear))

@@ -32,6 +32,12 @@ def _centre_row(setup: Setup) -> float:
 
 
 @inner_kernel
+def is_late(shape: Shape, column: int) -> bool:
+    """Whether most of an echo here lies in the next frame. Its own RSM then looks like spiky clutter."""
+    return column > shape.pri - shape.pulse_length // 2
+
+
+@inner_kernel
 def is_clutter(setup: Setup, cells: np.ndarray, row: float, column: int, power: float) -> bool:
     """Whether a peak lies in the clutter band, or is part of a skirt.
 
@@ -90,7 +96,7 @@ def screen(setup: Setup, cells: np.ndarray, residual: np.ndarray, peaks: np.ndar
             continue
         if spike_thresholds[column] < 0:
             spike_thresholds[column] = spike_threshold(cells, column, setup.ridges)
-        if peak["power"] > spike_thresholds[column]:
+        if peak["power"] > spike_thresholds[column] or is_late(shape, column):
             wanted[p] = not is_clutter(setup, cells, float(row), column, float(peak["power"]))
         if wanted[p] and _is_beside_band(setup, residual, row, column):
             for other in range(column - reach, column + reach + 1):
