@@ -168,3 +168,12 @@ def test_a_pluto_does_not_keep_what_the_last_program_left(radio):
     radio.chip.powered_down = True
     with pytest.raises(dfrc.InputError, match="powered down"):
         dfrc.radio_device("pluto", 1e9)
+
+
+def test_freeing_a_stopped_device_leaves_its_successor_alone(radio):
+    old = dfrc.radio_device("uhd", 1e9, receive=False)
+    old.mute()
+    _new = dfrc.radio_device("uhd", 1e9, tx_gain_db=20, receive=False)
+    del old
+    gc.collect()
+    assert radio.chip.gain["tx"] == 20

@@ -56,7 +56,7 @@ def test_each_driver_is_called_as_its_bindings_allow(run_here, line, sink_calls,
     stand_in, status, found = run_here(f"{line} --carrier 2.45e9 --cpis 2")
     assert status == 0
     assert [literal.match(report["detections"], DEFAULT_TARGETS, 0.5)[0] for report in found] == [2, 2]
-    assert stand_in.sink.calls.items() >= sink_calls.items()
+    assert all(call in stand_in.sink.history for call in sink_calls.items())
     assert stand_in.source.calls.items() >= source_calls.items()
     if line.startswith("uhd"):
         starts = [end.calls["set_start_time"][0].get_real_secs() for end in (stand_in.sink, stand_in.source)]

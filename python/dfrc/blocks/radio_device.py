@@ -55,17 +55,25 @@ class _TransmitGain:
 
     def __init__(self, radio: Driver) -> None:
         self._radio, self._side = radio, radio.settings.tx
-        self.asked_db = self._side.gain_db if self._side else None
+        self._asked_db, self._muted = self._side.gain_db if self._side else None, False
 
-    def mute(self) -> None:
-        try:
-            self._radio.mute()
-        except (RuntimeError, ValueError) as error:
-            warn(f"the transmit gain could not be turned down, so the radio may still be sending: {error}")
+    def set(self, gain_db: float | None) -> None:
+        if self._side:
+            self._radio.set_gain(self._side, gain_db)
+            self._asked_db, self._muted = gain_db, False
 
     def restore(self) -> None:
-        if self._side:
-            self._radio.set_gain(self._side, self.asked_db)
+        self.set(self._asked_db)
+
+    def mute(self) -> None:
+        """Only once: by the time that this block is freed, another may be using the radio."""
+        if self._muted:
+            return
+        try:
+            self._radio.mute()
+            self._muted = True
+        except (RuntimeError, ValueError) as error:
+            warn(f"the transmit gain could not be turned down, so the radio may still be sending: {error}")
 
 
 class radio_device(HierBlock):
@@ -140,18 +148,19 @@ class radio_device(HierBlock):
 
     def set_tx_gain_db(self, gain_db: float | None) -> None:
         """A gain out of range is refused with a warning, and the last one stays."""
-        self._set_gain(self._radio.settings.tx, gain_db)
+        with self._warning_if_refused():
+            self._tx_gain.set(gain_db)
 
     def set_rx_gain_db(self, gain_db: float) -> None:
-        self._set_gain(self._radio.settings.rx, gain_db)
+        with self._warning_if_refused():
+            if side := self._radio.settings.rx:
+                self._radio.set_gain(side, gain_db)
 
-    def _set_gain(self, side: Side | None, gain_db: float | None) -> None:
+    @contextlib.contextmanager
+    def _warning_if_refused(self) -> Iterator[None]:
         say = self.watchdog.warn if self.watchdog else warn
         with warning_if_refused("gain", say), _driver_errors(self._kind):
-            if side:
-                self._radio.set_gain(side, gain_db)
-                if side is self._radio.settings.tx:
-                    self._tx_gain.asked_db = gain_db
+            yield
 
 
 class _Watchdog(Block):
