@@ -7,6 +7,7 @@ import math
 import shlex
 from typing import Any
 
+from ..drivers.base import PLUTO_CARRIERS_HZ
 from ..dsp.banks.waveforms import MODULATIONS
 from ..dsp.clutter.moving import MAX_PULSES as CANCELLED_PULSES
 from ..io.atomic import check_writable
@@ -14,7 +15,7 @@ from ..io.bank_file import save_bank
 from ..sim.planning import DEFAULT_RESOLUTION_MPS, DEFAULT_VELOCITY_MPS, PD, PREFERENCES, Plan, plan
 from .common import Progress, print_json, whole
 
-_PLUTO_CARRIERS_HZ, _PLUTO_DUPLEX_RATE = (325e6, 3800e6), 2.5e6  # its USB 2 carries both streams
+_PLUTO_DUPLEX_RATE = 2.5e6  # its USB 2 carries both streams
 _DEFAULTS = {name: each.default for name, each in inspect.signature(plan).parameters.items()}
 _LINES = {
     "detection_range_m": (f"detection range, for Pd {PD}", "{:.4g} m"),
@@ -84,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _other_radios(args: argparse.Namespace) -> str:
-    low, high = _PLUTO_CARRIERS_HZ
+    low, high = PLUTO_CARRIERS_HZ
     suits_pluto = low <= args.carrier_hz <= high and args.sample_rate_hz <= _PLUTO_DUPLEX_RATE
     return "pluto, soapy or sim" if suits_pluto else "soapy or sim"
 

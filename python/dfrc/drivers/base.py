@@ -8,6 +8,8 @@ from ..dsp.checks import InputError, as_float, as_int, warn
 
 Span = tuple[float, float]
 
+PLUTO_CARRIERS_HZ: Span = (325e6, 3800e6)  # here, so that `dfrc plan` needs no GNU Radio to read it
+
 _CARRIER_ERROR = 1e-5
 _RATE_ERROR = 0.1  # more is not rounding, but a rate out of range
 _FOLLOWED_HZ = 100.0  # an offset that the aligner follows at any usual PRF

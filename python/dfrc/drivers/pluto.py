@@ -4,7 +4,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from ..dsp.checks import InputError, as_int, warn
-from .base import Driver, Settings, Side, Span, within
+from .base import PLUTO_CARRIERS_HZ, Driver, Settings, Side, Span, within
 
 _BUFFER = 1 << 15
 _BANDWIDTH_HZ = 20_000_000
@@ -16,7 +16,7 @@ _UNFILTERED_RATE = 2.084e6  # from here up it can do without its FIR filter, whi
 class Pluto(Driver):
     """The transmit gain is minus the attenuation."""
 
-    carriers: Span = (325e6, 3800e6)
+    carriers: Span = PLUTO_CARRIERS_HZ
     lowest_tx_gain_db = _TX_GAINS[0]
 
     def __init__(self, settings: Settings) -> None:

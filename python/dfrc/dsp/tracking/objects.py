@@ -77,16 +77,20 @@ def _parts_by_body(
     return parts
 
 
+def _is_slow(track: State, scales: Scales) -> bool:
+    return abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
+
+
 def has_limbs(track: State, scales: Scales) -> bool:
     """Whether it is as slow as a walker, and has parts."""
-    return track.spread > 0 and abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS
+    return track.spread > 0 and _is_slow(track, scales)
 
 
 def _may_be_person(track: State, scales: Scales, model: Model) -> bool:
     """By its mode; or because it is slow, and has parts or keeps changing its speed."""
     if person_chance(track, model) > _MAY_BE_PERSON or has_limbs(track, scales):
         return True
-    return abs(track.last_peak.doppler) * scales.cell_mps < LIMB_MPS and track.chances[0] < _IS_STEADY
+    return _is_slow(track, scales) and track.chances[0] < _IS_STEADY
 
 
 def _evidence_beside(young: State, person: State, scales: Scales) -> float:

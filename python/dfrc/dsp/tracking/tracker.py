@@ -104,9 +104,8 @@ class Tracker:
         tracks = _correct_all(tracks, hits, cpi, scales, rules)
 
         ended = self._waiting + [track for track in tracks if not life_cycle.lives(track, rules)]
-        self._waiting = [track for track in ended if life_cycle.may_be_waiting(track, cpi, scales)][
-            -MAX_TRACKS:
-        ]
+        waiting = [track for track in ended if life_cycle.may_be_waiting(track, cpi, scales)]
+        self._waiting = waiting[-MAX_TRACKS:]
         tracks = [track for track in tracks if life_cycle.lives(track, rules)]
 
         taken = set(paired.values())

@@ -71,9 +71,7 @@ def read_meta_sink(data: Member, detached: Member | None) -> Capture:
     segments: list[dict[str, Any]] = []
     position = stored = skip = 0
     origin: tuple[int, float] | None = None
-    last_stamp = last_count = index = (
-        0  # of the segment before: its time and length in samples, and its place
-    )
+    last_stamp = last_count = index = 0  # the time, length and place of the segment before, in samples
     rates = set()
     for _ in range(_MAX_SEGMENTS):
         header = _header(headers, position)
